@@ -1,0 +1,1 @@
+"""Simulated fleets, evaluation against labels, and the paper's experiment."""

@@ -1,0 +1,103 @@
+"""How a setting is declared and checked. Flags, TOML keys and ML Params all derive from these declarations."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import Field, dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from spark_midiv.errors import InputError, did_you_mean
+
+Parser = Callable[[Any], Any]
+"""Turns a flag's text or a Python value into the setting's value, or raises ``ValueError("must be ...")``."""
+
+
+@dataclass(frozen=True)
+class Option:
+    """What is known of one setting besides its name and default."""
+
+    help: str
+    parse: Parser
+    metavar: str | None = None
+    flag: str | None = None
+    repeatable: bool = False
+
+
+def option(default: Any, help: str, parse: Parser, metavar: str | None = None, **details: Any) -> Any:
+    """Declare a dataclass field as a setting."""
+    return field(default=default, metadata={"option": Option(help, parse, metavar, **details)})
+
+
+def option_of(setting: Field[Any]) -> Option:
+    return setting.metadata["option"]
+
+
+def flag_of(setting: Field[Any]) -> str:
+    return option_of(setting).flag or "--" + setting.name.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Options:
+    """Base of a frozen dataclass whose fields are all made by `option`. Parses each value on construction."""
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            given, spec = getattr(self, setting.name), option_of(setting)
+            try:
+                if given is None:
+                    value = setting.default
+                elif spec.repeatable:
+                    value = tuple(map(spec.parse, given if isinstance(given, list | tuple) else [given]))
+                else:
+                    value = spec.parse(given)
+            except ValueError as error:
+                raise InputError(f"{flag_of(setting)} {error}; got {given!r}") from None
+            object.__setattr__(self, setting.name, value)
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) or not value:
+        raise ValueError("must be text that is not empty")
+    return value
+
+
+def switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError("must be true or false")
+    return value
+
+
+def one_of(choices: Iterable[str]) -> Parser:
+    known = tuple(choices)
+
+    def parse(value: Any) -> str:
+        if value not in known:
+            raise ValueError(f"must be one of {', '.join(known)}.{did_you_mean(str(value), known)}".removesuffix("."))
+        return value
+
+    return parse
+
+
+def number(allowed: Callable[[float], bool] = math.isfinite, described: str = "a number") -> Parser:
+    def parse(value: Any) -> float:
+        try:
+            parsed = float(value) if isinstance(value, Real | str) and not isinstance(value, bool) else math.nan
+        except ValueError:
+            parsed = math.nan
+        if not (math.isfinite(parsed) and allowed(parsed)):
+            raise ValueError(f"must be {described}")
+        return parsed
+
+    return parse
+
+
+def whole_number(least: int, most: int | None = None) -> Parser:
+    def parse(value: Any) -> int:
+        digits = isinstance(value, str) and value.strip().isdecimal()
+        if (digits or (isinstance(value, Integral) and not isinstance(value, bool))) and (
+            least <= int(value) <= (math.inf if most is None else most)
+        ):
+            return int(value)
+        raise ValueError(f"must be a whole number from {least}" + (" up" if most is None else f" to {most:,}"))
+
+    return parse

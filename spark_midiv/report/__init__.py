@@ -1,0 +1,1 @@
+"""The terminal summary and the page, made from results alone."""

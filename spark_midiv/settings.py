@@ -1,0 +1,120 @@
+"""Every setting of the method, with its default and its constraint."""
+
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from spark_midiv.errors import InputError
+from spark_midiv.options import Options, number, one_of, option, switch, text, whole_number
+
+DEFAULT_ID_COL = "sequence_id"
+DEFAULT_VALUE_COL = "value"
+MAX_VALUE_COLS = 500
+MAX_BINS = 4096
+DIVERGENCES = ("mi", "kl", "renyi", "alpha", "beta", "gamma", "js")
+DEFAULT_ORDERS = {"renyi": 0.5, "alpha": 2.0, "beta": 0.5, "gamma": 0.5}
+PERIOD = re.compile(r"([1-9]\d*)(s|min|h|d|w|mo|y)")
+
+
+def _period(value: Any) -> str:
+    period = str(value).lower().replace(" ", "")
+    if not PERIOD.fullmatch(period):
+        raise ValueError("must be a whole number and one of s, min, h, d, w, mo, y, such as 15min or 1d")
+    return period
+
+
+def _time_zone(value: Any) -> str:
+    try:
+        return "UTC" if value == "UTC" else ZoneInfo(text(value)).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError("must be a time zone's name, such as UTC or Europe/Paris") from None
+
+
+def _omega(value: Any) -> float | str:
+    return "auto" if value == "auto" else number(lambda omega: omega > 0, "a number above 0, or auto")(value)
+
+
+def _bins(value: Any) -> int | tuple[float, ...]:
+    if isinstance(value, str) and "," in value:
+        value = value.removesuffix(",").split(",")
+    if not isinstance(value, list | tuple):
+        return whole_number(2, MAX_BINS)(value)
+    edges = tuple(map(number(described="a count, or numbers with commas between them"), value))
+    if not 0 < len(edges) < MAX_BINS or any(low >= high for low, high in pairwise(edges)):
+        raise ValueError(f"must list from 1 to {MAX_BINS - 1:,} edges in rising order")
+    return edges
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Options):
+    """What `detect` is asked to do. A model saves these, as resolved against the input."""
+
+    id_cols: tuple[str, ...] = option(
+        (), f"what names a sequence (default: {DEFAULT_ID_COL})", text, "C", flag="--id-col", repeatable=True
+    )
+    value_cols: tuple[str, ...] = option(
+        (),
+        f"what is measured; several columns are one joint sample (default: {DEFAULT_VALUE_COL})",
+        text,
+        "C",
+        flag="--value-col",
+        repeatable=True,
+    )
+    group_col: str | None = option(None, "each group has its own bins, reference, null and error rate", text, "C")
+    time_col: str | None = option(None, "the time that --period cuts by", text, "C")
+    period: str | None = option(None, "cut each id's rows into periods, such as 15min, 1h, 1d, 1w, 1mo", _period, "P")
+    time_zone: str = option("UTC", "the zone whose clock starts each period", _time_zone, "ZONE")
+    layout: str = option(
+        "long",
+        "a row per sample (long), or a column (wide), a row (array) or a file (files) per sequence",
+        one_of(["long", "wide", "array", "files"]),
+        "L",
+    )
+    count_col: str | None = option(None, "how many samples each row stands for", text, "C")
+    where: str | None = option(None, "a Spark SQL filter on the input", text, "EXPR")
+
+    bins: int | tuple[float, ...] | None = option(
+        None, "how many ranges a numeric column gets, or their edges, as in 0,10,60 (default: from the data)", _bins, "B"
+    )
+    category_cols: tuple[str, ...] = option(
+        (), "a value column whose numbers are codes with no order", text, "C", flag="--category-col", repeatable=True
+    )
+
+    divergence: str = option("mi", ", ".join(DIVERGENCES), one_of(DIVERGENCES), "D")
+    omega: float | str = option(1.0, "how strongly M-I amplifies a ratio, or auto", _omega, "W")
+    order: float | None = option(
+        None, "the order of renyi, alpha, beta or gamma (default: 2 for alpha, else 0.5)", number(), "A"
+    )
+    estimator: str = option("ensemble", "ensemble, kernel or plugin", one_of(["ensemble", "kernel", "plugin"]), "E")
+    preset: str | None = option(None, "paper: Algorithm 2 as printed, with no guards", one_of(["paper"]), "NAME")
+    fdr: float = option(0.05, "false discovery rate", number(lambda q: 0 < q < 1, "between 0 and 1"), "Q")
+    min_divergence: float = option(
+        0.0, "the least divergence worth a flag", number(lambda d: d >= 0, "a number from 0 up"), "D"
+    )
+    seed: int = option(0, "seeds every random draw", whole_number(0, 2**31 - 1), "N")
+    fast_path: bool = option(True, "let each task read its own Parquet row groups", switch)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.time_col is None) != (self.period is None):
+            raise InputError("--time-col and --period go together, as in --time-col time --period 1d")
+        if len(self.value_cols) > MAX_VALUE_COLS and self.layout != "wide":
+            raise InputError(f"{len(self.value_cols):,} value columns are more than {MAX_VALUE_COLS}; split the run")
+        for flag, names in (("--id-col", self.id_cols), ("--value-col", self.value_cols)):
+            if len(set(names)) < len(names):
+                raise InputError(f"{flag} names a column twice ({', '.join(names)}); name each once")
+        if self.omega == "auto" and (self.divergence != "mi" or self.preset):
+            raise InputError("--omega auto needs --divergence mi and no --preset; give a number instead")
+        self._settle_order()
+
+    def _settle_order(self) -> None:
+        if self.order is None:
+            object.__setattr__(self, "order", DEFAULT_ORDERS.get(self.divergence))
+        elif self.divergence not in DEFAULT_ORDERS:
+            raise InputError(f"--order applies to {', '.join(DEFAULT_ORDERS)}, not to --divergence {self.divergence}")
+        elif self.divergence == "renyi" and self.order <= 0:
+            raise InputError(f"--order of renyi must be above 0; got {self.order:g}")
+        elif self.divergence == "gamma" and self.order <= -1:
+            raise InputError(f"--order of gamma must be above -1; got {self.order:g}")

@@ -1,0 +1,1 @@
+"""The mathematics, on batches of histograms. Needs NumPy and SciPy only."""

@@ -1,0 +1,69 @@
+"""What every method offers once it has been fitted to a fleet."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spark_midiv.stats.cells import Grid, IntArray
+
+FloatArray = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Method:
+    """The settings that the mathematics depends on."""
+
+    divergence: str = "mi"
+    omega: float | str = 1.0
+    order: float | None = None
+    estimator: str = "ensemble"
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Sequences:
+    """Histograms to fit on: ``counts`` is a bounded sample of ``total`` sequences, and ``pooled`` the sum of all.
+
+    The rows come in an order that depends on their content alone, and none is empty.
+    """
+
+    counts: IntArray
+    pooled: IntArray
+    total: int
+
+
+class Measures(NamedTuple):
+    """One entry per sequence; NaN where a method has no such measure, or no finite one."""
+
+    divergence: FloatArray
+    score: FloatArray
+    p_value: FloatArray
+
+
+class Fitted(Protocol):
+    """A method fitted to one fleet.
+
+    Each class also has ``fit(grid, method, fleet: Sequences, reference: Sequences | None)`` and
+    ``from_json(grid, method, saved)`` as class methods.
+    """
+
+    @property
+    def grid(self) -> Grid: ...
+
+    @property
+    def typical(self) -> FloatArray:
+        """The typical share of each cell; each view sums to 1."""
+
+    @property
+    def facts(self) -> dict[str, float]:
+        """What was learned that a user may want to see in the summary, such as ``omega``."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+    def measure(self, counts: IntArray) -> Measures:
+        """Measure a batch. A row's result does not depend on the rest of the batch."""
+
+    def to_json(self) -> dict[str, Any]: ...
