@@ -1,0 +1,89 @@
+"""The sentences and figures that the terminal, the notebook and the page share."""
+
+import unicodedata
+
+from spark_midiv.stages.findings import Digest, Listed
+
+# Controls, lone surrogates and line separators, and the marks that reverse the direction of the text after them.
+_UNSAFE_CATEGORIES = {"Cc", "Cs", "Zl", "Zp"}
+_DIRECTION_MARKS = {*range(0x202A, 0x202F), *range(0x2066, 0x206A)}
+
+
+def visible(text: str) -> str:
+    """Return ``text`` with each character that would act on a display written as its escape."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in _UNSAFE_CATEGORIES or ord(char) in _DIRECTION_MARKS else char
+        for char in text
+    )
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def figure(value: float | None) -> str:
+    """Return a measure to about three digits."""
+    if value is None:
+        return "-"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value + 0.0:#.3g}".rstrip(".") if value else "0"
+
+
+def q_figure(q_value: float | None) -> str:
+    """Return a q-value. Far down the tail only its smallness is known."""
+    if q_value is None:
+        return "-"
+    return "<1e-9" if q_value < 1e-9 else f"{q_value:.0e}".replace("e-0", "e-") if q_value < 1e-3 else f"{q_value:.2g}"
+
+
+def key_text(key: str | None) -> str:
+    return "(null)" if key is None else key or "(empty)"
+
+
+def name_of(sequence: Listed) -> str:
+    return " / ".join(map(key_text, sequence.keys))
+
+
+def measure_of(sequence: Listed, digest: Digest) -> float:
+    return float(getattr(sequence, digest.measure))
+
+
+def verdict(digest: Digest) -> str:
+    """Return the result in one sentence."""
+    totals = digest.summary["totals"]
+    scored, outliers = totals["scored"], totals["outliers"]
+    if not scored:
+        return f"No verdict: {counted(totals['sequences'], 'sequence')} read, and none could be scored."
+    if scored == 1:
+        return f"The one sequence scored is {'an' if outliers else 'not an'} outlier."
+    fleet = counted(scored, "sequence")
+    if digest.columns.group is not None:
+        fleet += f" in {counted(totals['groups'], 'group')}"
+    if not outliers:
+        return f"No outliers among {fleet}."
+    return f"{outliers:,} of {fleet} {'is an outlier' if outliers == 1 else 'are outliers'}."
+
+
+def basis(digest: Digest) -> str:
+    """Return what the verdict rests on."""
+    summary = digest.summary
+    settings = summary["settings"]
+    if summary.get("command") == "score":
+        typical = "the saved model"
+    else:
+        typical = "the reference" if summary.get("reference") else "the typical distribution of the input"
+    if settings.get("preset"):
+        rule = "by the paper's algorithm, which has no error rate"
+    else:
+        rule = f"at a false discovery rate of {100 * settings['fdr']:g}%"
+    return f"Compared {counted(summary['totals']['samples'], 'sample')} with {typical}, {rule}."
+
+
+def unscored(digest: Digest) -> str:
+    """Return a sentence on the sequences that have no score, or nothing if all have one."""
+    statuses = {status: n for status, n in digest.summary["totals"]["statuses"].items() if status != "ok" and n}
+    if not statuses:
+        return ""
+    causes = ", ".join(f"{status}: {number:,}" for status, number in sorted(statuses.items()))
+    return f"{counted(sum(statuses.values()), 'sequence')} could not be scored ({causes})."

@@ -1,0 +1,135 @@
+"""Where a histogram departs most from the typical distribution.
+
+A set of cells with observed share p and typical share q weighs ``p log(p/q) - p + q``: its term of the
+Kullback-Leibler divergence, in the form that is never negative. A surplus and a shortfall both count, and of a set
+and its complement the rarer one weighs more, which is the one that people would name.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_midiv.stats.cells import Bins, Grid, IntArray
+from spark_midiv.stats.fitted import FloatArray
+
+_BATCH_CELLS = 1 << 16
+_REFINEMENTS = 3
+# A longer description must earn its length: one cell is preferred to a tail, and a tail to a run with two ends.
+_TAIL_WORTH = 0.95
+_RUN_WORTH = 0.9
+
+
+class Contrasts(NamedTuple):
+    """One entry per histogram: the places ``start`` to ``stop`` of a view, their shares, and their weight.
+
+    The places of a column's view are those of `lineup`; those of a joint view are its flattened table.
+    """
+
+    view: IntArray
+    start: IntArray
+    stop: IntArray
+    observed: FloatArray
+    typical: FloatArray
+    weight: FloatArray
+
+
+def lineup(bins: Bins) -> tuple[list[int], int]:
+    """Return a column's cells with the ordered ones first and rising, and how many those are."""
+    line = list(range(bins.ordered))
+    if bins.kind == "values":
+        line = [bins.extra("below"), *line, bins.extra("above")]
+    return line + sorted(set(range(bins.size)) - set(line)), len(line)
+
+
+def strongest_contrasts(grid: Grid, typical: FloatArray, counts: IntArray) -> Contrasts:
+    """Return the cell, run of cells, or joint cell that weighs most in each row of ``counts``."""
+    best = contrasts_in(grid, 0, typical, counts)
+    for view in range(1, len(grid.views)):
+        other = contrasts_in(grid, view, typical, counts)
+        heavier = other.weight > best.weight
+        best = Contrasts(*(np.where(heavier, new, old) for new, old in zip(other, best, strict=True)))
+    return best
+
+
+def contrasts_in(grid: Grid, view: int, typical: FloatArray, counts: IntArray) -> Contrasts:
+    """Return what weighs most in one view of each row of ``counts``."""
+    rows = max(1, _BATCH_CELLS // grid.views[view].size)
+    cells = grid.slices[view]
+    batches = (
+        _contrast_batch(grid, view, typical[cells], counts[first : first + rows, cells])
+        for first in range(0, max(len(counts), 1), rows)
+    )
+    return Contrasts(np.full(len(counts), view), *map(np.concatenate, zip(*batches, strict=True)))
+
+
+def weigh(p: FloatArray, q: FloatArray, one_sample: FloatArray | float) -> FloatArray:
+    """Return the weight of shares ``p`` against ``q``. One sample more on each side keeps a stray one light."""
+    p, q = p + one_sample, q + one_sample
+    return p * np.log(p / q) - p + q
+
+
+def _contrast_batch(grid: Grid, view: int, q: FloatArray, counts: IntArray) -> tuple[np.ndarray, ...]:
+    one_sample = 1 / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    if view < len(grid.bins):
+        line, ordered = lineup(grid.bins[view])
+        return _heaviest_run(counts[:, line], q[line], ordered, one_sample)
+    p = counts * one_sample
+    expected = _raked(q, p, grid.views[view].shape)
+    weights = np.minimum(weigh(p, q, one_sample), weigh(p, expected, one_sample))
+    cell, rows = weights.argmax(axis=1), np.arange(len(p))
+    # The largest of many cells is this large by chance alone.
+    chance = np.log(grid.size) * one_sample[:, 0]
+    return cell, cell + 1, p[rows, cell], q[cell], weights[rows, cell] - chance
+
+
+def _raked(q: FloatArray, p: FloatArray, shape: tuple[int, ...]) -> FloatArray:
+    """Return the typical table scaled to each row's margins: what the columns alone would lead one to expect."""
+    observed = p.reshape(-1, *shape)
+    table = np.broadcast_to(q.reshape(shape) + 1e-12, observed.shape)
+    axes = range(1, observed.ndim)
+    for axis in [*axes, *axes]:
+        others = tuple(other for other in axes if other != axis)
+        table = table * (observed.sum(others, keepdims=True) + 1e-12) / table.sum(others, keepdims=True)
+    return table.reshape(p.shape)
+
+
+def _heaviest_run(counts: IntArray, q: FloatArray, ordered: int, one_sample: FloatArray) -> tuple[np.ndarray, ...]:
+    p_below = np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0))) * one_sample
+    q_below = np.pad(q.cumsum(), (1, 0))
+    cell = weigh(counts * one_sample, q, one_sample).argmax(axis=1)
+    runs = [(cell, cell + 1)]
+    if ordered > 2:
+        line = p_below[:, : ordered + 1], q_below[: ordered + 1]
+        runs += [*_tails(*line, one_sample), _scan(*line, one_sample, 1.1), _scan(*line, one_sample, 0.9)]
+    start, stop = (np.stack(ends, axis=1) for ends in zip(*runs, strict=True))
+    rows = np.arange(len(counts))
+    observed = p_below[rows[:, None], stop] - p_below[rows[:, None], start]
+    typical = np.maximum(q_below[stop] - q_below[start], 0)
+    weights = weigh(observed, typical, one_sample)
+    worth = np.where((start == 0) | (stop == ordered), _TAIL_WORTH, _RUN_WORTH)
+    weights = np.where(stop - start == 1, weights, weights * worth - one_sample)
+    best = weights.argmax(axis=1)
+    return tuple(field[rows, best] for field in (start, stop, observed, typical, weights))
+
+
+def _tails(p_below: FloatArray, q_below: FloatArray, one_sample: FloatArray) -> list[tuple[IntArray, IntArray]]:
+    """Return the heaviest run from the low end, and the heaviest to the high end."""
+    stop = 1 + weigh(p_below[:, 1:], q_below[1:], one_sample).argmax(axis=1)
+    start = weigh(p_below[:, -1:] - p_below[:, :-1], q_below[-1] - q_below[:-1], one_sample).argmax(axis=1)
+    return [(np.zeros_like(stop), stop), (start, np.full_like(start, len(q_below) - 1))]
+
+
+def _scan(p_below: FloatArray, q_below: FloatArray, one_sample: FloatArray, guess: float) -> tuple[IntArray, IntArray]:
+    """Return a heavy run in linear time, from a guess at its ratio p/q.
+
+    For a known ratio the likeliest run is a maximum subarray, and for a known run the ratio is plain: alternate.
+    """
+    rows, places = np.arange(len(p_below)), np.arange(len(q_below))
+    ratio = np.full((len(p_below), 1), guess)
+    for _ in range(_REFINEMENTS):
+        gain = p_below * np.log(ratio) - q_below * (ratio - 1)
+        stop = 1 + (gain[:, 1:] - np.minimum.accumulate(gain[:, :-1], axis=1)).argmax(axis=1)
+        start = np.where(places < stop[:, None], gain, np.inf).argmin(axis=1)
+        p, q = p_below[rows, stop] - p_below[rows, start], q_below[stop] - q_below[start]
+        ratio = (p[:, None] + one_sample) / (q[:, None] + one_sample)
+    return start, stop

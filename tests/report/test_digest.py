@@ -1,0 +1,103 @@
+"""The digest is exact, bounded, and the same under any partitioning or zone."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+from pyspark.sql import functions as F
+
+from spark_midiv.outcome import Outcome
+from spark_midiv.stages.clock import period_text
+from spark_midiv.stages.digest import MOST_GROUPS, MOST_LISTED, MOST_PORTRAITS, MOST_STRETCHES, digest
+from spark_midiv.stages.histograms import pack
+from tests.report.runs import COUNTS, GRID, TYPICAL, columns_of, summary_of
+
+SIZE = 6000
+LARGEST_ID = 2**63 - 1
+NEW_YEAR_IN_TOKYO = 1704034800
+
+
+def outcome_of(rows, columns, **settings):
+    return Outcome(rows, columns, lambda fleet: SimpleNamespace(grid=GRID, typical=TYPICAL), summary_of(**settings))
+
+
+@pytest.fixture(scope="module")
+def rows(spark):
+    """Row n scores (SIZE - n) // 2 / 100, so scores tie in pairs; the first 1,200 are outliers and the last has none."""
+    n = F.col("id")
+    score = F.when(n < SIZE - 1, F.floor((SIZE - 1 - n) / 2) / 100)
+    return spark.range(SIZE, numPartitions=2).select(
+        F.when(n % 300 > 0, n % 300).alias("group"),
+        (LARGEST_ID - n).alias("id_0"),
+        F.timestamp_seconds(NEW_YEAR_IN_TOKYO + n * 86400).alias("period"),
+        F.lit("*").alias("fleet"),
+        F.lit(100).alias("n_samples"),
+        (score / 10).alias("divergence"),
+        score.alias("score"),
+        F.when(score.isNotNull(), (n + 0.5) / SIZE).alias("p_value"),
+        F.when(score.isNotNull(), 0.01).alias("q_value"),
+        (n < 1200).alias("is_outlier"),
+        F.lit("why").alias("reason"),
+        F.lit(pack(COUNTS[None])[0]).alias("counts"),
+    )
+
+
+@pytest.fixture(scope="module")
+def outcome(rows):
+    return outcome_of(rows, columns_of("site", has_period=True), time_col="t", period="1d", time_zone="Asia/Tokyo")
+
+
+@pytest.fixture(scope="module")
+def found(outcome):
+    return digest(outcome, page=True)
+
+
+def test_every_part_is_bounded(found):
+    sizes = len(found.strongest), len(found.portraits), len(found.groups), len(found.stretches)
+    assert sizes == (MOST_LISTED, MOST_PORTRAITS, MOST_GROUPS, MOST_STRETCHES)
+
+
+def test_the_strongest_come_first_with_exact_ids_and_periods_in_the_runs_zone(found):
+    assert [row.keys for row in found.strongest[:2]] == [
+        (None, "9223372036854775807", "2024-01-01"),
+        ("1", "9223372036854775806", "2024-01-02"),
+    ]
+    assert [row.score for row in found.strongest] == [(2999 - n // 2) / 100 for n in range(MOST_LISTED)]
+
+
+def test_portraits_are_of_the_strongest(found):
+    assert [portrait.sequence for portrait in found.portraits] == list(found.strongest[:MOST_PORTRAITS])
+    assert found.portraits[0].counts.tolist() == COUNTS.tolist()
+
+
+def test_each_chart_counts_every_scored_sequence_once(found):
+    for parts in (found.scores, found.p_values, found.stretches):
+        assert (sum(part.sequences for part in parts), sum(part.outliers for part in parts)) == (SIZE - 1, 1200)
+    assert [tally.sequences for tally in found.p_values] == [300] * 19 + [299]
+
+
+def test_a_group_has_its_own_totals(found):
+    assert found.groups[0][:4] == (None, 20, 4, 29.99)
+    assert sum(tally.sequences for tally in found.groups[0].tallies) == 20
+
+
+def test_partitioning_and_the_sessions_zone_change_nothing(spark, outcome, found):
+    zone = spark.conf.get("spark.sql.session.timeZone")
+    spark.conf.set("spark.sql.session.timeZone", "America/Lima")
+    try:
+        again = digest(replace(outcome, rows=outcome.rows.repartition(3, "id_0")), page=True)
+    finally:
+        spark.conf.set("spark.sql.session.timeZone", zone)
+    assert replace(again, portraits=()) == replace(found, portraits=())
+
+
+def test_the_paper_preset_ranks_by_divergence(rows):
+    rows = rows.withColumns({"divergence": -F.col("score"), "q_value": F.lit(None).cast("double")})
+    found = digest(outcome_of(rows, columns_of(), preset="paper"), page=False)
+    assert (found.strongest[0].divergence, found.strongest[0].q_value) == (-24.0, None)
+
+
+def test_the_hour_that_the_clock_repeats_is_told_apart():
+    settings = {"period": "1h", "time_zone": "Europe/Paris"}
+    hours = [period_text(1729987200 + 3600 * hour, settings) for hour in range(3)]
+    assert hours == ["2024-10-27 02:00+02:00", "2024-10-27 02:00+01:00", "2024-10-27 03:00"]

@@ -1,0 +1,60 @@
+"""The terminal summary is short, narrow and inert."""
+
+import pytest
+
+from spark_midiv.report.terminal import render_text
+from tests.report.runs import REASON, columns_of, digest_of, listed, summary_of
+
+
+def test_it_gives_the_verdict_the_strongest_outliers_and_the_warnings():
+    summary = summary_of(outliers=3, warnings=["few sequences"])
+    assert render_text(digest_of([listed("007", score=12.34), listed(None, score=5.0)], summary)).splitlines() == [
+        "3 of 100 sequences are outliers.",
+        "Compared 10,000 samples with the typical distribution of the input, at a false discovery rate of 5%.",
+        "",
+        "id      score  q_value  reason",
+        f"007      12.3    <1e-9  {REASON}",
+        f"(null)   5.00     1e-5  {REASON}",
+        "... and 1 more",
+        "",
+        "warning: few sequences",
+    ]
+
+
+def test_a_clean_fleet_is_called_clean():
+    text = render_text(digest_of([listed("a", score=2.0, is_outlier=False)]))
+    assert text.startswith("No outliers among 100 sequences.")
+    assert text.endswith("The highest score is 2.00, for a.")
+
+
+def test_a_single_sequence_gets_a_verdict_of_its_own():
+    assert render_text(digest_of([listed("a")], summary_of(1, 1))).startswith("The one sequence scored is an outlier.")
+
+
+def test_sequences_with_no_score_are_counted_by_cause():
+    summary = summary_of()
+    summary["totals"] |= {"scored": 98, "statuses": {"ok": 98, "unknown group": 2}}
+    assert "2 sequences could not be scored (unknown group: 2)." in render_text(digest_of([], summary))
+
+
+def test_the_paper_preset_shows_divergences_and_no_q_values():
+    text = render_text(digest_of([listed("a")._replace(q_value=None)], summary_of(preset="paper")))
+    assert "id  divergence  reason\na       0.0900  value" in text
+
+
+@pytest.mark.parametrize("control", ["\x1b[2J", "\x9b", "\r", "\n", "\x07", "\u202e", "\u2028", "\udc80"])
+def test_control_characters_do_not_reach_the_terminal(control):
+    def text_with(word):
+        digest = digest_of([listed(word, reason=word)], summary_of(warnings=[word]), columns_of(ids=(word,)))
+        return render_text(digest).split("\n")
+
+    lines = text_with(f"a{control}b")
+    assert all(line.isprintable() for line in lines)
+    assert len(lines) == len(text_with("ab"))
+
+
+@pytest.mark.parametrize("ids", [1, 3, 30])
+def test_long_texts_fit_a_hundred_columns(ids):
+    rows = [listed(*["x" * 300] * ids, reason="word " * 50)] * 30
+    text = render_text(digest_of(rows, summary_of(warnings=["y" * 300]), columns_of(ids=("z" * 200,) * ids)))
+    assert max(map(len, text.splitlines())) <= 100
