@@ -24,3 +24,15 @@ class Outcome:
     columns: Columns
     fit_of: Callable[[str], Fitted]
     summary: dict[str, Any]
+
+    def scores(self) -> "DataFrame":
+        """Return the rows as users get them."""
+        return self.as_scores(self.rows)
+
+    def as_scores(self, rows: "DataFrame") -> "DataFrame":
+        keys = self.columns.keys
+        return rows.select(*keys, *MEASURES).toDF(*keys.values(), *MEASURES)
+
+    def strongest_first(self, rows: "DataFrame") -> "DataFrame":
+        """Return the outliers among ``rows``, sorted."""
+        return rows.where("is_outlier").orderBy(rows["score"].desc(), *self.columns.keys)

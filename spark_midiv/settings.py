@@ -1,12 +1,13 @@
 """Every setting of the method, with its default and its constraint."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from spark_midiv.errors import InputError
+from spark_midiv.errors import InputError, did_you_mean
 from spark_midiv.options import Options, number, one_of, option, switch, text, whole_number
 
 DEFAULT_ID_COL = "sequence_id"
@@ -76,7 +77,10 @@ class Settings(Options):
     where: str | None = option(None, "a Spark SQL filter on the input", text, "EXPR")
 
     bins: int | tuple[float, ...] | None = option(
-        None, "how many ranges a numeric column gets, or their edges, as in 0,10,60 (default: from the data)", _bins, "B"
+        None,
+        "how many ranges a numeric column gets, or their edges, as in 0,10,60 (default: from the data)",
+        _bins,
+        "B",
     )
     category_cols: tuple[str, ...] = option(
         (), "a value column whose numbers are codes with no order", text, "C", flag="--category-col", repeatable=True
@@ -118,3 +122,19 @@ class Settings(Options):
             raise InputError(f"--order of renyi must be above 0; got {self.order:g}")
         elif self.divergence == "gamma" and self.order <= -1:
             raise InputError(f"--order of gamma must be above -1; got {self.order:g}")
+
+
+SCORING_SETTINGS = (
+    *("id_cols", "value_cols", "group_col", "time_col", "period", "time_zone", "layout", "count_col", "where"),
+    *("fdr", "min_divergence", "fast_path"),
+)
+"""The settings that may differ between fitting a model and scoring with it."""
+
+
+def settings_from(given: Mapping[str, Any]) -> Settings:
+    """Return the settings for keyword arguments, with a clear error for a name that is not one."""
+    known = [setting.name for setting in fields(Settings)]
+    for name in given:
+        if name not in known:
+            raise InputError(f"no setting {name!r}.{did_you_mean(name, known)} Settings: {', '.join(known)}")
+    return Settings(**given)

@@ -1,0 +1,3 @@
+from spark_midiv.cli import main
+
+raise SystemExit(main())

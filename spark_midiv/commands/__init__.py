@@ -1,0 +1,1 @@
+"""The detect and score commands. Nothing here imports PySpark until a command runs."""

@@ -1,0 +1,74 @@
+"""What detect and score share: a session, progress, and the output folder."""
+
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
+
+from spark_midiv.commands.flags import OutputSettings
+from spark_midiv.commands.progress import Progress
+from spark_midiv.errors import InputError
+from spark_midiv.io.failures import explained
+from spark_midiv.io.output import OutputFolder, Stage
+from spark_midiv.outcome import Outcome
+from spark_midiv.session import spark_session
+from spark_midiv.stopwatch import Stopwatch
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+    from spark_midiv.model import Model
+
+
+class Job:
+    def __init__(self, settings: OutputSettings, inputs: Sequence[str]) -> None:
+        if settings.output is None:
+            raise InputError("no output folder; give one with -o DIR")
+        self.watch = Stopwatch()
+        self._settings = settings
+        self._folder = OutputFolder(settings.output, overwrite=settings.overwrite, inputs=inputs)
+        self._folder.check()
+        self._text = ""
+        self._outliers = 0
+
+    @contextmanager
+    def running(self) -> Iterator[tuple["SparkSession", Stage]]:
+        """Yield the session and the folder to write in, which becomes the output if the block succeeds."""
+        with Progress() as progress, ExitStack() as stack:
+            with self.watch.stage("start"):
+                spark = stack.enter_context(spark_session())
+            stack.enter_context(progress.following(spark))
+            stack.enter_context(explained())
+            yield spark, stack.enter_context(self._folder.staged(spark))
+
+    def write(self, stage: Stage, outcome: Outcome, model: "Model") -> None:
+        from spark_midiv.io.spreadsheet import write_outliers
+        from spark_midiv.model import MODEL_FILE
+        from spark_midiv.report.terminal import render_text
+        from spark_midiv.stages.digest import digest
+
+        totals = outcome.summary["totals"]
+        with self.watch.stage("write"):
+            stage.write_scores(outcome.scores(), totals["sequences"])
+            write_outliers(stage.file("outliers.csv"), outcome)
+            stage.file(f"model/{MODEL_FILE}").write_bytes(model.to_bytes())
+        with self.watch.stage("report"):
+            findings = digest(outcome, page=self._settings.report)
+            if self._settings.report:
+                from spark_midiv.report.page import render_page
+
+                stage.file("report.html").write_text(render_page(findings), encoding="utf-8")
+        summary = json.dumps(outcome.summary, indent=2, ensure_ascii=False)
+        stage.file("summary.json").write_text(summary + "\n", encoding="utf-8", errors="backslashreplace")
+        self._text, self._outliers = render_text(findings), totals["outliers"]
+
+    def finish(self) -> int:
+        """Print the result, now that the output is in place, and return the exit status."""
+        folder = self._folder.path.rstrip("/")
+        lines = [self._text.rstrip(), "", f"Output: {folder}"] + [
+            f"Report: {folder}/report.html"
+        ] * self._settings.report
+        encoding = sys.stdout.encoding or "utf-8"
+        print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
+        return 3 if self._outliers and self._settings.fail_on_outliers else 0

@@ -1,0 +1,78 @@
+"""The stage and its progress, on standard error."""
+
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from spark_midiv.stopwatch import LOG
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+_DOING = {
+    "start": "Starting Spark",
+    "read": "Reading",
+    "count": "Counting histograms",
+    "fit": "Learning what is typical",
+    "measure": "Measuring divergences",
+    "cluster": "Clustering",
+    "flag": "Flagging and explaining",
+    "write": "Writing",
+    "report": "Reporting",
+}
+_CLEAR_LINE = "\r\x1b[K"
+
+
+class Progress(logging.Handler):
+    """On a terminal, one line that is rewritten. In a log, a line per stage and one every half minute."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._live = sys.stderr.isatty()
+        self._started = time.monotonic()
+        self._doing = ""
+
+    def __enter__(self) -> "Progress":
+        self._level = LOG.level
+        LOG.setLevel(logging.INFO)
+        LOG.addHandler(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        LOG.removeHandler(self)
+        LOG.setLevel(self._level)
+        if self._live:
+            print(end=_CLEAR_LINE, file=sys.stderr, flush=True)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        doing = _DOING.get(record.getMessage(), record.getMessage())
+        if doing != self._doing:
+            self._doing = doing
+            self._show()
+
+    @contextmanager
+    def following(self, spark: "SparkSession") -> Iterator[None]:
+        """Show how many of Spark's running tasks are done, while the block runs."""
+        done = threading.Event()
+        thread = threading.Thread(target=self._follow, args=(spark, done), daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+
+    def _follow(self, spark: Any, done: threading.Event) -> None:
+        while not done.wait(0.5 if self._live else 30):
+            tracker = spark.sparkContext.statusTracker()
+            stages = list(filter(None, map(tracker.getStageInfo, tracker.getActiveStageIds())))
+            tasks = sum(stage.numTasks for stage in stages)
+            self._show(f", {sum(stage.numCompletedTasks for stage in stages):,} of {tasks:,} tasks" if tasks else "")
+
+    def _show(self, detail: str = "") -> None:
+        line = f"[{time.monotonic() - self._started:4.0f} s] {self._doing}{detail}"
+        print(_CLEAR_LINE * self._live + line, end="" if self._live else "\n", file=sys.stderr, flush=True)

@@ -1,0 +1,56 @@
+"""Score new data with a model that detect saved."""
+
+import argparse
+from dataclasses import dataclass, fields, replace
+
+from spark_midiv.commands import detect
+from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
+from spark_midiv.errors import InputError
+from spark_midiv.io.settings import ReadSettings
+from spark_midiv.options import Options, option, text
+from spark_midiv.settings import SCORING_SETTINGS, Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings(Options):
+    model: str | None = option(None, "the model/ folder of an output of detect", text, "DIR")
+
+
+DECLARED = {
+    "model and output": (*fields(ModelSettings), *fields(OutputSettings)),
+    "as in the model unless given": [setting for setting in fields(Settings) if setting.name in SCORING_SETTINGS],
+    "reading (detected unless given)": fields(ReadSettings),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT... --model DIR/model -o DIR2 [options]"
+    add_flags(parser, DECLARED, show_defaults=False)
+
+
+def run(args: argparse.Namespace) -> int:
+    # One config file serves both commands; what it says of fitting is already in the model.
+    chosen = chosen_values(args, DECLARED, ignored=[one for group in detect.DECLARED.values() for one in group])
+    reading, path = build(ReadSettings, chosen), build(ModelSettings, chosen).model
+    changes = {name: value for name, value in chosen.items() if name in SCORING_SETTINGS}
+    if path is None:
+        raise InputError("score needs --model DIR/model, where DIR is an output of detect")
+
+    from spark_midiv.commands.job import Job
+    from spark_midiv.io.read import check_inputs, read_table
+    from spark_midiv.io.storage import local_path
+    from spark_midiv.model import load_model
+
+    job = Job(build(OutputSettings, chosen), [*args.inputs, path])
+    model = load_model(path) if local_path(path) else None
+    check_inputs(args.inputs, reading, model and replace(model.settings, **changes))
+    with job.running() as (spark, stage):
+        from spark_midiv.detector import run_score
+
+        with job.watch.stage("read"):
+            model = model or load_model(path, spark)
+            settings = replace(model.settings, **changes)
+            table = read_table(spark, args.inputs, reading, settings)
+        with run_score(table, model, settings, job.watch) as outcome:
+            job.write(stage, outcome, model)
+    return job.finish()

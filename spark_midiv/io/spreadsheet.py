@@ -1,0 +1,61 @@
+"""``outliers.csv``, written so that a spreadsheet shows users' text and never runs it."""
+
+import codecs
+import csv
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from pyspark.sql import Row
+
+from spark_midiv.outcome import MEASURES, Outcome
+from spark_midiv.stages.instants import instant_columns, with_micros
+
+_COLLECTED_AT_ONCE = 100_000
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
+_NUMBER = re.compile(r"-\d+(\.\d+)?")
+
+
+def write_outliers(path: Path, outcome: Outcome) -> None:
+    keys = outcome.columns.keys
+    names, instants = [*keys, *MEASURES], instant_columns(outcome.rows)
+    zone = ZoneInfo(outcome.summary["settings"]["time_zone"])
+    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as text:
+        # Quoted, a semicolon in a text cannot start a cell in a spreadsheet that splits on semicolons.
+        writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow(map(as_cell, [*keys.values(), *MEASURES]))
+        for row in _outliers(outcome, names):
+            writer.writerow(_as_time(row[name], zone) if name in instants else as_cell(row[name]) for name in names)
+        text.seek(0)
+        plain = all(line.isascii() for line in text)
+        text.seek(0)
+        with path.open("wb") as file:
+            # Without the mark, Excel reads UTF-8 as a legacy code page.
+            file.write(b"" if plain else codecs.BOM_UTF8)
+            shutil.copyfileobj(text.buffer, file)
+
+
+def as_cell(value: Any) -> Any:
+    """Put an apostrophe before a text that a spreadsheet would take for a formula."""
+    if isinstance(value, bytes | bytearray):
+        value = value.decode(errors="backslashreplace")
+    is_formula = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+    return f"'{value}" if is_formula else value
+
+
+def _as_time(micros: int | None, zone: ZoneInfo) -> str | None:
+    return None if micros is None else (_EPOCH + timedelta(microseconds=micros)).astimezone(zone).isoformat(" ")
+
+
+def _outliers(outcome: Outcome, names: list[str]) -> Iterable[Row]:
+    number = outcome.summary["totals"]["outliers"]
+    ordered = outcome.strongest_first(with_micros(outcome.rows.select(*names)))
+    if number > _COLLECTED_AT_ONCE:
+        return ordered.toLocalIterator()
+    return ordered.take(number) if number else []

@@ -1,0 +1,77 @@
+"""The detector as a ``pyspark.ml`` Estimator and Model. Saved pipelines name these classes by this module's path."""
+
+from dataclasses import asdict
+from typing import Any
+
+from pyspark.ml import Estimator
+from pyspark.ml import Model as MLModel
+from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
+from pyspark.sql import DataFrame
+
+from spark_midiv.detector import run_detect, run_score
+from spark_midiv.errors import InputError
+from spark_midiv.io.read import table_of
+from spark_midiv.ml.params import SETTING_OF, SettingsAsParams
+from spark_midiv.ml.persistence import DetectorReader, DetectorWriter, ModelReader, ModelWriter
+from spark_midiv.model import Model
+from spark_midiv.settings import SCORING_SETTINGS
+from spark_midiv.stages.detach import detach
+
+__all__ = ["MIDivergenceDetector", "MIDivergenceModel"]
+
+
+class MIDivergenceModel(MLModel, SettingsAsParams, MLReadable["MIDivergenceModel"], MLWritable):
+    """A fitted detector. ``transform`` takes samples and returns the scores, a row per sequence.
+
+    It comes from ``MIDivergenceDetector.fit``, from ``detect(...).model``, or from ``load``, which also opens the
+    ``model/`` folder that the command line writes.
+    """
+
+    def __init__(self, fitted: Model) -> None:
+        super().__init__()
+        self._fitted = fitted
+        self.setParams(**asdict(fitted.settings) | {"where": None})
+
+    def _transform(self, dataset: DataFrame) -> DataFrame:
+        settings = self._current().settings
+        with run_score(table_of(dataset, settings, "the input"), self._fitted, settings) as outcome:
+            return outcome.as_scores(detach(outcome))
+
+    def _current(self) -> Model:
+        """Return the fitted model under the Params as they are now."""
+        settings, fitted = self._settings(), self._fitted
+        for param, name in SETTING_OF.items():
+            if name not in SCORING_SETTINGS and getattr(settings, name) != getattr(fitted.settings, name):
+                raise InputError(f"{param} cannot change once a model is fitted; set it on the detector and fit again")
+        return Model(settings, fitted.columns, fitted.fits, fitted.boundary)
+
+    def write(self) -> MLWriter:
+        return ModelWriter(self, self._current())
+
+    @classmethod
+    def read(cls) -> "MLReader[MIDivergenceModel]":
+        return ModelReader(cls)
+
+
+class MIDivergenceDetector(
+    Estimator[MIDivergenceModel], SettingsAsParams, MLReadable["MIDivergenceDetector"], MLWritable
+):
+    """Learns what is typical of a fleet. Takes ``reference``, a DataFrame of known-good data, and any Params."""
+
+    def __init__(self, *, reference: DataFrame | None = None, **params: Any) -> None:
+        super().__init__()
+        self._reference = reference
+        self.setParams(**params)
+
+    def _fit(self, dataset: DataFrame) -> MIDivergenceModel:
+        settings = self._settings()
+        known_good = None if self._reference is None else table_of(self._reference, settings, "the reference")
+        with run_detect(table_of(dataset, settings, "the input"), known_good, settings) as (_, model):
+            return MIDivergenceModel(model)
+
+    def write(self) -> MLWriter:
+        return DetectorWriter(self, self._reference)
+
+    @classmethod
+    def read(cls) -> "MLReader[MIDivergenceDetector]":
+        return DetectorReader(cls)

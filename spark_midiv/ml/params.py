@@ -1,0 +1,51 @@
+"""The settings as ``pyspark.ml`` Params."""
+
+from dataclasses import fields
+from typing import Any, TypeVar
+
+from pyspark.ml.param import Param, Params
+
+from spark_midiv.options import option_of
+from spark_midiv.settings import Settings, settings_from
+
+SomeParams = TypeVar("SomeParams", bound="SettingsAsParams")
+
+
+def _camel(name: str) -> str:
+    first, *rest = name.split("_")
+    return first + "".join(map(str.title, rest))
+
+
+SETTING_OF = {_camel(setting.name): setting.name for setting in fields(Settings)}
+
+
+class SettingsAsParams(Params):
+    """Every setting as a Param in camel case, such as ``idCols`` with ``getIdCols`` and ``setIdCols``."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._setDefault(**{_camel(setting.name): _as_param(setting.default) for setting in fields(Settings)})
+
+    def setParams(self: SomeParams, **params: Any) -> SomeParams:
+        """Set Params by their own names, or by those that `detect` gives them."""
+        known = {_camel(name): value for name, value in params.items() if _camel(name) in SETTING_OF}
+        settings_from({name: value for name, value in params.items() if _camel(name) not in known})
+        return self._set(**known)
+
+    def _settings(self) -> Settings:
+        return Settings(**{name: self.getOrDefault(param) for param, name in SETTING_OF.items()})
+
+
+def _as_param(value: Any) -> Any:
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _declare(param: str, doc: str) -> None:
+    title = param[0].upper() + param[1:]
+    setattr(SettingsAsParams, param, Param(Params._dummy(), param, doc, _as_param))
+    setattr(SettingsAsParams, f"get{title}", lambda self: self.getOrDefault(param))
+    setattr(SettingsAsParams, f"set{title}", lambda self, value: self._set(**{param: value}))
+
+
+for _setting in fields(Settings):
+    _declare(_camel(_setting.name), option_of(_setting).help)

@@ -1,0 +1,118 @@
+"""The Spark session of the command line: the submitter's where there is one, else a quiet local one."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, TYPE_CHECKING
+
+from spark_midiv.errors import InputError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+LEAST_JAVA = 17
+_GET_JAVA = (
+    f"Install Java {LEAST_JAVA} or later (Debian, Ubuntu: sudo apt-get install default-jre-headless; "
+    "macOS: brew install --cask temurin@21), or set JAVA_HOME to it"
+)
+
+
+@contextmanager
+def spark_session() -> Iterator["SparkSession"]:
+    """Yield the process's active session untouched, or start one and stop it afterwards."""
+    from pyspark.sql import SparkSession
+
+    if active := SparkSession.getActiveSession():
+        yield active
+        return
+    with tempfile.TemporaryFile() as log:
+        spark = _join_submitted() if "PYSPARK_GATEWAY_PORT" in os.environ else _start_local(log)
+        try:
+            yield spark
+        finally:
+            spark.stop()
+
+
+def check_java() -> None:
+    """Raise an ``InputError`` unless the Java that Spark would start is there and new enough."""
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which(str(Path(home, "bin", "java")) if home else "java")
+    if java is None:
+        cause = f"JAVA_HOME is {home}, which has no bin/java" if home else "there is no java on the PATH"
+        raise InputError(f"Spark needs Java, and {cause}. {_GET_JAVA}")
+    try:
+        answer = subprocess.run([java, "-version"], capture_output=True, text=True, errors="replace", check=True).stderr
+    except (OSError, subprocess.CalledProcessError):
+        raise InputError(f"Spark needs Java, and {java} does not run. {_GET_JAVA}") from None
+    if (version := re.search(r'version "(?:1\.)?(\d+)', answer)) and int(version[1]) < LEAST_JAVA:
+        raise InputError(f"{java} is Java {version[1]}, which is too old. {_GET_JAVA}")
+
+
+def _join_submitted() -> "SparkSession":
+    from pyspark.sql import SparkSession
+
+    spark = SparkSession.builder.getOrCreate()
+    chosen = " ".join(map(" ".join, spark.sparkContext.getConf().getAll()))
+    if not ("log4j" in chosen or "spark.log.level" in chosen or any(_conf_folder().glob("log4j*.properties"))):
+        spark.sparkContext.setLogLevel("ERROR")
+    return spark
+
+
+def _start_local(log: IO[bytes]) -> "SparkSession":
+    from pyspark.sql import SparkSession
+
+    check_java()
+    # Otherwise workers run whichever python3 is on the PATH, which may lack this package.
+    os.environ["PYSPARK_PYTHON"] = sys.executable
+    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    defaults_file = _conf_folder() / "spark-defaults.conf"
+    chosen = os.environ.get("PYSPARK_SUBMIT_ARGS", "") + (defaults_file.read_text() if defaults_file.is_file() else "")
+    chosen = re.sub(r"(?m)^\s*#.*$", "", chosen).replace("--driver-memory", "spark.driver.memory")
+    builder = SparkSession.builder.appName("spark-midiv")
+    for key, value in _local_defaults().items():
+        if key not in chosen:
+            builder = builder.config(key, value)
+    try:
+        with _output_sent_to(log):
+            return builder.getOrCreate()
+    except Exception as error:
+        log.seek(0)
+        raise RuntimeError(f"Spark did not start. It said:\n{log.read().decode(errors='replace')[-2000:]}") from error
+
+
+def _local_defaults() -> dict[str, str]:
+    return {
+        "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY", "2g"),
+        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
+        "spark.log.level": "OFF",
+        "spark.sql.session.timeZone": "UTC",
+        "spark.sql.shuffle.partitions": str(os.cpu_count() or 1),
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+    }
+
+
+def _conf_folder() -> Path:
+    return Path(os.environ.get("SPARK_CONF_DIR") or Path(os.environ.get("SPARK_HOME", os.devnull), "conf"))
+
+
+@contextmanager
+def _output_sent_to(log: IO[bytes]) -> Iterator[None]:
+    """Give processes started in the block ``log`` as their output for life: the JVM prints what no logger governs."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    originals = {stream: os.dup(stream) for stream in (1, 2)}
+    try:
+        for stream in originals:
+            os.dup2(log.fileno(), stream)
+        yield
+    finally:
+        for stream, original in originals.items():
+            os.dup2(original, stream)
+            os.close(original)
