@@ -92,7 +92,7 @@ def draw_rows(kind: Kind, rng: Generator, plan: Plan) -> Rows:
         chosen = np.flatnonzero((plan.source == index) & (plan.lengths > 0))
         if source is not None and len(chosen):
             rows = source.draw(rng, plan.lengths[chosen], plan.nature[chosen])
-            parts.append(rows._replace(sequence=chosen[rows.sequence]))
+            parts.append((chosen[rows.sequence], rows.values, rows.count))
     return Rows(*map(np.concatenate, zip(*parts, strict=True)))
 
 

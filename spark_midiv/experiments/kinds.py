@@ -52,10 +52,11 @@ _PAPER_SIGNAL = 6.67
 """What B(0.445) has against B(0.45) in 6,000 samples, so these departures are as hard to see as the paper's."""
 
 _PMF = binomial(0.45)
+_ODD = np.resize([0.0, 1.0], len(CELLS))
 _RANKS = np.arange(100)
 _ZIPF = 1 / (_RANKS + 1.0) ** 1.2 / np.sum(1 / (_RANKS + 1.0) ** 1.2)
 _FEW = _ZIPF[:20] / _ZIPF[:20].sum()
-_ZIGZAG = _bent(_PMF, CELLS % 2.0, 30)
+_ZIGZAG = _bent(_PMF, _ODD, 30)
 _BASE = (_b(0.45),)
 
 CALIBRATION = {
@@ -108,7 +109,7 @@ HARD = {
 SMALL = {
     "paper": Kind("the paper's case: B(0.45) against B(0.445)", _BASE, (_b(0.445),), samples=6000),
     "wider": Kind("B(0.45) with a wider spread", _BASE, (_bent(_PMF, (CELLS - 4.95) ** 2, _PAPER_SIGNAL),)),
-    "zigzag": Kind("B(0.45) with more odd values", _BASE, (_bent(_PMF, CELLS % 2.0, _PAPER_SIGNAL),)),
+    "zigzag": Kind("B(0.45) with more odd values", _BASE, (_bent(_PMF, _ODD, _PAPER_SIGNAL),)),
     "one-value": Kind("B(0.45) with more eights", _BASE, (_bent(_PMF, 1.0 * (CELLS == 8), _PAPER_SIGNAL),)),
     "category-mix": Kind(
         "20 Zipf categories; every third gains",

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.random import Generator
@@ -16,7 +16,8 @@ CELLS = np.arange(TRIALS + 1)
 _WAYS = np.array([math.comb(TRIALS, cell) for cell in CELLS])
 
 
-class Rows(NamedTuple):
+@dataclass(frozen=True)
+class Rows:
     """Samples of several sequences. ``values`` has a column per value column; a row stands for ``count`` samples."""
 
     sequence: IntArray

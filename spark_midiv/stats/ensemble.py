@@ -124,13 +124,15 @@ def _cell_indexes(samples: ArrayLike, name: str, alphabet_size: int) -> IntArray
 
 @lru_cache(maxsize=256)
 def _weights(windows: tuple[int, ...], alphabet_size: int, dims: int, mu: float, epsilon: float) -> tuple[float, ...]:
+    if len(windows) == 1:
+        return (1.0,)
     # Bias term j is ((2 * window + 1) / L * mu**(1 / 2d))**j, times a factor √Γ that is common to all and so drops out.
     bases = (2 * np.array(windows) + 1) / alphabet_size * mu ** (0.5 / dims)
     terms = bases ** np.arange(1, dims + 1)[:, None]
     # λ is even weights plus a step that sums to 0, so ‖λ‖² is 1/T plus the step's squared length.
     even = np.full(len(windows), 1 / len(windows))
     directions = np.linalg.svd(even[None])[2][1:].T
-    step = _least_bias_step(terms @ directions, terms @ even, math.sqrt(epsilon - even[0])) if len(windows) > 1 else []
+    step = _least_bias_step(terms @ directions, terms @ even, math.sqrt(epsilon - even[0]))
     return tuple((even + directions @ step).tolist())
 
 

@@ -1,0 +1,103 @@
+"""The paper's Algorithm 2 as printed, up to the clustering: no pseudo-counts, no null and no guards."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spark_midiv.stats.cells import Grid, IntArray
+from spark_midiv.stats.divergences import divergence, symmetrised
+from spark_midiv.stats.ensemble import ensemble_of, flattened, split_estimate
+from spark_midiv.stats.fitted import FloatArray, Measures, Method, Sequences
+from spark_midiv.stats.kernel import smooth
+from spark_midiv.stats.split import Split, split
+
+
+@dataclass(frozen=True)
+class PaperFit:
+    """Compares each sequence with ``pooled``, the paper's typical sequence, on the grid's last view.
+
+    The ensemble estimator splits both sides, as in Algorithm 1. The kernel and plug-in estimators put the p.m.f.s of
+    the two whole histograms into the divergence's definition.
+    """
+
+    grid: Grid
+    method: Method
+    pooled: IntArray
+
+    @classmethod
+    def fit(cls, grid: Grid, method: Method, fleet: Sequences, reference: Sequences | None) -> "PaperFit":
+        return cls(grid, method, np.asarray((reference or fleet).pooled, dtype=np.int64))
+
+    @classmethod
+    def from_json(cls, grid: Grid, method: Method, saved: dict[str, Any]) -> "PaperFit":
+        return cls(grid, method, np.array(saved["pooled"], dtype=np.int64).reshape(grid.size))
+
+    def to_json(self) -> dict[str, Any]:
+        return {"pooled": self.pooled.tolist()}
+
+    @property
+    def typical(self) -> FloatArray:
+        return self.pooled / self.pooled[self.grid.slices[0]].sum()
+
+    @property
+    def facts(self) -> dict[str, float]:
+        return {"omega": float(self.method.omega)} if self.method.divergence == "mi" else {}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return ()
+
+    def measure(self, counts: IntArray) -> Measures:
+        counts = np.asarray(counts, dtype=np.int64)[:, self.grid.slices[-1]]
+        with np.errstate(invalid="ignore", over="ignore"):
+            if self.method.estimator == "ensemble":
+                own = split(counts, self.method.seed, "sequence")
+                found = self._directed(own, self._pooled_split) / 2 + self._directed(self._pooled_split, own) / 2
+            else:
+                (window,) = ensemble_of(self.method.estimator, self._ordered).windows
+                p, q = self._pmf(counts, window), self._pmf(self._pooled_row, window)
+                found = symmetrised(self.method.divergence, p, q, float(self.method.omega), self.method.order)
+        estimating = counts.sum(axis=1) >= self._least_length
+        found = np.where(
+            np.isfinite(found) & estimating & (self._pooled_row.sum() >= self._least_length), found, np.nan
+        )
+        return Measures(found, found, np.full(len(found), np.nan))
+
+    def _directed(self, x: Split, y: Split) -> FloatArray:
+        ensemble, omega = ensemble_of("ensemble", self._ordered), float(self.method.omega)
+        if self.method.divergence == "mi":
+            evaluating, of_p, of_q = map(self._tables, (x.evaluating, x.last, y.first))
+            return split_estimate(evaluating, of_p, of_q, ensemble, self._ordered, omega)
+        # Algorithm 1 is written for M-I alone. For the rest, the paper's general ensemble weighs the estimates.
+        name, order = self.method.divergence, self.method.order
+        terms = [
+            weight * divergence(name, self._pmf(x.last, window), self._pmf(y.first, window), omega, order)
+            for window, weight in zip(*ensemble, strict=True)
+        ]
+        return np.sum(terms, axis=0)
+
+    def _pmf(self, counts: IntArray, window: int) -> FloatArray:
+        return flattened(smooth(self._tables(counts), window, self._ordered, renormalize=False), len(self._ordered))
+
+    def _tables(self, counts: IntArray) -> IntArray:
+        return counts.reshape(len(counts), *self.grid.views[-1].shape)
+
+    @property
+    def _least_length(self) -> int:
+        return 2 if self.method.estimator == "ensemble" else 1
+
+    @property
+    def _pooled_row(self) -> IntArray:
+        return self.pooled[None, self.grid.slices[-1]]
+
+    @cached_property
+    def _pooled_split(self) -> Split:
+        return split(self._pooled_row, self.method.seed, "reference")
+
+    @cached_property
+    def _ordered(self) -> tuple[int, ...]:
+        view = self.grid.views[-1]
+        axes = zip(view.columns, view.levels, strict=True)
+        return tuple(max(levels[: self.grid.bins[column].ordered], default=-1) + 1 for column, levels in axes)
