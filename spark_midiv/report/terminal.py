@@ -10,7 +10,6 @@ from spark_midiv.report.wording import (
     measure_of,
     name_of,
     q_figure,
-    unscored,
     verdict,
     visible,
 )
@@ -28,7 +27,7 @@ _GAP = "  "
 def render_text(digest: Digest) -> str:
     """Return the verdict, the strongest outliers with their reasons, and the warnings; no final line break."""
     shown = digest.outliers[:MOST_ROWS]
-    lines = [verdict(digest), *_wrap(basis(digest)), *_wrap(unscored(digest))]
+    lines = [verdict(digest), *_wrap(basis(digest))]
     if shown:
         lines += ["", *_table(shown, digest)]
         if more := digest.summary["totals"]["outliers"] - len(shown):

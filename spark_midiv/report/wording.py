@@ -78,12 +78,3 @@ def basis(digest: Digest) -> str:
     else:
         rule = f"at a false discovery rate of {100 * settings['fdr']:g}%"
     return f"Compared {counted(summary['totals']['samples'], 'sample')} with {typical}, {rule}."
-
-
-def unscored(digest: Digest) -> str:
-    """Return a sentence on the sequences that have no score, or nothing if all have one."""
-    statuses = {status: n for status, n in digest.summary["totals"]["statuses"].items() if status != "ok" and n}
-    if not statuses:
-        return ""
-    causes = ", ".join(f"{status}: {number:,}" for status, number in sorted(statuses.items()))
-    return f"{counted(sum(statuses.values()), 'sequence')} could not be scored ({causes})."

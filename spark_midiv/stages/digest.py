@@ -109,10 +109,12 @@ def _listed(rows: list[Row], blank: Digest) -> tuple[Listed, ...]:
 
 
 def _portraits(rows: list[Row], outcome: Outcome, blank: Digest) -> tuple[Portrait, ...]:
+    fits = {fleet: outcome.fit_of(fleet) for fleet in {row[FLEET] for row in rows}}
+    compared_with = {fleet: (fit.grid, fit.typical) for fleet, fit in fits.items()}
     portraits = []
     for row, sequence in zip(rows, _listed(rows, blank), strict=True):
-        fit = outcome.fit_of(row[FLEET])
-        portraits.append(Portrait(sequence, unpack([bytes(row[COUNTS])], fit.grid.size)[0], fit.grid, fit.typical))
+        grid, typical = compared_with[row[FLEET]]
+        portraits.append(Portrait(sequence, unpack([bytes(row[COUNTS])], grid.size)[0], grid, typical))
     return tuple(portraits)
 
 

@@ -100,3 +100,6 @@ class Digest:
 
     def position(self, value: float) -> float:
         return math.asinh(value / self.unit)
+
+    def value_at(self, position: float) -> float:
+        return math.sinh(position) * self.unit

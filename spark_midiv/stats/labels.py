@@ -34,13 +34,13 @@ def percent(share: float, decimals: int = 0) -> str:
         return f"{abs(value):.0f}%"
     if margin < 0.01:
         return "under 0.01%" if value < 50 else "over 99.99%"
-    return f"{value:.{max(decimals, (margin < 0.95) + (margin < 0.095))}f}%"
+    return f"{value:.{max(decimals, 2 if margin < 0.095 else 1 if margin < 0.95 else 0)}f}%"
 
 
 def percents(observed: float, typical: float) -> tuple[str, str]:
     """Return two shares with the decimals that their difference needs."""
     gap = abs(observed - typical)
-    decimals = 0 if gap == 0 else (gap < 0.03) + (gap < 0.002)
+    decimals = 2 if 1e-9 < gap < 0.002 else 1 if 1e-9 < gap < 0.03 else 0
     return percent(observed, decimals), percent(typical, decimals)
 
 

@@ -23,7 +23,7 @@ def outcome_of(rows, columns, **settings):
 
 @pytest.fixture(scope="module")
 def rows(spark):
-    """Row n scores (SIZE - n) // 2 / 100, so scores tie in pairs; the first 1,200 are outliers and the last has none."""
+    """Scores fall from 29.99 by 0.01, tied in pairs; the first 1,200 rows are outliers and the last has no score."""
     n = F.col("id")
     score = F.when(n < SIZE - 1, F.floor((SIZE - 1 - n) / 2) / 100)
     return spark.range(SIZE, numPartitions=2).select(

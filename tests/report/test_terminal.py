@@ -31,12 +31,6 @@ def test_a_single_sequence_gets_a_verdict_of_its_own():
     assert render_text(digest_of([listed("a")], summary_of(1, 1))).startswith("The one sequence scored is an outlier.")
 
 
-def test_sequences_with_no_score_are_counted_by_cause():
-    summary = summary_of()
-    summary["totals"] |= {"scored": 98, "statuses": {"ok": 98, "unknown group": 2}}
-    assert "2 sequences could not be scored (unknown group: 2)." in render_text(digest_of([], summary))
-
-
 def test_the_paper_preset_shows_divergences_and_no_q_values():
     text = render_text(digest_of([listed("a")._replace(q_value=None)], summary_of(preset="paper")))
     assert "id  divergence  reason\na       0.0900  value" in text

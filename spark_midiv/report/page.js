@@ -1,0 +1,68 @@
+"use strict";
+
+const FIRST_ROWS = 12;
+const collator = new Intl.Collator(undefined, { numeric: true });
+
+// Ids above 2^53 tie as numbers; the collator then orders them by their digits.
+function comparison(texts) {
+  const areNumbers = texts.every((text) => !Number.isNaN(Number(text)));
+  return (a, b) => (areNumbers && Number(a) - Number(b)) || collator.compare(a, b);
+}
+
+// Makes a table sortable and searchable, and returns a function that narrows it to one group.
+function enliven(listing) {
+  const body = listing.querySelector("tbody");
+  const search = listing.querySelector("input");
+  const status = listing.querySelector("[role=status]");
+  const more = listing.querySelector(".more");
+  const headings = [...listing.querySelectorAll("th")];
+  const rows = [...body.rows];
+  const textOf = (row) => [...row.querySelectorAll(".key, .long:not(.strip)")].map((cell) => cell.textContent);
+  const texts = new Map(rows.map((row) => [row, textOf(row).join(" ").toLowerCase()]));
+  let isExpanded = false;
+  let group = null;
+
+  function show() {
+    const wanted = (search?.value ?? "").trim().toLowerCase();
+    const matches = (row) => (group === null ? texts.get(row).includes(wanted) : row.cells[0].textContent === group);
+    const found = [...body.rows].filter(matches);
+    const shown = new Set(isExpanded ? found : found.slice(0, FIRST_ROWS));
+    for (const row of rows) row.hidden = !shown.has(row);
+    const count = wanted ? `${found.length} of ${rows.length} match. ` : "";
+    status.textContent = count + (shown.size < found.length ? `The first ${shown.size} are shown.` : "");
+    more.hidden = found.length <= FIRST_ROWS;
+    more.textContent = isExpanded ? "Show fewer" : `Show all ${found.length}`;
+  }
+
+  function sortBy(heading) {
+    const was = heading.getAttribute("aria-sort");
+    const isRising = was ? was === "descending" : !heading.classList.contains("number");
+    for (const other of headings) other.removeAttribute("aria-sort");
+    heading.setAttribute("aria-sort", isRising ? "ascending" : "descending");
+    const valueOf = (row) => row.cells[heading.cellIndex].dataset.value ?? row.cells[heading.cellIndex].textContent;
+    const compare = comparison(rows.map(valueOf));
+    body.append(...[...rows].sort((a, b) => compare(valueOf(a), valueOf(b)) * (isRising ? 1 : -1)));
+    show();
+  }
+
+  function narrow(name) {
+    group = name;
+    if (search && name !== null) search.value = name;
+    show();
+  }
+
+  for (const heading of headings) heading.querySelector("button")?.addEventListener("click", () => sortBy(heading));
+  more.addEventListener("click", () => {
+    isExpanded = !isExpanded;
+    show();
+  });
+  search?.addEventListener("input", () => narrow(null));
+  search?.removeAttribute("hidden");
+  show();
+  return narrow;
+}
+
+const [narrowOutliers] = [...document.querySelectorAll(".listing")].map(enliven);
+for (const link of document.querySelectorAll("a.only")) {
+  link.addEventListener("click", () => narrowOutliers(link.closest("tr").cells[0].textContent));
+}

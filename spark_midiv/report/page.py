@@ -1,0 +1,124 @@
+"""report.html: one file that needs no network."""
+
+import base64
+import hashlib
+from collections.abc import Mapping
+from importlib import resources
+from typing import Any
+
+from spark_midiv.report.fleet import null_section, scores_section, time_section
+from spark_midiv.report.markup import Html, join, note, section, tag
+from spark_midiv.report.portraits import portraits_section
+from spark_midiv.report.svg import shared_shapes
+from spark_midiv.report.tables import groups_section, outliers_section
+from spark_midiv.report.wording import basis, counted, name_of, verdict
+from spark_midiv.stages.findings import Digest
+from spark_midiv.stats.labels import clip
+
+_MOST_ENTRIES = 50
+_LONGEST_TEXT = 600
+_LONGEST_NAME = 120
+
+
+def render_page(digest: Digest) -> str:
+    """Return the page for a digest that was gathered with ``page=True``."""
+    style, script = _asset("page.css"), _asset("page.js")
+    # The browser itself then refuses any request, and any script but ours.
+    policy = f"default-src 'none'; img-src data:; style-src {_hash(style)}; script-src {_hash(script)}"
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=policy),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", f"{verdict(digest)} {_source(digest)}"),
+        tag("link", rel="icon", href="data:,"),
+        tag("style", style),
+    )
+    makers = (scores_section, outliers_section, portraits_section, time_section, groups_section, null_section)
+    sections = [make(digest) for make in (*makers, _warnings_section, _run_section)]
+    body = tag("body", shared_shapes(), tag("main", _header(digest), sections), tag("script", script))
+    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
+
+
+def _asset(name: str) -> Html:
+    return Html(resources.files("spark_midiv.report").joinpath(name).read_text(encoding="utf-8"))
+
+
+def _hash(asset: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(asset.encode()).digest()).decode()}'"
+
+
+def _source(digest: Digest) -> str:
+    values = digest.columns.values
+    measured = ", ".join(values) if len(values) <= 3 else f"{len(values)} columns"
+    return f"{clip(measured, _LONGEST_NAME)} in {clip(digest.summary['input']['name'], _LONGEST_NAME)}"
+
+
+def _header(digest: Digest) -> Html:
+    strongest = None
+    if digest.outliers:
+        first = digest.outliers[0]
+        lead = "The strongest is " if len(digest.outliers) > 1 else "It is "
+        strongest = tag("p", lead, tag("strong", clip(name_of(first), _LONGEST_NAME)), ", with ", first.reason, ".")
+    warnings = len(digest.summary["warnings"])
+    return tag(
+        "header",
+        tag("h1", verdict(digest)),
+        strongest,
+        note(f"{_source(digest)}. {basis(digest)}"),
+        tag("p", tag("a", f"{counted(warnings, 'warning')} below", href="#warnings")) if warnings else None,
+        class_="verdict found" if digest.outliers else "verdict",
+    )
+
+
+def _warnings_section(digest: Digest) -> Html | None:
+    warnings = digest.summary["warnings"]
+    if not warnings:
+        return None
+    shown = tag("ul", (tag("li", clip(warning, _LONGEST_TEXT)) for warning in warnings[:_MOST_ENTRIES]))
+    more = len(warnings) - _MOST_ENTRIES
+    return section("warnings", "Warnings", shown, note(f"summary.json has {more:,} more.") if more > 0 else None)
+
+
+def _run_section(digest: Digest) -> Html:
+    summary = digest.summary
+    fleets = summary.get("fleets") or []
+    blocks = {
+        "Input": _reading(summary["input"]),
+        "Reference": _reading(summary.get("reference") or {}),
+        "Settings": summary["settings"],
+        "Learned": fleets[0] if len(fleets) == 1 else {},
+        "Seconds": summary.get("seconds") or {},
+    }
+    return section(
+        "run",
+        "How the input was read, and the settings",
+        tag("div", (_block(title, entries) for title, entries in blocks.items() if entries), class_="blocks"),
+        note(f"Made by spark-midiv {summary['version']} {summary['command']}. summary.json has all of this in full."),
+    )
+
+
+def _reading(source: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in source.items() if name != "reading"} | dict(source.get("reading") or {})
+
+
+def _block(title: str, entries: Mapping[str, Any]) -> Html:
+    given = [(name, value) for name, value in entries.items() if value not in (None, (), [], {})][:_MOST_ENTRIES]
+    terms = (
+        join(tag("dt", clip(name, _LONGEST_NAME)), tag("dd", clip(_plain(value), _LONGEST_TEXT)))
+        for name, value in given
+    )
+    return tag("div", tag("h3", title), tag("dl", terms))
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{name}: {_plain(one)}" for name, one in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_plain, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, str):
+        # A separator is hard to see without quotes.
+        return value if any(map(str.isalnum, value)) else repr(value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

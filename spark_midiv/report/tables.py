@@ -1,0 +1,129 @@
+"""The page's tables of sequences and of groups, which its script sorts and searches."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+
+from spark_midiv.report import svg
+from spark_midiv.report.fleet import measure_scale, merged
+from spark_midiv.report.markup import Content, Html, note, section, tag
+from spark_midiv.report.wording import counted, figure, key_text, q_figure
+from spark_midiv.stages.findings import GROUP_STEPS_PER_UNIT, Digest, Group, Listed
+from spark_midiv.stats.labels import clip
+
+_MOST_BYTES = 1_400_000
+_MOST_UNFLAGGED = 10
+_LONGEST_KEY = 200
+_STRIP_HEIGHT = 20
+_STRIP_BARS = 40
+
+
+def outliers_section(digest: Digest) -> Html | None:
+    """Return the outliers or, for a clean fleet, the sequences that came nearest."""
+    listed = digest.outliers or digest.strongest[:_MOST_UNFLAGGED]
+    if not listed:
+        return None
+    has_q_values = any(sequence.q_value is not None for sequence in listed)
+    figures = {digest.measure: "number"} | ({"q-value": "number"} if has_q_values else {})
+    figures |= {name: "number wide" for name in ("divergence", "samples") if name not in figures}
+    headings = [(clip(name, _LONGEST_KEY), "key") for name in digest.columns.keys.values()] + list(figures.items())
+    rows = _within_budget(_sequence_row(digest, rank, one, figures) for rank, one in enumerate(listed, 1))
+    if not digest.outliers:
+        told = note("None of these is flagged: some sequence must come first, even in a clean fleet.")
+        return section("outliers", f"Highest {digest.measure}s", told, _table(headings, rows, "sequence"))
+    total = digest.summary["totals"]["outliers"]
+    left_out = f"The strongest {len(rows):,} of {total:,} are listed and searched here; outliers.csv has them all."
+    table = _table([*headings, ("reason", "long")], rows, "outlier")
+    return section("outliers", "Outliers", note(left_out) if len(rows) < total else None, table)
+
+
+def _sequence_row(digest: Digest, rank: int, sequence: Listed, figures: dict[str, str]) -> Html:
+    cells = {
+        "score": (sequence.score, figure(sequence.score)),
+        "q-value": (sequence.q_value, q_figure(sequence.q_value)),
+        "divergence": (sequence.divergence, figure(sequence.divergence)),
+        "samples": (sequence.n_samples, f"{sequence.n_samples:,}"),
+    }
+    reason = tag("a", sequence.reason, href=f"#outlier-{rank}") if rank <= len(digest.portraits) else sequence.reason
+    return tag(
+        "tr",
+        map(_key_cell, sequence.keys),
+        (_number_cell(*cells[name], kind) for name, kind in figures.items()),
+        tag("td", reason, class_="long") if sequence.is_outlier else None,
+    )
+
+
+def groups_section(digest: Digest) -> Html | None:
+    if not digest.groups:
+        return None
+    headings = [(clip(digest.columns.group or "", _LONGEST_KEY), "key"), ("sequences", "number")]
+    headings += [("outliers", "number"), ("highest", "number"), (f"{digest.measure}s", "long strip")]
+    rows = _within_budget(_group_row(digest, group) for group in digest.groups)
+    told = f"Each group is judged apart from the others. Its {digest.measure}s are on the scale of the first chart."
+    if len(rows) < (total := digest.summary["totals"]["groups"]):
+        told += f" The {len(rows):,} of {total:,} groups with the most outliers are listed; scores/ has them all."
+    return section("groups", "Groups", note(told), _table(headings, rows, "group"))
+
+
+def _group_row(digest: Digest, group: Group) -> Html:
+    outliers: Content = f"{group.outliers:,}"
+    if any(sequence.keys[0] == group.name for sequence in digest.outliers):
+        outliers = tag("a", outliers, href="#outliers", class_="only", title="List this group's outliers")
+    return tag(
+        "tr",
+        _key_cell(group.name),
+        _number_cell(group.sequences, f"{group.sequences:,}"),
+        _number_cell(group.outliers, outliers),
+        _number_cell(group.highest, figure(group.highest)),
+        tag("td", _strip(digest, group) if group.tallies else "none scored", class_="long strip"),
+    )
+
+
+def _strip(digest: Digest, group: Group) -> Html:
+    """Return a group's scores in small: bars for the bulk, and a diamond wherever there are outliers."""
+    scale = measure_scale(digest)
+    steps = math.ceil((scale.high - scale.low) * GROUP_STEPS_PER_UNIT / _STRIP_BARS)
+    bars = merged(group.tallies, steps)
+    most = math.log1p(max(bar.sequences for bar in bars))
+    marks = [svg.line(0, _STRIP_HEIGHT, 1, _STRIP_HEIGHT, "rule")]
+    for bar in bars:
+        left, right = (min(max(scale((bar.step + end) * steps / GROUP_STEPS_PER_UNIT), 0), 1) for end in (0, 1))
+        if height := _STRIP_HEIGHT * math.log1p(bar.sequences - bar.outliers) / most:
+            marks.append(svg.box(left, 0.9 * (right - left), _STRIP_HEIGHT - height, height, "plain"))
+        if bar.outliers:
+            marks.append(svg.dot((left + right) / 2, _STRIP_HEIGHT - 6, True, counted(bar.outliers, "outlier")))
+    if digest.cut is not None:
+        x = scale(digest.position(digest.cut))
+        marks.append(svg.line(x, 0, x, _STRIP_HEIGHT, "cut"))
+    return tag("svg", marks, height=_STRIP_HEIGHT, role="img", aria_label=f"The group's {digest.measure}s")
+
+
+def _key_cell(key: str | None) -> Html:
+    return tag("td", clip(key_text(key), _LONGEST_KEY), class_="key")
+
+
+def _number_cell(value: float | None, shown: Content, kind: str = "number") -> Html:
+    return tag("td", shown, class_=kind, data_value="-Infinity" if value is None else value)
+
+
+def _within_budget(rows: Iterable[Html]) -> list[Html]:
+    all_rows = list(rows)
+    sizes = accumulate(len(row.encode()) for row in all_rows)
+    return [row for row, size in zip(all_rows, sizes, strict=True) if size <= _MOST_BYTES]
+
+
+def _table(headings: Sequence[tuple[str, str]], rows: list[Html], noun: str) -> Html:
+    """The controls stay hidden until the script shows them, so the page reads whole without it."""
+    head = (
+        tag("th", text if "strip" in kind else tag("button", text, type="button"), class_=kind, scope="col")
+        for text, kind in headings
+    )
+    search = tag("input", type="search", placeholder=f"Search {noun}s", aria_label=f"Search {noun}s", hidden="")
+    more = tag("button", type="button", class_="more", hidden="")
+    return tag(
+        "div",
+        search if len(rows) > 1 and noun != "sequence" else None,
+        tag("div", tag("table", tag("thead", tag("tr", head)), tag("tbody", rows)), class_="scroll"),
+        note(tag("span", role="status"), more),
+        class_="listing",
+    )
