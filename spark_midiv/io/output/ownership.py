@@ -20,7 +20,7 @@ def require_replaceable(name: str, files: Iterable[str], read_summary: Callable[
             continue
         if not _OURS.fullmatch(file):
             raise InputError(
-                f"{name} exists and holds {file}, which spark-midiv did not write, so not even --overwrite replaces it; "
+                f"{name} exists and holds {file}, which spark-midiv did not write, so it is never replaced; "
                 "choose another -o, or move the file away"
             )
         empty = False

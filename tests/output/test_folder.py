@@ -1,0 +1,170 @@
+import contextlib
+import itertools
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from spark_midiv import InputError
+from spark_midiv.io.output import OutputFolder, local
+from tests.conftest import ROOT
+
+
+def fill(stage, text):
+    stage.file("outliers.csv").write_text(text)
+    stage.file("model/model.json").write_text(text)
+    stage.file("summary.json").write_text(json.dumps({"tool": "spark-midiv", "text": text}))
+
+
+def write(place, text, spark=None, **options):
+    with OutputFolder(str(place), **options).staged(spark) as stage:
+        fill(stage, text)
+
+
+def content(folder):
+    """Return the one text that all the files of a whole output hold."""
+    (text,) = {
+        (folder / "outliers.csv").read_text(),
+        (folder / "model" / "model.json").read_text(),
+        json.loads((folder / "summary.json").read_text())["text"],
+    }
+    return text
+
+
+@pytest.fixture(params=["local", "remote"])
+def out(request, tmp_path):
+    """Return an output's folder on disk, the name to give the tool for it, and the session that this needs."""
+    if request.param == "local":
+        return tmp_path / "out", str(tmp_path / "out"), None
+    spark = request.getfixturevalue("spark")
+    mount = "m" + str(abs(hash(tmp_path)))
+    spark.sparkContext._jsc.hadoopConfiguration().set(f"fs.viewfs.mounttable.{mount}.link./data", tmp_path.as_uri())
+    return tmp_path / "out", f"viewfs://{mount}/data/out", spark
+
+
+def test_an_output_is_replaced_only_on_request(out):
+    folder, name, spark = out
+    write(name, "old", spark)
+    with pytest.raises(InputError, match="--overwrite"):
+        write(name, "new", spark)
+    assert content(folder) == "old"
+    write(name, "new", spark, overwrite=True)
+    assert content(folder) == "new"
+    assert list(folder.parent.iterdir()) == [folder]
+
+
+def test_an_empty_folder_is_filled(out):
+    folder, name, spark = out
+    folder.mkdir()
+    write(name, "new", spark)
+    assert content(folder) == "new"
+
+
+@pytest.mark.parametrize("file", ["thesis.txt", "summary.json", "model/weights.bin"])
+def test_a_folder_of_the_user_is_never_replaced(out, file):
+    folder, name, spark = out
+    (folder / "model").mkdir(parents=True)
+    (folder / file).write_text("{}")
+    with pytest.raises(InputError, match="choose another -o"):
+        write(name, "new", spark, overwrite=True)
+    assert (folder / file).read_text() == "{}"
+
+
+def test_a_file_that_the_user_adds_during_a_run_is_kept(out):
+    folder, name, spark = out
+    write(name, "old", spark)
+    with pytest.raises(InputError, match=r"notes\.txt"), OutputFolder(name, overwrite=True).staged(spark) as stage:
+        fill(stage, "new")
+        (folder / "notes.txt").write_text("mine")
+    assert content(folder) == "old"
+
+
+@pytest.mark.parametrize("source", ["{}/outliers.csv", "{}", "{}*/*.csv"])
+def test_a_folder_that_holds_the_input_is_never_replaced(out, source):
+    folder, name, spark = out
+    write(name, "old", spark)
+    with pytest.raises(InputError, match="holds the input"):
+        write(name, "new", spark, overwrite=True, inputs=[source.format(name)])
+    assert content(folder) == "old"
+
+
+def test_a_full_disk_leaves_the_earlier_output(out):
+    folder, name, spark = out
+    write(name, "old", spark)
+    with pytest.raises(OSError), OutputFolder(name, overwrite=True).staged(spark) as stage:
+        fill(stage, "new")
+        Path("/dev/full").write_text("more")
+    assert content(folder) == "old"
+    assert list(folder.parent.iterdir()) == [folder]
+
+
+def test_an_output_that_was_moved_aside_comes_back(out):
+    folder, name, spark = out
+    write(name, "old", spark)
+    folder.rename(folder.with_name("out.previous" if spark else ".out.midiv-previous"))
+    with pytest.raises(InputError, match="--overwrite"):
+        write(name, "new", spark)
+    assert content(folder) == "old"
+
+
+def test_two_runs_to_one_folder_do_not_mix(out):
+    folder, name, spark = out
+    with contextlib.suppress(InputError), OutputFolder(name).staged(spark) as stage:
+        fill(stage, "first")
+        with contextlib.suppress(InputError):
+            write(name, "second", spark)
+    assert content(folder) == ("second" if spark else "first")
+    assert list(folder.parent.iterdir()) == [folder]
+
+
+def test_scores_reach_the_output(spark, out):
+    folder, name, _ = out
+    with OutputFolder(name).staged(spark) as stage:
+        stage.write_scores(spark.range(5), 5)
+    assert spark.read.parquet(str(folder / "scores")).count() == 5
+
+
+def test_scores_that_the_driver_cannot_see_are_an_error(spark, tmp_path):
+    with pytest.raises(InputError, match="driver cannot see"), OutputFolder(str(tmp_path / "o")).staged(spark) as stage:
+        stage.write_scores(spark.range(0), 5)
+
+
+KILLED_RUN = """
+import json, os, signal, sys
+from spark_midiv.io.output import OutputFolder
+
+steps = int(sys.argv[2])
+
+def die_before_a_change(event, _):
+    global steps
+    if event in ("open", "os.mkdir", "os.rename", "os.remove", "os.rmdir", "ctypes.dlsym"):
+        steps -= 1
+        if steps < 0:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+sys.addaudithook(die_before_a_change)
+with OutputFolder(sys.argv[1], overwrite=True).staged(None) as stage:
+    stage.file("outliers.csv").write_text("new")
+    stage.file("model/model.json").write_text("new")
+    stage.file("summary.json").write_text(json.dumps({"tool": "spark-midiv", "text": "new"}))
+"""
+
+
+def test_a_run_killed_at_any_step_leaves_one_whole_output_and_the_next_run_works(tmp_path):
+    folder, probe = tmp_path / "runs" / "out", tmp_path / "probe"
+    write(folder, "old")
+    write(probe, "old")
+    if not local._exchange(folder, probe):
+        pytest.skip("this file system cannot swap two folders")
+    seen = set()
+    for step in itertools.count():
+        status = subprocess.run([sys.executable, "-S", "-c", KILLED_RUN, folder, str(step)], cwd=ROOT).returncode
+        if status == 0:
+            break
+        assert status == -9
+        seen.add(content(folder))
+        write(folder, "old", overwrite=True)
+        assert list(folder.parent.iterdir()) == [folder]
+    assert seen == {"old", "new"}

@@ -1,0 +1,34 @@
+import csv
+from datetime import datetime, timezone
+
+from spark_midiv.io.spreadsheet import write_outliers
+from spark_midiv.outcome import Outcome
+from spark_midiv.stages.samples import Columns
+
+TEXTS = {
+    "=1+1": "'=1+1",
+    "+SUM(A1)": "'+SUM(A1)",
+    "-2+3": "'-2+3",
+    " @x": "' @x",
+    "\tx": "'\tx",
+    "-5": "-5",
+    "007": "007",
+    'a;=b,"c"\nd': 'a;=b,"c"\nd',
+    "Zürich": "Zürich",
+}
+
+
+def test_texts_stay_text_numbers_stay_exact_and_times_are_in_the_stated_zone(spark, tmp_path):
+    start = datetime(2024, 10, 27, 1, tzinfo=timezone.utc)
+    rows = [(text, 2**62 + 1, start, 9, 1.0, -float(i), 0.1, 0.1, True, text, "ok") for i, text in enumerate(TEXTS)]
+    names = "id_0 id_1 period n_samples divergence score p_value q_value is_outlier reason status"
+    summary = {"settings": {"time_zone": "Europe/Paris"}, "totals": {"outliers": len(rows)}}
+    columns = Columns(None, ("=name", "serial"), True, ("value",), ("number",))
+    write_outliers(tmp_path / "o.csv", Outcome(spark.createDataFrame(rows, names.split()), columns, None, summary))
+
+    with (tmp_path / "o.csv").open(encoding="utf-8", newline="") as file:
+        assert file.read(1) == "\ufeff"
+        written = list(csv.DictReader(file))
+    assert [row["'=name"] for row in written] == [row["reason"] for row in written] == list(TEXTS.values())
+    assert (written[1]["serial"], written[1]["score"]) == ("4611686018427387905", "-1.0")
+    assert written[0]["period"] == "2024-10-27 02:00:00+01:00"
