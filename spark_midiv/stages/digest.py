@@ -74,7 +74,7 @@ def _collect_together(queries: dict[str, DataFrame]) -> dict[str, list[Row]]:
 
 def _top(rows: DataFrame, blank: Digest, most: int, *more: str) -> DataFrame:
     keys = list(blank.columns.keys)
-    order = [F.desc("is_outlier"), F.desc(blank.measure), F.desc("divergence"), *keys]
+    order = [F.desc("is_outlier"), F.desc(blank.measure), *keys]
     top = rows.where(F.col(blank.measure).isNotNull()).orderBy(*order).limit(most)
     return top.select(
         *(_portable(rows, key).alias(key) for key in keys),

@@ -17,6 +17,8 @@ _REFINEMENTS = 3
 # A longer description must earn its length: one cell is preferred to a tail, and a tail to a run with two ends.
 _TAIL_WORTH = 0.95
 _RUN_WORTH = 0.9
+# Where the samples went says more than where they left.
+_SHORTFALL_WORTH = 0.7
 
 
 class Contrasts(NamedTuple):
@@ -65,7 +67,7 @@ def contrasts_in(grid: Grid, view: int, typical: FloatArray, counts: IntArray) -
 def weigh(p: FloatArray, q: FloatArray, one_sample: FloatArray | float) -> FloatArray:
     """Return the weight of shares ``p`` against ``q``. One sample more on each side keeps a stray one light."""
     p, q = p + one_sample, q + one_sample
-    return p * np.log(p / q) - p + q
+    return (p * np.log(p / q) - p + q) * np.where(p < q, _SHORTFALL_WORTH, 1.0)
 
 
 def _contrast_batch(grid: Grid, view: int, q: FloatArray, counts: IntArray) -> tuple[np.ndarray, ...]:

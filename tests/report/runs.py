@@ -50,7 +50,7 @@ def digest_of(strongest, summary=None, columns=None, **fields):
     outliers = [sequence for sequence in strongest if sequence.is_outlier]
     defaults = {
         "portraits": tuple(Portrait(sequence, COUNTS, GRID, TYPICAL) for sequence in outliers[:12]),
-        "scores": (Tally(-10, 40, 0), Tally(10, 57, 0), Tally(115, len(outliers), len(outliers))),
+        "scores": (Tally(-10, 40, 0), Tally(10, 57, 0), Tally(115, len(outliers) + 1, len(outliers))),
         "p_values": tuple(Tally(step, 5, 0) for step in range(20)),
     }
     summary = summary or summary_of(outliers=len(outliers))
