@@ -10,8 +10,12 @@ from numpy.typing import NDArray
 
 from spark_midiv.experiments.kinds import KINDS, Kind
 from spark_midiv.experiments.sources import Discrete, Rows, Student
+from spark_midiv.settings import DEFAULT_VALUE_COL
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
+
+GROUP_COL = "fleet"
+LABEL_COL = "is_outlier"
 
 
 class Plan(NamedTuple):
@@ -94,6 +98,10 @@ def draw_rows(kind: Kind, rng: Generator, plan: Plan) -> Rows:
             rows = source.draw(rng, plan.lengths[chosen], plan.nature[chosen])
             parts.append((chosen[rows.sequence], rows.values, rows.count))
     return Rows(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def value_names(kind: Kind) -> list[str]:
+    return [DEFAULT_VALUE_COL] if kind.columns == 1 else [f"value_{index + 1}" for index in range(kind.columns)]
 
 
 def value_columns(kind: Kind, rows: Rows) -> list[NDArray[Any]]:

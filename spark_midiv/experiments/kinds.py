@@ -36,6 +36,7 @@ class Kind:
     length_ratio: float = 1.0
     reference_sequences: int = 0
     as_text: bool = False
+    columns: int = 1
 
 
 def _b(chance: float) -> Discrete:
@@ -61,10 +62,10 @@ _BASE = (_b(0.45),)
 
 CALIBRATION = {
     "independent": Kind("B(0.45) against B(0.475)", _BASE, (_b(0.475),), samples=1000),
-    "lengths": Kind("50 to 5,000 samples; B(0.45) against B(0.49)", _BASE, (_b(0.49),), samples=5000, length_ratio=100),
+    "lengths": Kind("lengths differ a hundredfold; B(0.45) against B(0.49)", _BASE, (_b(0.49),), samples=5000, length_ratio=100),
     "units": Kind("each unit has its own B(0.45 ± 0.01); outliers 0.5", (Units(0.45, 0.01),), (Units(0.5, 0.01),)),
     "long-units": Kind(
-        "500 to 50,000 samples of units with B(0.45 ± 0.005); outliers 0.48",
+        "lengths differ a hundredfold, and each unit has its own B(0.45 ± 0.005); outliers 0.48",
         (Units(0.45, 0.005),),
         (Units(0.48, 0.005),),
         samples=50_000,
@@ -89,14 +90,17 @@ CALIBRATION = {
 }
 
 HARD = {
-    "extreme": Kind("one B(0.9) beside a dozen B(0.49)", _BASE, (_b(0.49),), _b(0.9), outlier_share=0.065),
-    "many": Kind("40% are B(0.49)", _BASE, (_b(0.49),), outlier_share=0.4),
+    "extreme": Kind("one B(0.9) beside mild outliers, B(0.49)", _BASE, (_b(0.49),), _b(0.9), outlier_share=0.065),
+    "many": Kind("B(0.45) against many of B(0.49)", _BASE, (_b(0.49),), outlier_share=0.4),
     "both-sides": Kind("B(0.41) and B(0.49)", _BASE, (_b(0.41), _b(0.49))),
-    "correlation": Kind("two normal columns; correlation 0.6 against 0.4", (Correlated(0.6),), (Correlated(0.4),)),
+    "correlation": Kind(
+        "two normal columns; correlation 0.6 against 0.4", (Correlated(0.6),), (Correlated(0.4),), columns=2
+    ),
     "twenty-columns": Kind(
         "one column of twenty is B(0.49)",
         (Binomials((0.45,) * 20),),
         (Binomials((0.45,) * 7 + (0.49,) + (0.45,) * 12),),
+        columns=20,
     ),
     "regimes": Kind(
         "a reference with regimes B(0.35), B(0.5) and a rare B(0.65); outliers B(0.43) lie between",
@@ -125,7 +129,7 @@ SMALL = {
 LONE = {
     "lone": Kind("one sequence with more odd values", _BASE, _BASE, _ZIGZAG, outlier_share=0.005),
     "lone-among-shared": replace(
-        SMALL["mild"], about="the same, beside 20 of B(0.465)", lone=_ZIGZAG, outlier_share=0.105
+        SMALL["mild"], about="one sequence with more odd values, beside many of B(0.465)", lone=_ZIGZAG, outlier_share=0.105
     ),
 }
 

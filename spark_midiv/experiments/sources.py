@@ -24,6 +24,11 @@ class Rows:
     values: NDArray[Any]
     count: IntArray
 
+    @classmethod
+    def of_histograms(cls, counts: IntArray) -> "Rows":
+        sequence, cell = np.nonzero(counts)
+        return cls(sequence, cell[:, None], counts[sequence, cell])
+
 
 class Source(Protocol):
     def draw(self, rng: Generator, lengths: IntArray, nature: FloatArray) -> Rows:
@@ -41,11 +46,6 @@ def _singly(lengths: IntArray, values: NDArray[Any]) -> Rows:
     return Rows(sequence, values.reshape(len(sequence), -1), np.ones_like(sequence))
 
 
-def _counted(counts: IntArray) -> Rows:
-    sequence, cell = np.nonzero(counts)
-    return Rows(sequence, cell[:, None], counts[sequence, cell])
-
-
 @dataclass(frozen=True)
 class Discrete:
     """Independent draws of 0, 1, 2 and so on."""
@@ -53,7 +53,7 @@ class Discrete:
     pmf: FloatArray
 
     def draw(self, rng: Generator, lengths: IntArray, nature: FloatArray) -> Rows:
-        return _counted(rng.multinomial(lengths, self.pmf))
+        return Rows.of_histograms(rng.multinomial(lengths, self.pmf))
 
     def log_density(self, values: NDArray[Any]) -> FloatArray:
         return np.log(self.pmf)[values[:, 0]]
@@ -67,7 +67,7 @@ class Units:
     spread: float
 
     def draw(self, rng: Generator, lengths: IntArray, nature: FloatArray) -> Rows:
-        return _counted(rng.multinomial(lengths, binomial(self.chance + self.spread * nature)))
+        return Rows.of_histograms(rng.multinomial(lengths, binomial(self.chance + self.spread * nature)))
 
 
 @dataclass(frozen=True)

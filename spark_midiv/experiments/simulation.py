@@ -1,0 +1,112 @@
+"""Draw fleets block by block in Spark tasks, so that neither the driver nor a task holds a whole one."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+from numpy.random import Generator
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema
+
+from spark_midiv.experiments.arguments import spark_path
+from spark_midiv.experiments.fleets import (
+    GROUP_COL,
+    LABEL_COL,
+    Plan,
+    draw_rows,
+    plan_block,
+    reference_of,
+    value_columns,
+    value_names,
+)
+from spark_midiv.experiments.kinds import Kind
+from spark_midiv.experiments.sources import Rows
+from spark_midiv.settings import DEFAULT_ID_COL
+from spark_midiv.stats.cells import IntArray
+
+_VALUES_A_BLOCK = 1_000_000
+_BLOCKS_A_FILE = 50
+_LEAST_TASKS = 4
+
+_Batches = Callable[["Simulation", int], Iterator[pa.RecordBatch]]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Independent fleets of one kind. The rows depend on these fields alone, not on the cluster."""
+
+    kind: Kind
+    fleets: int
+    seed: int
+    is_reference: bool = False
+
+    def write(self, spark: SparkSession, folder: str) -> None:
+        parts = {"samples": self._frame(spark, Simulation._samples)}
+        if self.kind.reference_sequences:
+            known_good = replace(self, kind=reference_of(self.kind), is_reference=True)
+            parts["reference"] = known_good._frame(spark, Simulation._samples)
+        parts["labels"] = self._frame(spark, Simulation._labels)
+        for name, frame in parts.items():
+            frame.write.mode("errorifexists").parquet(spark_path(folder, name))
+
+    @property
+    def _rows_a_block(self) -> int:
+        return _VALUES_A_BLOCK // self.kind.columns
+
+    @property
+    def _starts(self) -> range:
+        return range(0, self.kind.sequences, max(1, self._rows_a_block // self.kind.samples))
+
+    def _frame(self, spark: SparkSession, batches: _Batches) -> DataFrame:
+        def generate(numbers: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for batch in numbers:
+                for block in batch.column(0).to_pylist():
+                    yield from batches(self, block)
+
+        blocks = self.fleets * len(self._starts)
+        values = self.fleets * self.kind.sequences * self.kind.samples * self.kind.columns
+        tasks = min(blocks, max(_LEAST_TASKS, math.ceil(values / _VALUES_A_BLOCK / _BLOCKS_A_FILE)))
+        smallest = replace(self, kind=replace(self.kind, sequences=1, samples=1))
+        schema = from_arrow_schema(next(batches(smallest, 0)).schema)
+        return spark.range(0, blocks, 1, tasks).mapInArrow(generate, schema)
+
+    def _plan(self, block: int) -> tuple[Generator, Plan, Callable[[IntArray], dict[str, pa.Array]]]:
+        """Return a block's generator and plan, and what gives the key columns of its sequences."""
+        fleet, index = divmod(block, len(self._starts))
+        sequences = range(self.kind.sequences)[self._starts[index] :][: self._starts.step]
+        seed = [self.seed, fleet, int(self.is_reference)]
+        offset = int(np.random.default_rng(seed).integers(self.kind.sequences))
+        rng = np.random.default_rng([*seed, index + 1])
+        prefix, digits = "r" if self.is_reference else "s", len(str(self.kind.sequences - 1))
+        names = pa.array([f"{prefix}{number:0{digits}d}" for number in sequences])
+
+        def keys(of: IntArray) -> dict[str, pa.Array]:
+            group = {GROUP_COL: pa.array(np.full(len(of), fleet, np.int32))} if self.fleets > 1 else {}
+            return group | {DEFAULT_ID_COL: names.take(of)}
+
+        return rng, plan_block(self.kind, rng, sequences, offset), keys
+
+    def _labels(self, block: int) -> Iterator[pa.RecordBatch]:
+        _, plan, keys = self._plan(block)
+        yield pa.RecordBatch.from_pydict(keys(np.arange(len(plan.lengths))) | {LABEL_COL: plan.is_outlier})
+
+    def _samples(self, block: int) -> Iterator[pa.RecordBatch]:
+        rng, plan, keys = self._plan(block)
+        for done in range(0, plan.lengths.max(), self._rows_a_block):
+            piece = plan._replace(lengths=np.clip(plan.lengths - done, 0, self._rows_a_block))
+            rows = _one_by_one(rng, draw_rows(self.kind, rng, piece))
+            values = dict(zip(value_names(self.kind), value_columns(self.kind, rows), strict=True))
+            yield pa.RecordBatch.from_pydict(keys(rows.sequence) | values)
+
+
+def _one_by_one(rng: Generator, rows: Rows) -> Rows:
+    """Return a row per sample. Samples that were drawn as counts come in a random order within their sequence."""
+    if rows.count.max() == 1:
+        return rows
+    source = np.repeat(np.arange(len(rows.count)), rows.count)
+    sequence = rows.sequence[source]
+    for own in np.split(source, np.flatnonzero(np.diff(sequence)) + 1):
+        rng.shuffle(own)
+    return Rows(sequence, rows.values[source], np.ones_like(sequence))
