@@ -118,7 +118,7 @@ def _match_counts(joined: DataFrame, path: str) -> dict[str, Any]:
 
 
 def _rated(matched: DataFrame) -> DataFrame:
-    """Return a row per group. ``wins`` counts pairs in which the outlier outscores the typical one, and half of ties."""
+    """Return a row per group. ``wins`` counts pairs in which the outlier scores higher, and half of the ties."""
     ties = matched.groupBy(GROUP, "score").agg(
         F.count("*").alias("sequences"),
         F.expr("count_if(label)").alias("outliers"),

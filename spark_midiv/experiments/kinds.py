@@ -62,7 +62,9 @@ _BASE = (_b(0.45),)
 
 CALIBRATION = {
     "independent": Kind("B(0.45) against B(0.475)", _BASE, (_b(0.475),), samples=1000),
-    "lengths": Kind("lengths differ a hundredfold; B(0.45) against B(0.49)", _BASE, (_b(0.49),), samples=5000, length_ratio=100),
+    "lengths": Kind(
+        "lengths differ a hundredfold; B(0.45) against B(0.49)", _BASE, (_b(0.49),), samples=5000, length_ratio=100
+    ),
     "units": Kind("each unit has its own B(0.45 ± 0.01); outliers 0.5", (Units(0.45, 0.01),), (Units(0.5, 0.01),)),
     "long-units": Kind(
         "lengths differ a hundredfold, and each unit has its own B(0.45 ± 0.005); outliers 0.48",
@@ -128,8 +130,18 @@ SMALL = {
 
 LONE = {
     "lone": Kind("one sequence with more odd values", _BASE, _BASE, _ZIGZAG, outlier_share=0.005),
+    "lone-rare": Kind(
+        "one sequence with more zeros, which are rare",
+        _BASE,
+        _BASE,
+        _bent(_PMF, 1.0 * (CELLS == 0), 60),
+        outlier_share=0.005,
+    ),
     "lone-among-shared": replace(
-        SMALL["mild"], about="one sequence with more odd values, beside many of B(0.465)", lone=_ZIGZAG, outlier_share=0.105
+        SMALL["mild"],
+        about="one sequence with more odd values, beside many of B(0.465)",
+        lone=_ZIGZAG,
+        outlier_share=0.105,
     ),
 }
 

@@ -1,0 +1,1 @@
+"""How far the flags can be trusted and how much they find, beside the usual drift measures."""
