@@ -13,8 +13,11 @@ Codes = NDArray[np.integer[Any]]
 
 MAX_VOCABULARY = 1024
 """Up to this many distinct values, a column is counted by value."""
+CHUNK = 2**15
+"""Working on this many numbers at a time keeps the steps between in the processor's cache."""
+_FEW = 64
 _SLOTS_WORTH_A_CODE = 8
-"""Counting into this many slots for each code is still faster than sorting the codes."""
+_MAX_SLOTS = 2**24
 
 
 class Coded(NamedTuple):
@@ -33,11 +36,12 @@ def encode(column: pa.Array, span: int) -> Coded:
     """Code a column, null included. Integers that lie within ``span`` of each other need no hashing."""
     if pa.types.is_signed_integer(column.type) and len(column) and not column.null_count:
         numbers = column.to_numpy()
-        low, high = int(numbers.min()), int(numbers.max())
+        low, high = 0, int(np.bitwise_or.reduce(numbers))  # one pass bounds numbers that are not negative
+        if not 0 <= high < min(span, _FEW):
+            low, high = int(numbers.min()), int(numbers.max())
         if high - low < span:
-            start = 0 if 0 <= low <= (high - low) // 2 else low
-            values = pa.array(np.arange(high - start + 1) + start, column.type)
-            return Coded(np.subtract(numbers, start, dtype=np.int64) if start else numbers, values)
+            values = pa.array(np.arange(high - low + 1) + low, column.type)
+            return Coded(np.subtract(numbers, low, dtype=np.int64) if low else numbers, values)
     if pa.types.is_null(column.type):
         return Coded(np.zeros(len(column), np.int64), pa.nulls(1))
     if not pa.types.is_dictionary(column.type):
@@ -64,9 +68,14 @@ def encode_keys(keys: dict[str, pa.Array], rows: int) -> Coded:
 def unite_keys(tables: list[pa.Table]) -> tuple[list[Codes], pa.Table]:
     """Return where each table's rows lie among the distinct rows of all, and those rows."""
     whole = pa.concat_tables(tables)
-    coded = encode_keys({name: whole[name].combine_chunks() for name in whole.column_names}, len(whole))
+    columns = {name: whole[name].combine_chunks() for name in whole.column_names}
+    codes, keys = without_unused(encode_keys(columns, len(whole)))
+    return np.split(codes, np.cumsum([len(table) for table in tables[:-1]], dtype=np.int64)), keys
+
+
+def without_unused(coded: Coded) -> Coded:
     codes, used = _compact(coded.codes, len(coded.values))
-    return np.split(codes, np.cumsum([len(table) for table in tables[:-1]], dtype=np.int64)), coded.values.take(used)
+    return Coded(codes, coded.values.take(used))
 
 
 def pair_codes(first: Codes, second: Codes, width: int) -> IntArray:
@@ -78,16 +87,26 @@ def pair_codes(first: Codes, second: Codes, width: int) -> IntArray:
 
 def tally(codes: Codes, size: int, weights: Codes | None = None) -> tuple[IntArray, IntArray]:
     """Return, rising, the codes below ``size`` that have any weight, and the weight of each."""
-    if size <= _SLOTS_WORTH_A_CODE * len(codes):
-        totals = add_up(codes, size, weights)
-        found = np.flatnonzero(totals != 0)
-        return found, totals[found]
+    if fits_a_table(size, len(codes)):
+        return nonzero(add_up(codes, size, weights))
     if weights is None:
         distinct, counts = np.unique(codes, return_counts=True)
         return distinct.astype(np.int64, copy=False), counts
     distinct, places = np.unique(codes, return_inverse=True)
     totals = add_up(places, len(distinct), weights)
     return distinct[totals > 0].astype(np.int64, copy=False), totals[totals > 0]
+
+
+def add_up_pairs(first: Codes, second: Codes, shape: tuple[int, int], weights: Codes | None) -> IntArray:
+    """Return the table of each pair's total weight."""
+    totals = np.zeros(shape[0] * shape[1], np.int64)
+    for rows in chunks(len(first)):
+        pairs = pair_codes(first[rows], second[rows], shape[1])
+        if weights is None and len(totals) <= CHUNK // 2:
+            totals += np.bincount(pairs, minlength=len(totals))
+        else:
+            np.add.at(totals, pairs, 1 if weights is None else weights[rows].astype(np.int64, copy=False))
+    return totals.reshape(shape)
 
 
 def add_up(codes: Codes, size: int, weights: Codes | None = None) -> IntArray:
@@ -97,6 +116,20 @@ def add_up(codes: Codes, size: int, weights: Codes | None = None) -> IntArray:
     totals = np.zeros(size, np.int64)
     np.add.at(totals, codes, weights.astype(np.int64, copy=False))
     return totals
+
+
+def fits_a_table(slots: int, codes: int) -> bool:
+    """Say whether counting into a slot for every possible code beats sorting the codes."""
+    return slots <= min(_SLOTS_WORTH_A_CODE * codes, _MAX_SLOTS)
+
+
+def nonzero(totals: IntArray) -> tuple[IntArray, IntArray]:
+    found = np.flatnonzero(totals != 0)
+    return found, totals.ravel()[found]
+
+
+def chunks(rows: int) -> list[slice]:
+    return [slice(start, start + CHUNK) for start in range(0, rows, CHUNK)]
 
 
 def narrow(numbers: Codes) -> Codes:
@@ -112,12 +145,12 @@ def split_rows(codes: Codes, size: int) -> list[IntArray]:
 
 def _compact(codes: Codes, size: int) -> tuple[Codes, IntArray]:
     """Number the codes that occur from 0 up, and return with the new codes the old one of each."""
-    if size > _SLOTS_WORTH_A_CODE * len(codes):
+    if not fits_a_table(size, len(codes)):
         hashed = pa.array(codes).dictionary_encode()
         return hashed.indices.to_numpy(), hashed.dictionary.to_numpy()
     used = np.zeros(size, bool)
     used[codes] = True
-    return (np.cumsum(used) - 1)[codes], np.flatnonzero(used)
+    return narrow(np.cumsum(used) - used).take(codes), np.flatnonzero(used)
 
 
 def _as_key(column: pa.Array) -> pa.Array:

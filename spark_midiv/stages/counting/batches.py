@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from spark_midiv.errors import InputError
-from spark_midiv.stages.counting.arrays import Coded, Codes, encode, encode_keys, split_rows
+from spark_midiv.stages.counting.arrays import Coded, Codes, encode, encode_keys, split_rows, without_unused
 from spark_midiv.stages.histograms import EVERY_GROUP, fleet_name
 from spark_midiv.stages.samples import GROUP, WEIGHT
 from spark_midiv.stats.cells import IntArray
@@ -98,20 +98,15 @@ def weights_of(batch: Batch) -> Codes | None:
     return weights.to_numpy()
 
 
-def fleets_of(groups: pa.Array) -> Coded:
-    """Return each row's fleet, as a code into a list of names."""
-    coded = encode_keys({GROUP: groups}, min(len(groups), 1024))
-    return Coded(coded.codes, [fleet_name(_group_text(group)) for group in coded.values[GROUP].to_pylist()])
-
-
 def by_fleet(columns: Batch | pa.Table) -> Iterator[tuple[str, Rows]]:
     """Yield each fleet that has rows, with those rows."""
-    is_table = isinstance(columns, pa.Table)
     if GROUP not in (columns.column_names if isinstance(columns, pa.Table) else columns):
         yield EVERY_GROUP, slice(None)
         return
-    codes, names = fleets_of(columns[GROUP].combine_chunks() if is_table else columns[GROUP])
-    yield from ((name, rows) for name, rows in zip(names, split_rows(codes, len(names)), strict=True) if len(rows))
+    column = columns[GROUP].combine_chunks() if isinstance(columns, pa.Table) else columns[GROUP]
+    codes, groups = without_unused(encode_keys({GROUP: column}, len(column)))
+    for group, rows in zip(groups[GROUP].to_pylist(), split_rows(codes, len(groups)), strict=True):
+        yield fleet_name(_group_text(group)), rows
 
 
 def _group_text(group: Any) -> str | None:

@@ -4,9 +4,17 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from spark_midiv.stages.counting.arrays import Coded, Codes, add_up, narrow, pair_codes, unite_keys
+from spark_midiv.stages.counting.arrays import (
+    CHUNK,
+    Coded,
+    Codes,
+    add_up,
+    add_up_pairs,
+    narrow,
+    unite_keys,
+    without_unused,
+)
 from spark_midiv.stages.counting.batches import Batch, Roles, by_fleet, weights_of
 from spark_midiv.stages.counting.lookup import column_cells, grid_of
 from spark_midiv.stages.counting.partials import Combiner, Partial
@@ -15,8 +23,7 @@ from spark_midiv.stats.cells import Grid, IntArray, View
 
 _MAX_BACKLOG_BYTES = 2**27
 _BYTES_TO_SORT_A_ROW = 16
-_BLOCK_ROWS = 2**16
-_BLOCK_CELLS = 2**20
+_BLOCK_CELLS = 2**19
 
 
 class _Located(NamedTuple):
@@ -46,9 +53,9 @@ class CellCounter:
     def add(self, batch: Batch) -> Iterator[Result]:
         sequences, cells, weights = self._locate(batch)
         if len(cells) == 1:
-            yield from self._combine(Partial.count(sequences, cells[0], int(cells[0].max()) + 1, weights))
+            yield from self._combine(Partial.of_batch(sequences, cells[0], int(cells[0].max()) + 1, weights))
             return
-        self._backlog.append(_Located(_without_unused(sequences), list(map(narrow, cells)), weights))
+        self._backlog.append(_Located(without_unused(sequences), list(map(narrow, cells)), weights))
         self._backlog_bytes += sum(column.nbytes for column in self._backlog[-1].cells)
         self._backlog_bytes += _BYTES_TO_SORT_A_ROW * len(sequences.codes) + sequences.values.nbytes
         if self._backlog_bytes > _MAX_BACKLOG_BYTES:
@@ -98,15 +105,10 @@ class CellCounter:
         return _Located(Coded(np.concatenate(codes), keys), cells, np.concatenate(weights) if weights else None)
 
 
-def _without_unused(sequences: Coded) -> Coded:
-    used = add_up(sequences.codes, len(sequences.values)) > 0
-    return Coded(narrow(np.cumsum(used) - used)[sequences.codes], sequences.values.filter(pa.array(used)))
-
-
 def _blocks(starts: IntArray, first: int, end: int, width: int) -> Iterator[tuple[int, int]]:
     """Cut a run of sequences into blocks whose rows and histograms stay in the processor's cache."""
     while first < end:
-        by_rows = int(np.searchsorted(starts, starts[first] + _BLOCK_ROWS))
+        by_rows = int(np.searchsorted(starts, starts[first] + CHUNK))
         stop = min(end, by_rows, first + max(1, _BLOCK_CELLS // width))
         yield first, stop
         first = stop
@@ -116,13 +118,8 @@ def _count_views(block: _Located, grid: Grid | None) -> Partial:
     (codes, keys), cells, weights = block
     if grid is None:
         return Partial.count(block.sequences, cells[0], 1, weights)
-    tables = [
-        add_up(pair_codes(codes, _places(view, cells), view.size), len(keys) * view.size, weights)
-        for view in grid.views
-    ]
-    counts = np.hstack([table.reshape(len(keys), -1) for table in tables])
-    rows, found = np.nonzero(counts)
-    return Partial(keys, add_up(rows, len(keys)), narrow(found), narrow(counts[rows, found]))
+    tables = [add_up_pairs(codes, _places(view, cells), (len(keys), view.size), weights) for view in grid.views]
+    return Partial.of_table(keys, np.hstack(tables))
 
 
 def _places(view: View, cells: list[Codes]) -> Codes:

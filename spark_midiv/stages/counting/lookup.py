@@ -7,14 +7,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from spark_midiv.stages.counting.arrays import MAX_VOCABULARY, Codes, encode, looks_discrete, tally
+from spark_midiv.stages.counting.arrays import MAX_VOCABULARY, Codes, chunks, encode, looks_discrete, tally
 from spark_midiv.stages.counting.batches import Roles, Rows, as_numbers
 from spark_midiv.stages.histograms import EVERY_GROUP
 from spark_midiv.stats.cells import Bins, Grid
 
 _SLOTS = 2**13
 _UNSURE = 2**16 - 1
-_CHUNK = 2**16
 
 
 def grid_of(grids: Mapping[str, Grid], fleet: str) -> Grid | None:
@@ -57,8 +56,7 @@ def number_cells(bins: Bins, numbers: NDArray[np.float64]) -> Codes:
     table = np.searchsorted(edge_slots, np.arange(_SLOTS + 5)).astype(np.uint16)
     table[edge_slots], table[-1] = _UNSURE, bins.extra("missing")
     cells = np.empty(len(numbers), np.uint16)
-    for start in range(0, len(numbers), _CHUNK):
-        rows = slice(start, start + _CHUNK)
+    for rows in chunks(len(numbers)):
         cells[rows] = table.take(_slots(numbers[rows], edges[0], scale))
     unsure = np.flatnonzero(cells == _UNSURE)
     cells[unsure] = bins.assign(numbers[unsure])

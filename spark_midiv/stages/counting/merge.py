@@ -5,13 +5,12 @@ from collections.abc import Iterator, Mapping
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import BinaryType, ByteType, LongType, StringType, StructField, StructType
 
 from spark_midiv.stages.counting.partials import Partial
 from spark_midiv.stages.counting.results import Counts, Kind
 from spark_midiv.stages.counting.rows import ENTRIES, WIDTH, Assembler
-from spark_midiv.stages.counting.scan import Scan, unpacked
+from spark_midiv.stages.counting.scan import Scan, arrow_field, unpacked
 from spark_midiv.stages.histograms import COUNTS, FLEET, N_SAMPLES
 from spark_midiv.stats.cells import Grid
 
@@ -23,7 +22,7 @@ _CELLS_WORTH_A_TASK = 2**17
 
 def merged(spark: SparkSession, scan: Scan, keys: StructType, grids: Mapping[str, Grid], cores: int) -> DataFrame:
     """Return the frame of `Histograms`. Its partitions follow from its size, and set the later stages' parallelism."""
-    assembler = Assembler(to_arrow_schema(keys), grids)
+    assembler = Assembler(pa.schema(map(arrow_field, keys)), grids)
     share = scan.shares[Kind.COUNTS]
     cells = share.sequences * max((grid.size for grid in grids.values()), default=1)
     tasks = max(1, min(cores, cells // _CELLS_WORTH_A_TASK))

@@ -1,13 +1,25 @@
 """Histograms of a part of the rows, which add up in any order."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
-from spark_midiv.stages.counting.arrays import Coded, Codes, add_up, narrow, pair_codes, tally, unite_keys
+from spark_midiv.stages.counting.arrays import (
+    Coded,
+    Codes,
+    add_up,
+    add_up_pairs,
+    fits_a_table,
+    narrow,
+    nonzero,
+    pair_codes,
+    tally,
+    unite_keys,
+)
+from spark_midiv.stages.counting.batches import Rows, by_fleet
 from spark_midiv.stats.cells import IntArray
 
 _MAX_HELD = 2**22
@@ -17,7 +29,7 @@ _ENTRIES_IN_A_KEY = 8
 
 @dataclass(frozen=True)
 class Partial:
-    """A sparse matrix with a row for each of ``keys``. Row i has the next ``lengths[i]`` of ``cells`` and ``counts``."""
+    """A sparse matrix with a row per key. Row i has the next ``lengths[i]`` of ``cells`` and ``counts``."""
 
     keys: pa.Table
     lengths: Codes
@@ -26,25 +38,36 @@ class Partial:
 
     @classmethod
     def count(cls, sequences: Coded, cells: Codes, width: int, weights: Codes | None) -> "Partial":
-        """Count a batch's rows, given the sequence and the cell of each."""
-        size = len(sequences.values)
-        found, counts = tally(pair_codes(sequences.codes, cells, width), size * width, weights)
-        rows = found // width
-        lengths = add_up(rows, size)
-        # A sequence whose rows all weigh nothing is still a sequence.
-        present = (lengths if weights is None else add_up(sequences.codes, size)) > 0
-        keys = sequences.values if present.all() else sequences.values.filter(present)
-        return cls(keys, lengths[present], narrow(found - rows * width), narrow(counts))
+        """Count rows, given the sequence and the cell of each."""
+        codes, keys = sequences
+        if fits_a_table(len(keys) * width, len(codes)):
+            return cls.of_table(keys, add_up_pairs(codes, cells, (len(keys), width), weights))
+        return cls._of_entries(keys, *tally(pair_codes(codes, cells, width), len(keys) * width, weights), width)
+
+    @classmethod
+    def of_batch(cls, sequences: Coded, cells: Codes, width: int, weights: Codes | None) -> "Partial":
+        """Count rows, and drop the keys that no row has. One whose rows all weigh nothing is still a sequence."""
+        partial = cls.count(sequences, cells, width, weights)
+        present = (partial.lengths if weights is None else add_up(sequences.codes, len(partial.keys))) > 0
+        if present.all():
+            return partial
+        return replace(partial, keys=partial.keys.filter(present), lengths=partial.lengths[present])
+
+    @classmethod
+    def of_table(cls, keys: pa.Table, table: IntArray) -> "Partial":
+        return cls._of_entries(keys, *nonzero(table), table.shape[1])
 
     @classmethod
     def total(cls, partials: list["Partial"]) -> "Partial":
         """Add partial histograms up, leaving a row for each distinct key."""
         places, keys = unite_keys([partial.keys for partial in partials])
-        width = 1 + max(int(partial.cells.max(initial=0)) for partial in partials)
-        rows = np.repeat(np.concatenate(places), np.concatenate([partial.lengths for partial in partials]))
+        rows = np.repeat(narrow(np.concatenate(places)), np.concatenate([partial.lengths for partial in partials]))
         cells = np.concatenate([partial.cells for partial in partials])
-        weights = np.concatenate([partial.counts for partial in partials])
-        found, counts = tally(pair_codes(rows, cells, width), len(keys) * width, weights)
+        counts = np.concatenate([partial.counts for partial in partials])
+        return cls.count(Coded(rows, keys), cells, int(cells.max(initial=0)) + 1, counts)
+
+    @classmethod
+    def _of_entries(cls, keys: pa.Table, found: IntArray, counts: IntArray, width: int) -> "Partial":
         rows = found // width
         return cls(keys, add_up(rows, len(keys)), narrow(found - rows * width), narrow(counts))
 
@@ -57,12 +80,21 @@ class Partial:
     def load(self) -> int:
         return len(self.cells) + _ENTRIES_IN_A_KEY * len(self.keys)
 
-    def take(self, rows: IntArray | slice, starts: IntArray) -> "Partial":
-        """Return some rows. ``starts`` is what `starts` gives, so that many calls share it."""
-        chosen = np.arange(len(self.keys))[rows] if isinstance(rows, slice) else rows
-        lengths = self.lengths[chosen]
-        entries = np.repeat(starts[chosen] - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
-        return Partial(self.keys.take(chosen), lengths, self.cells[entries], self.counts[entries])
+    def by_fleet(self) -> Iterator[tuple[str, Rows, Rows]]:
+        """Yield each fleet with its rows and its entries."""
+        starts = self.starts()
+        for fleet, rows in by_fleet(self.keys):
+            if isinstance(rows, slice):
+                yield fleet, rows, rows
+            else:
+                lengths = self.lengths[rows]
+                skips = starts[rows] - (np.cumsum(lengths) - lengths)
+                yield fleet, rows, np.repeat(skips, lengths) + np.arange(lengths.sum())
+
+    def take(self, rows: Rows, entries: Rows) -> "Partial":
+        # A slice of a table would be pickled with all that it was cut from.
+        keys = self.keys.take(np.arange(*rows.indices(len(self.keys))) if isinstance(rows, slice) else rows)
+        return Partial(keys, self.lengths[rows], self.cells[entries], self.counts[entries])
 
     def starts(self) -> IntArray:
         """Return where each row's entries start, and where the last row's end."""
@@ -72,9 +104,7 @@ class Partial:
         """Yield runs of at most so many rows."""
         starts = self.starts()
         for first, end in pairwise([*range(0, len(self.keys), rows), len(self.keys)]):
-            entries = slice(starts[first], starts[end])
-            keys = self.keys.take(np.arange(first, end))  # a slice would be pickled with all that it was cut from
-            yield Partial(keys, self.lengths[first:end], self.cells[entries], self.counts[entries])
+            yield self.take(slice(first, end), slice(starts[first], starts[end]))
 
 
 class Combiner:

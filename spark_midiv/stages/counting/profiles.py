@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spark_midiv.settings import Settings
-from spark_midiv.stages.counting.arrays import Codes, add_up, tally
+from spark_midiv.stages.counting.arrays import CHUNK, Codes, add_up, chunks, fits_a_table, nonzero, tally
 from spark_midiv.stats import binning
 from spark_midiv.stats.cells import Bins, Grid, IntArray
 
 MAX_STEPS = 4096
 _MAGNITUDE = np.int64(2**63 - 1)
-_CHUNK = 2**16
 
 
 @dataclass
@@ -31,9 +30,9 @@ class NumberProfile:
     missing: int = 0
 
     def add(self, numbers: NDArray[np.float64], weights: Codes | None) -> None:
-        if len(numbers) > _CHUNK and not len(self.steps):
+        if len(numbers) > CHUNK and not len(self.steps):
             # The first rows settle most of the shift, which spares the rest a sort.
-            for rows in (slice(_CHUNK), slice(_CHUNK, None)):
+            for rows in (slice(CHUNK), slice(CHUNK, None)):
                 self._add(numbers[rows], None if weights is None else weights[rows])
         else:
             self._add(numbers, weights)
@@ -128,21 +127,31 @@ def _choose(profiles: list[Any], settings: Settings) -> Choice:
 
 
 def _count_steps(numbers: NDArray[np.float64], shift: int, weights: Codes | None) -> tuple[IntArray, IntArray]:
-    steps = np.empty(len(numbers), np.int64)
-    for start in range(0, len(numbers), _CHUNK):
-        # As a signed magnitude, a double's bits rise with its value, and -0.0 is 0.0.
-        bits, ranks = numbers[start : start + _CHUNK].view(np.int64), steps[start : start + _CHUNK]
-        signs = bits >> 63
-        np.bitwise_and(bits, _MAGNITUDE, out=ranks)
-        ranks ^= signs
-        ranks -= signs
-        ranks >>= shift
+    """Return the steps that occur, rising, and their counts."""
+    if fits_a_table(1 << (64 - shift), len(numbers)):
+        totals = np.zeros(1 << (64 - shift), np.int64)
+        for rows in chunks(len(numbers)):
+            steps = _steps(numbers[rows], shift)
+            steps += len(totals) // 2
+            np.add.at(totals, steps, 1 if weights is None else weights[rows])
+        found, counts = nonzero(totals)
+        return found - len(totals) // 2, counts
+    steps = np.concatenate([_steps(numbers[rows], shift) for rows in chunks(len(numbers))])
     low, high = int(steps.min()), int(steps.max())
-    if high - low >= 2**62:
-        return tally(steps, 2**64, weights)
-    steps -= low
-    found, counts = tally(steps, high - low + 1, weights)
-    return found + low, counts
+    start = low if fits_a_table(high - low + 1, len(steps)) else 0
+    found, counts = tally(steps - start, high - low + 1, weights)
+    return found + start, counts
+
+
+def _steps(numbers: NDArray[np.float64], shift: int) -> IntArray:
+    """Read as a sign and a magnitude, a double's bits rise with its value, and -0.0 is 0.0."""
+    bits = numbers.view(np.int64)
+    signs = bits >> 63
+    steps = bits & _MAGNITUDE
+    steps ^= signs
+    steps -= signs
+    steps >>= shift
+    return steps
 
 
 def _least_shift(steps: IntArray) -> int:

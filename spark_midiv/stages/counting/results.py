@@ -39,9 +39,6 @@ class Block(NamedTuple):
     payload: bytes
 
 
-BLOCK_COLUMNS = {"kind": "long", "sequences": "long", "end": "long", "payload": "binary"}
-
-
 class Counter(Protocol):
     """One task's work on its batches."""
 

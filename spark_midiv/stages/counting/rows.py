@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from spark_midiv.stages.counting.arrays import Codes, add_up, narrow, pair_codes
-from spark_midiv.stages.counting.batches import by_fleet
+from spark_midiv.stages.counting.arrays import Codes, add_up, add_up_pairs, narrow
 from spark_midiv.stages.counting.lookup import coded_cells, grid_of
 from spark_midiv.stages.counting.partials import Partial
 from spark_midiv.stages.counting.results import Counts
@@ -31,11 +30,9 @@ class Assembler:
         partial, vocabulary = counts
         if vocabulary is None:
             return partial
-        entries = replace(partial, cells=np.arange(len(partial.cells)))
-        cells, starts = np.zeros_like(partial.cells), partial.starts()
-        for fleet, rows in by_fleet(partial.keys):
-            own = slice(None) if isinstance(rows, slice) else entries.take(rows, starts).cells
-            cells[own] = coded_cells(self.grids[fleet].bins[0], partial.cells[own], vocabulary)
+        cells = np.zeros(len(partial.cells), np.uint16)
+        for fleet, _, entries in partial.by_fleet():
+            cells[entries] = coded_cells(self.grids[fleet].bins[0], partial.cells[entries], vocabulary)
         return replace(partial, cells=cells)
 
     def sparse_rows(self, results: Iterable[Counts]) -> Iterator[pa.RecordBatch]:
@@ -55,11 +52,9 @@ class Assembler:
 
     def whole_rows(self, total: Partial) -> Iterator[pa.RecordBatch]:
         """Yield the rows of `Histograms`, given a row for each sequence."""
-        starts = total.starts()
-        for fleet, rows in by_fleet(total.keys):
+        for fleet, rows, entries in total.by_fleet():
             grid = grid_of(self.grids, fleet)
-            own = total if isinstance(rows, slice) else total.take(rows, starts)
-            for piece in own.pieces(max(1, _BATCH_CELLS // (grid.size if grid else 1))):
+            for piece in total.take(rows, entries).pieces(max(1, _BATCH_CELLS // (grid.size if grid else 1))):
                 yield from self._batches(piece.keys, {FLEET: pa.repeat(fleet, len(piece.keys))} | _dense(piece, grid))
 
     def _batches(self, keys: pa.Table, others: dict[str, pa.Array]) -> list[pa.RecordBatch]:
@@ -71,7 +66,7 @@ def _dense(piece: Partial, grid: Grid | None) -> dict[str, pa.Array]:
     rows = len(piece.keys)
     if grid is None:
         return {N_SAMPLES: pa.array(add_up(piece.rows, rows, piece.counts)), COUNTS: pa.nulls(rows, pa.binary())}
-    counts = add_up(pair_codes(piece.rows, piece.cells, grid.size), rows * grid.size, piece.counts).reshape(rows, -1)
+    counts = add_up_pairs(piece.rows, piece.cells, (rows, grid.size), piece.counts)
     packed = counts.astype(f"<u{narrow(counts).itemsize}")
     ends = np.arange(rows + 1) * packed[0].nbytes
     return {N_SAMPLES: pa.array(counts[:, grid.slices[0]].sum(axis=1)), COUNTS: _binary(packed, ends)}

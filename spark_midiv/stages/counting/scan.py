@@ -4,15 +4,22 @@ import pickle
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_type
+from pyspark.sql.types import BinaryType, LongType, StructField, StructType, TimestampType
 
-from spark_midiv.stages.counting.results import BLOCK_COLUMNS, Counter, Kind, Unreadable
+from spark_midiv.stages.counting.results import Block, Counter, Kind, Unreadable
 
-BLOCK_SCHEMA = ", ".join(f"`{name}` {kind}" for name, kind in BLOCK_COLUMNS.items())
+if TYPE_CHECKING:
+    from pyspark import RDD
+
+BLOCK_SCHEMA = StructType(
+    [StructField(name, BinaryType() if name == "payload" else LongType()) for name in Block._fields]
+)
 MAX_DRIVER_BYTES = 2**24
 """Results up to this size are merged on the driver, which saves a shuffle. Larger ones never reach it."""
 _FEW_TASKS = 64
@@ -81,6 +88,16 @@ class Scan:
         totals = self._blocks.groupBy("kind").agg(F.count("kind"), F.sum(F.length("payload")), F.sum("sequences"))
         for kind, *figures in totals.collect():
             self.shares[kind] = Share(*figures)
+
+
+def arrow_field(field: StructField) -> pa.Field:
+    # How to_arrow_type is told the zone differs between versions of PySpark.
+    is_instant = isinstance(field.dataType, TimestampType)
+    return pa.field(field.name, pa.timestamp("us", "UTC") if is_instant else to_arrow_type(field.dataType))
+
+
+def as_blocks(spark: SparkSession, blocks: "RDD[Block]") -> DataFrame:
+    return spark.createDataFrame(blocks.map(tuple), BLOCK_SCHEMA, verifySchema=False)
 
 
 def unpacked(batches: Iterator[pa.RecordBatch]) -> Iterator[Any]:

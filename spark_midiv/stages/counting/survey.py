@@ -57,14 +57,14 @@ class Survey:
         codes, values = encode(batch[name], MAX_VOCABULARY)
         if len(values) > 2 * MAX_VOCABULARY:
             return None
-        partial = Partial.count(self._roles.sequences(batch), codes, len(values), weights_of(batch))
+        partial = Partial.of_batch(self._roles.sequences(batch), codes, len(values), weights_of(batch))
         used = np.flatnonzero(add_up(partial.cells, len(values)))
         words = pa.array(self._roles.read(name, values.take(used)), self._vocabulary.type)
         vocabulary = pa.concat_arrays([self._vocabulary, words]).unique()
         if len(vocabulary) > MAX_VOCABULARY:
             return None
         self._vocabulary = vocabulary
-        places = np.zeros(len(values), np.uint16)
+        places = np.zeros(len(values), np.min_scalar_type(len(vocabulary)))
         places[used] = pc.index_in(words, vocabulary).to_numpy()
         return replace(partial, cells=places[partial.cells])
 
@@ -72,10 +72,8 @@ class Survey:
         """Profile the rows behind some counts, which costs far less than profiling the rows themselves."""
         (name,) = self._roles.values
         vocabulary = self._vocabulary.to_numpy(zero_copy_only=False)
-        starts = partial.starts()
-        for fleet, rows in by_fleet(partial.keys):
-            part = partial.take(rows, starts)
-            found, counts = tally(part.cells, len(vocabulary), part.counts)
+        for fleet, _, entries in partial.by_fleet():
+            found, counts = tally(partial.cells[entries], len(vocabulary), partial.counts[entries])
             self._profile(fleet, name).add(vocabulary[found], counts)
         return Kind.COUNTS, Counts(partial, vocabulary)
 
