@@ -1,0 +1,61 @@
+# Each target does its own set-up. PYTHON makes the environments; ARGS goes to pytest or to a benchmark.
+PYTHON ?= python3
+VENV ?= .venv
+VENV_SPARK35 ?= .venv-spark35
+BIN = $(VENV)/bin
+
+# Spark's launchers look for Python on the PATH, and a SPARK_HOME from elsewhere would replace the environment's Spark.
+within = env -u SPARK_HOME -u PYSPARK_PYTHON -u PYSPARK_DRIVER_PYTHON PATH="$(abspath $(1))/bin:$$PATH"
+RUN = $(call within,$(VENV)) python
+
+.PHONY: help demo test lint test-slow test-spark35 test-docker bench quality zip java
+.NOTPARALLEL:
+
+help: ## List these targets
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
+
+demo: java $(VENV)/.has-demo ## Find the storm days in a year of flights; writes out/demo
+	@$(RUN) scripts/demo.py
+
+test: java $(VENV)/.has-dev ## Run the tests that share one Spark session
+	@$(RUN) -m pytest $(ARGS)
+
+lint: $(VENV)/.has-dev ## Check style, format and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-slow: java $(VENV)/.has-dev ## Run the tests that install the package or start clusters, servers and browsers
+	@$(RUN) -m pytest -m slow $(ARGS)
+
+test-spark35: java $(VENV_SPARK35)/.has-spark35 ## Run the tests on PySpark 3.5
+	@$(call within,$(VENV_SPARK35)) python -m pytest $(ARGS)
+
+test-docker: $(VENV)/.has-dev ## Build the image, then run the demo and the cluster in it
+	@$(call within,$(VENV)) scripts/with_base_image.sh python -m pytest -m slow tests/deploy/docker $(ARGS)
+
+bench: java $(VENV)/.has-dev ## Measure speed beside three peers; QUICK=1 uses small inputs
+	@$(RUN) -m benchmarks.speed $(if $(filter-out 0,$(QUICK)),--quick) $(ARGS)
+
+quality: java $(VENV)/.has-dev ## Measure false alarms and power beside other measures
+	@$(RUN) -m benchmarks.quality $(ARGS)
+
+zip: ## Build dist/spark_midiv.zip for spark-submit --py-files
+	@$(PYTHON) scripts/build_zip.py dist/spark_midiv.zip
+
+java:
+	@scripts/require.sh java
+
+$(VENV)/bin/pip $(VENV_SPARK35)/bin/pip:
+	@scripts/require.sh venv $(PYTHON)
+	$(PYTHON) -m venv $(@:/bin/pip=)
+
+$(VENV)/.has-demo $(VENV)/.has-dev: $(VENV)/.has-%: pyproject.toml | $(VENV)/bin/pip
+	@echo "Installing into $(VENV). The first time takes a few minutes: PySpark is about 450 MB."
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@
+
+# PySpark 3.5 imports distutils, which from Python 3.12 only setuptools provides.
+$(VENV_SPARK35)/.has-spark35: pyproject.toml | $(VENV_SPARK35)/bin/pip
+	$(VENV_SPARK35)/bin/python -m pip install --quiet --editable '.[dev]' 'pyspark==3.5.*' setuptools
+	@touch $@
