@@ -1,0 +1,71 @@
+"""How the input is to be read, where that cannot be told from the files."""
+
+import codecs
+from dataclasses import dataclass
+from typing import Any
+
+from spark_midiv.options import Options, one_of, option, switch, text, whole_number
+
+SPACES = " "
+"""As a separator: runs of spaces or tabs."""
+
+SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "spaces": SPACES}
+
+
+def _separator(value: Any) -> str:
+    separator = {**SEPARATORS, "\\t": "\t", "space": SPACES}.get(value, value)
+    if not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
+        raise ValueError(f"must be one character, or one of {', '.join(SEPARATORS)}")
+    return separator
+
+
+def _encoding(value: Any) -> str:
+    try:
+        "".encode(text(value))
+    except LookupError:
+        raise ValueError("must name an encoding, such as utf-8, utf-16, cp1252 or shift_jis") from None
+    return codecs.lookup(value).name
+
+
+def _decimal(value: Any) -> str:
+    return one_of(["point", "comma"])({".": "point", ",": "comma"}.get(value, value))
+
+
+def _pair(value: Any) -> str:
+    if "=" not in text(value)[1:]:
+        raise ValueError("must be KEY=VALUE")
+    return value
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadSettings(Options):
+    """Each applies to the input and the reference alike."""
+
+    format: str | None = option(
+        None, "parquet, csv, json, orc, or the name of any Spark source (default: from the files)", text, "NAME"
+    )
+    read_options: tuple[str, ...] = option(
+        (), "an option for Spark's own reader", _pair, "KEY=VALUE", flag="--read-option", repeatable=True
+    )
+    separator: str | None = option(
+        None, f"a character, or {', '.join(SEPARATORS)} (default: detected)", _separator, "S"
+    )
+    encoding: str | None = option(None, "such as cp1251 or shift_jis (default: detected)", _encoding, "NAME")
+    header_line: int | None = option(
+        None, "the line with the column names, or 0 for none (default: detected)", whole_number(0, 1000), "N"
+    )
+    decimal: str | None = option(None, "the decimal mark: point or comma (default: detected)", _decimal, "MARK")
+    dates: str | None = option(
+        None,
+        "day-first or month-first; for numbers, seconds or spreadsheet (default: detected)",
+        one_of(["day-first", "month-first", "seconds", "spreadsheet"]),
+        "FORM",
+    )
+    missing: tuple[str, ...] = option(
+        (), "one more word or code for a missing value; * for any word among numbers", str, "WORD", repeatable=True
+    )
+    multiline: bool = option(False, "quoted text may hold line breaks (default: detected in the first 32 MB)", switch)
+
+    @property
+    def spark_options(self) -> dict[str, str]:
+        return dict(pair.split("=", 1) for pair in self.read_options)

@@ -1,0 +1,107 @@
+"""From a table in any layout, under the user's names, to a row per sample under the pipeline's."""
+
+from spark_midiv.errors import InputError
+from spark_midiv.settings import DEFAULT_ID_COL, Settings
+from spark_midiv.stages.samples import GROUP, PERIOD, WEIGHT, Columns, Samples, Table, ValueType
+from spark_midiv.stages.shaping.layouts import Laid, lay_out
+from spark_midiv.stages.shaping.names import Roles, folded, listed, matches, mentioned, roles_of
+from spark_midiv.stages.shaping.periods import period_start
+from spark_midiv.stages.shaping.rows import Rows
+from spark_midiv.stages.shaping.source import Field
+from spark_midiv.stages.shaping.times import instants
+from spark_midiv.stages.shaping.values import count_sql, key_sql, type_of, value_sql
+from spark_midiv.stages.shaping.where import filter_rows
+
+__all__ = ["shape"]
+
+
+def shape(table: Table, settings: Settings, *, is_reference: bool = False, like: Columns | None = None) -> Samples:
+    """Return the table's samples, lazily: a value that cannot be read stops the job that first meets it.
+
+    ``like`` holds the columns that these are to be compared with, and whose value types they take.
+    """
+    rows = Rows(table, settings.time_zone)
+    roles = roles_of(rows.names, settings, table.name, is_reference=is_reference)
+    where = None if is_reference else settings.where
+    if where and rows.table.narrowed and _only_on_partitions(where, rows):
+        table, where = rows.table.narrowed(where), None
+        rows = Rows(table, settings.time_zone)
+    if where:
+        filter_rows(rows, where, roles.keys)
+    laid = lay_out(rows, roles, settings.layout)
+    codes = _codes(laid, settings)
+    types = _value_types(rows, laid, codes, like)
+    ids = (*roles.ids, DEFAULT_ID_COL) if laid.id else roles.ids
+    columns = Columns(roles.group, ids, roles.time is not None, tuple(field.name for field in laid.values), types)
+
+    selected = _keys(rows, roles, laid, settings)
+    sources = columns.keys
+    is_bare = not (where or roles.time or roles.count or rows.table.sample) and settings.layout == "long"
+    for name, field, wanted, is_code in zip(columns.value_columns, laid.values, types, codes, strict=True):
+        selected[name], is_cast = value_sql(rows, field, wanted, is_code=is_code)
+        sources[name] = field.name
+        is_bare &= is_cast
+    if weight := _weight(rows, roles, laid):
+        selected[WEIGHT] = weight
+    frame = rows.frame.selectExpr(*(f"{sql} AS `{name}`" for name, sql in selected.items()))
+    return Samples(frame, columns, table, sources if is_bare else None, tuple(rows.warnings))
+
+
+def _only_on_partitions(where: str, rows: Rows) -> bool:
+    names = [name for word in mentioned(where) for name in matches(word, rows.names)]
+    is_random = "rand" in where.lower()
+    return bool(names) and set(names) <= set(rows.table.partitions) and not is_random
+
+
+def _keys(rows: Rows, roles: Roles, laid: Laid, settings: Settings) -> dict[str, str]:
+    keys = {} if roles.group is None else {GROUP: key_sql(rows.fields[roles.group])}
+    ids = [key_sql(rows.fields[name]) for name in roles.ids] + ([laid.id] if laid.id else [])
+    keys |= {f"id_{index}": sql for index, sql in enumerate(ids)}
+    if roles.time is not None and settings.period is not None:
+        instant = rows.add(instants(rows, rows.fields[roles.time]))
+        keys[PERIOD] = period_start(instant, settings.period, settings.time_zone)
+    return keys
+
+
+def _codes(laid: Laid, settings: Settings) -> list[bool]:
+    """Say of each value column whether the user called it categories."""
+    names = [field.name for field in laid.values]
+    if settings.layout == "wide":
+        return [bool(settings.category_cols)]
+    for name in settings.category_cols:
+        if not matches(name, names):
+            raise InputError(f"--category-col {name!r} is not a value column; name one of {listed(names)}")
+    return [folded(name) in map(folded, settings.category_cols) for name in names]
+
+
+def _value_types(rows: Rows, laid: Laid, codes: list[bool], like: Columns | None) -> tuple[ValueType, ...]:
+    own = [_own_type(rows, field) for field in laid.values]
+    if like is None:
+        return tuple("text" if is_code else held for held, is_code in zip(own, codes, strict=True))
+    if len(like.values) != len(own):
+        raise InputError(f"{rows.table.name} needs the value columns {listed(like.values)}; name them with --value-col")
+    return like.value_types
+
+
+def _own_type(rows: Rows, field: Field) -> ValueType:
+    held = type_of(field, rows.spelling)
+    lists = field.sample and all(text[:1] in ("[", "") for text in field.sample) and any("," in t for t in field.sample)
+    if field.kind == "array" or lists:
+        raise InputError(f"column {field.name!r} of {rows.table.name} holds arrays; pass --layout array")
+    if held is None:
+        raise InputError(
+            f"column {field.name!r} of {rows.table.name} holds {field.type.simpleString()}; "
+            "name a column of numbers, text, booleans or times"
+        )
+    return held
+
+
+def _weight(rows: Rows, roles: Roles, laid: Laid) -> str | None:
+    """A row that is no sample weighs nothing, so that a sequence without samples is still listed."""
+    count = None if roles.count is None else count_sql(rows, rows.fields[roles.count])
+    if laid.is_sample is None:
+        return count
+    if roles.time is not None:
+        rows.frame = rows.frame.where(laid.is_sample)
+        return count
+    return f"IF({laid.is_sample}, {count or '1L'}, 0L)"

@@ -1,0 +1,67 @@
+"""The user's filter, on the user's column names."""
+
+import re
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+from spark_midiv.errors import InputError, did_you_mean
+from spark_midiv.stages.shaping import numbers
+from spark_midiv.stages.shaping.names import listed, matches, mentioned
+from spark_midiv.stages.shaping.periods import clock_of, ntz_of
+from spark_midiv.stages.shaping.rows import Rows
+from spark_midiv.stages.shaping.source import Field
+from spark_midiv.stages.shaping.sql import identifier
+from spark_midiv.stages.shaping.times import instants
+from spark_midiv.stages.shaping.values import key_sql, type_of, value_sql
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+_CODE = re.compile(r"0\d+|-?\d{16,}")
+
+
+def filter_rows(rows: Rows, where: str, keys: Collection[str]) -> None:
+    """Keep the rows that pass. The filter sees untyped text as the numbers or times that it spells."""
+    seen: dict[str, str] = {}
+    for word in mentioned(where):
+        for name in matches(word, rows.names)[:1]:
+            if name not in seen.values() or word.lower() not in map(str.lower, seen):
+                seen[word] = name
+    views = [f"{_view(rows, rows.fields[name], name in keys)} AS {identifier(word)}" for word, name in seen.items()]
+    rows.frame = filtered(rows.frame.selectExpr("*", *views), where, rows.names)
+
+
+def filtered(frame: "DataFrame", where: str, names: list[str]) -> "DataFrame":
+    from pyspark.errors import AnalysisException, ParseException
+
+    try:
+        kept = frame.where(where)
+        _ = kept.schema  # Spark Connect analyses a plan only when asked.
+    except (AnalysisException, ParseException) as error:
+        if unknown := re.search(r"UNRESOLVED_COLUMN.*? name `(.+?)`", str(error)):
+            hint = did_you_mean(unknown[1], names) or " Put text in 'quotes' and odd names in `backticks`."
+            raise InputError(f"--where names no column {unknown[1]!r}.{hint} Columns: {listed(names)}") from None
+        reason = str(error).strip().splitlines()[0].split(" SQLSTATE")[0]
+        raise InputError(f"--where {where!r} is not a Spark SQL condition; correct it. {reason}") from None
+    return kept
+
+
+def _view(rows: Rows, field: Field, is_key: bool) -> str:
+    held = type_of(field, rows.spelling)
+    if field.sample is None:
+        session_zone = held == "timestamp" and rows.frame.sparkSession.conf.get("spark.sql.session.timeZone")
+        return _clock(rows, field) if field.kind == "timestamp" and session_zone != rows.zone else field.sql
+    if held in ("date", "timestamp"):
+        return _clock(rows, field)
+    if held == "boolean":
+        return f"CAST({value_sql(rows, field, held)[0]} AS BOOLEAN)"
+    texts = numbers.present(field.sample, rows.spelling)
+    are_codes = any(map(_CODE.fullmatch, texts)) or (is_key and not any("." in text or "," in text for text in texts))
+    if held == "number" and texts and not are_codes:
+        return numbers.number_sql(field, rows.spelling)
+    return key_sql(field) if is_key else value_sql(rows, field, "text")[0]
+
+
+def _clock(rows: Rows, field: Field) -> str:
+    """As a clock time, which Spark compares with '2024-01-31 09:00' without the session's zone."""
+    return ntz_of(clock_of(instants(rows, field), rows.zone))
