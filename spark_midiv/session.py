@@ -89,7 +89,8 @@ def _start_local(log: IO[bytes]) -> "SparkSession":
 def _local_defaults() -> dict[str, str]:
     return {
         "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY", "2g"),
-        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
+        "spark.driver.extraJavaOptions": "-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote -Xms512m -XX:MetaspaceSize=256m -XX:ReservedCodeCacheSize=128m",
+        "spark.python.daemon.module": "spark_midiv.worker_daemon",
         "spark.log.level": "OFF",
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": str(os.cpu_count() or 1),

@@ -1,0 +1,22 @@
+"""PySpark's worker daemon for local runs, with the installed PySpark in place of Spark's zipped copy.
+
+From the zip, each worker compiles PySpark anew, and each task reads the index of every archive on the path again.
+"""
+
+import sys
+from pathlib import Path
+
+
+def _is_sparks_archive(entry: str) -> bool:
+    name = Path(entry).name
+    return name.endswith((".zip", ".jar")) and name.startswith(("pyspark", "py4j", "spark-core"))
+
+
+if __name__ == "__main__":
+    sys.path[:] = [entry for entry in sys.path if not _is_sparks_archive(entry)]
+    for entry in list(filter(_is_sparks_archive, sys.path_importer_cache)):
+        del sys.path_importer_cache[entry]
+
+    from pyspark.daemon import manager
+
+    manager()
