@@ -86,7 +86,7 @@ def tables(results: Results) -> str:
         "Mean AUC against the samples in a sequence.",
         table("Method", _by_length(results.rates)),
         f"Mean squared error of the M-I estimate in {results.size.repeats:,} repeats, and its slope against the "
-        "samples from 30,000 up, on logarithmic axes.",
+        "samples from 100,000 up, on logarithmic axes.",
         table("Pair and estimator", _convergence(results.errors)),
         f"Squared error of the kernel's p.m.f. as a share of the plug-in's, at {PAPER_LENGTH // 2:,} samples of the "
         "second distribution.",
@@ -124,7 +124,7 @@ def _convergence(errors: pd.DataFrame) -> dict[str, dict[str, str]]:
     rows = {}
     for (pair, estimator), own in errors.groupby(["pair", "estimator"], sort=False):
         mse = own.set_index("length")["mse"]
-        late = mse[mse.index >= 30_000]
+        late = mse[mse.index >= 100_000]
         slope = np.polyfit(np.log(late.index), np.log(late), 1)[0]
         cells = {f"{length:,}": shown(mse[length], ".1e") for length in (1000, 10_000, 100_000, 1_000_000)}
         rows[f"{pair}; {estimator}"] = cells | {"Slope": shown(slope, ".2f")}

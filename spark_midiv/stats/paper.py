@@ -25,17 +25,19 @@ class PaperFit:
     grid: Grid
     method: Method
     pooled: IntArray
+    seen: IntArray
+    """1 for each cell in which the input has a sample."""
 
     @classmethod
     def fit(cls, grid: Grid, method: Method, fleet: Sequences, reference: Sequences | None) -> "PaperFit":
-        return cls(grid, method, np.asarray((reference or fleet).pooled, dtype=np.int64))
+        return cls(grid, method, (reference or fleet).pooled, np.sign(fleet.pooled))
 
     @classmethod
     def from_json(cls, grid: Grid, method: Method, saved: dict[str, Any]) -> "PaperFit":
-        return cls(grid, method, np.array(saved["pooled"], dtype=np.int64).reshape(grid.size))
+        return cls(grid, method, *(np.array(saved[name], np.int64).reshape(grid.size) for name in ("pooled", "seen")))
 
     def to_json(self) -> dict[str, Any]:
-        return {"pooled": self.pooled.tolist()}
+        return {"pooled": self.pooled.tolist(), "seen": self.seen.tolist()}
 
     @property
     def typical(self) -> FloatArray:
@@ -50,7 +52,7 @@ class PaperFit:
         return ()
 
     def measure(self, counts: IntArray) -> Measures:
-        counts = np.asarray(counts, dtype=np.int64)[:, self.grid.slices[-1]]
+        counts = np.take(counts, self._cells, axis=1)
         with np.errstate(invalid="ignore", over="ignore"):
             if self.method.estimator == "ensemble":
                 own = split(counts, self.method.seed, "sequence")
@@ -90,7 +92,7 @@ class PaperFit:
 
     @property
     def _pooled_row(self) -> IntArray:
-        return self.pooled[None, self.grid.slices[-1]]
+        return self.pooled[None, self._cells]
 
     @cached_property
     def _pooled_split(self) -> Split:
@@ -98,6 +100,31 @@ class PaperFit:
 
     @cached_property
     def _ordered(self) -> tuple[int, ...]:
+        return tuple(map(len, self._alphabets))
+
+    @cached_property
+    def _cells(self) -> IntArray:
+        """Where each cell of the table lies in a histogram. Along each axis the ordered cells come first."""
         view = self.grid.views[-1]
-        axes = zip(view.columns, view.levels, strict=True)
-        return tuple(max(levels[: self.grid.bins[column].ordered], default=-1) + 1 for column, levels in axes)
+        axes = (
+            list(dict.fromkeys([*alphabet, *range(size)]))
+            for alphabet, size in zip(self._alphabets, view.shape, strict=True)
+        )
+        return self.grid.slices[-1].start + np.arange(view.size).reshape(view.shape)[np.ix_(*axes)].ravel()
+
+    @cached_property
+    def _alphabets(self) -> list[list[int]]:
+        """The ordered cells of each axis, rising.
+
+        The paper knows the whole alphabet, but bins come from the reference alone. So a tail cell that the input reaches
+        joins the alphabet, and the kernel can fill it.
+        """
+        view, alphabets = self.grid.views[-1], []
+        for column, levels in zip(view.columns, view.levels, strict=True):
+            bins, seen = self.grid.bins[column], self.seen[self.grid.slices[column]]
+            cells = list(range(bins.ordered))
+            if bins.kind == "values":
+                below, above = ([cell] * bool(seen[cell]) for cell in map(bins.extra, ("below", "above")))
+                cells = below + cells + above
+            alphabets.append(list(dict.fromkeys(levels[cell] for cell in cells)))
+        return alphabets

@@ -85,6 +85,14 @@ def test_a_sample_in_a_cell_that_the_reference_lacks_has_no_finite_score():
     assert np.isnan(fitted(grid, [100] * 6).measure(np.array(missing_values)).divergence).all()
 
 
+def test_values_beyond_the_references_range_extend_the_alphabet():
+    own, pooled, method = [2, 30, 40, 30, 20, 1], [0, 25, 45, 35, 15, 0], Method(estimator="kernel")
+    counts, known_good = np.array([[*own[1:5], own[0], own[5], 0, 0], [*pooled[1:5], 0, 0, 0, 0]])[:, None]
+    fit = PaperFit.fit(values_grid(4), method, Sequences(counts, counts[0], 1), Sequences(known_good, known_good[0], 1))
+    p, q = (stats.smooth_pmf(side, renormalize=False) for side in (own, pooled))
+    assert fit.measure(counts).divergence == pytest.approx([stats.mi_divergence([p, q], [q, p]).mean()])
+
+
 def test_several_columns_are_compared_on_their_full_grid():
     bins = Bins("ranges", (0.0,))
     grid = Grid((bins, bins), (View((0, 1), ((0, 1, 2), (0, 1, 2))),))
