@@ -26,10 +26,10 @@ def unpack_flights() -> None:
         archive.extract(FLIGHTS.name, FLIGHTS.parent)
 
 
-def main() -> int:
+def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--unpack", action="store_true", help="only unpack the flights, and print detect's arguments")
-    only_unpack = parser.parse_args().unpack
+    only_unpack = parser.parse_args(argv).unpack
     unpack_flights()
     if only_unpack:
         print(shlex.join(ARGUMENTS))
@@ -43,4 +43,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))
