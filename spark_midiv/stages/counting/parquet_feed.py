@@ -13,6 +13,7 @@ from spark_midiv.stages.counting.parquet_files import ParquetReader, Split, loca
 from spark_midiv.stages.counting.results import Block, Counter, Unreadable, run_task
 from spark_midiv.stages.counting.scan import as_blocks
 from spark_midiv.stages.samples import Table
+from spark_midiv.stages.shaping.source import FileTable
 
 _BYTES_TO_OPEN = 2**16
 """Opening a file takes about as long as counting this many of its bytes."""
@@ -39,7 +40,8 @@ class ParquetFeed:
         self._spark = table.frame.sparkSession
         uris = sorted(table.frame.inputFiles())
         _check_session(self._spark, uris)
-        self._reader = ParquetReader(fields, frozenset(table.partitions), roles.batch_rows)
+        partitions = table.partitions if isinstance(table, FileTable) else ()
+        self._reader = ParquetReader(fields, frozenset(partitions), roles.batch_rows)
         self._shares = share_out(dict(zip(uris, _sizes(uris), strict=True)), cores)
         self.tasks: int | None = len(self._shares)
 

@@ -119,10 +119,10 @@ class ParquetReader:
         field = self.fields[name]
         folders = [folder.partition("=") for folder in path.split("/")[:-1]]
         texts = {unquote(key).lower(): unquote(text) for key, equals, text in folders if equals}
-        text = texts.get(field.name.lower()) if field.name in self.partitions else _NULL_PARTITION
+        text = texts.get(field.name.lower(), None if field.name in self.partitions else _NULL_PARTITION)
         if text == _NULL_PARTITION:
             return pa.nulls(1, field.type)
-        if text is not None and not pa.types.is_timestamp(field.type):
+        if field.name in self.partitions and text is not None and not pa.types.is_timestamp(field.type):
             try:
                 return pa.array([text]).cast(field.type)
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
