@@ -22,6 +22,7 @@ _MOST_ROWS = 8
 _MOST_LEVELS = 7
 _LONGEST_LABEL = 120
 _NEGLIGIBLE = 5e-4
+_TOWERING = 4
 
 
 class Shares(NamedTuple):
@@ -59,14 +60,16 @@ def _columns(shares: Shares, labels: Labels) -> Html:
     room = 1 - 0.19 * len(extras)
     width = room / max(len(runs), 1)
     lefts = [index * width for index in range(len(runs))]
-    extra_width = min(max(width, 0.05), 0.12)
+    extra_width = min(max(width, 0.08), 0.12)
     centres = [room + 0.19 * (index + 0.65) for index in range(len(extras))]
     slots = [(left, width) for left in lefts] + [(centre - extra_width / 2, extra_width) for centre in centres]
     heights = [(float(shares.observed[run].sum()), float(shares.typical[run].sum())) for run in runs + extras]
     top = 1.06 * max(map(max, heights))
+    # One towering bar would flatten the typical shape.
+    power = 0.5 if top > _TOWERING * max(typical for _, typical in heights) else 1
 
     def bar(left: float, width: float, share: float, kind: str, tip: str) -> Html:
-        height = max(_HEIGHT * share / top, 1.0 if share > _NEGLIGIBLE else 0.0)
+        height = max(_HEIGHT * (share / top) ** power, 1.0 if share > _NEGLIGIBLE else 0.0)
         return svg.box(left, width, _HEIGHT - height, height, kind, tip)
 
     bands, bars = [], []
@@ -80,8 +83,9 @@ def _columns(shares: Shares, labels: Labels) -> Html:
     band = svg.box(start, end - start, -4, _HEIGHT + 4, "band"), svg.line(start, -4, end, -4, "bracket")
     names = ["missing" if run[0] == len(labels.line) - 1 else "unseen" for run in extras]
     ticks = [*zip(centres, names, strict=True), *_cell_ticks(runs, width, shares.marked, labels)]
-    axes = svg.y_axis(_share_ticks(top)), svg.x_axis(_HEIGHT, ticks, full_width=False)
-    return svg.chart(_HEIGHT, "This sequence's distribution over the typical one", band, axes, bars)
+    axes = svg.y_axis(_share_ticks(top, power)), svg.x_axis(_HEIGHT, ticks, full_width=False)
+    chart = svg.chart(_HEIGHT, "This sequence's distribution over the typical one", band, axes, bars)
+    return tag("div", chart, note("Heights are on a square-root scale.") if power < 1 else None)
 
 
 def _ordered_runs(shares: Shares, ordered: int) -> list[range]:
@@ -108,9 +112,11 @@ def _cell_ticks(runs: list[range], width: float, marked: range, labels: Labels) 
     return [ticks[place] for place in (*first, *places[:1], *places[-1:], *places) if place in ticks]
 
 
-def _share_ticks(top: float) -> list[tuple[float, str]]:
-    step = next(size * 10.0**power for power in range(-4, 1) for size in (1, 2, 5) if top <= 4 * size * 10.0**power)
-    return [(_HEIGHT * (1 - n * step / top), f"{100 * n * step:.3g}%") for n in range(int(top / step) + 1)]
+def _share_ticks(top: float, power: float) -> list[tuple[float, str]]:
+    sizes = [digit * 10.0**exponent for exponent in range(-4, 1) for digit in (1, 2, 5)]
+    step = next(size for size in sizes if top <= 4 * size)
+    shares = [n * step for n in range(5)] if power == 1 else [0, *reversed(sizes)]
+    return [(_HEIGHT * (1 - (share / top) ** power), f"{100 * share:.3g}%") for share in shares if share <= top]
 
 
 def _rows(shares: Shares, name: Callable[[int], str]) -> Html:
@@ -126,7 +132,7 @@ def _rows(shares: Shares, name: Callable[[int], str]) -> Html:
         kind = "flagged" if place in marked else "observed"
         bars = svg.box(0, typical[place] / top, 0, 18, "typical"), svg.box(0, observed[place] / top, 4, 10, kind)
         cells = tag("th", clip(name(place), _LONGEST_LABEL), scope="row"), tag("td", tag("svg", bars, height=18))
-        figures = (tag("td", text, class_="number") for text in percents(observed[place], typical[place]))
+        figures = (tag("td", percent(share[place], 1), class_="number") for share in (observed, typical))
         rows.append(tag("tr", cells, figures, class_="marked" if place in marked else None))
     head = tag("tr", tag("td", colspan=2), (tag("th", text, class_="number") for text in ("here", "typical")))
     rest = sorted(set(occupied) - set(places))

@@ -26,6 +26,14 @@ def measure_scale(digest: Digest) -> svg.Scale:
     return svg.Scale(min(ends) - margin, max(ends) + margin)
 
 
+def deciding_cut(digest: Digest) -> float | None:
+    """Return the cut, unless most sequences above it are unflagged: drawn on a small chart, it would then mislead."""
+    if digest.cut is None:
+        return None
+    above = [tally for tally in digest.scores if tally.step > digest.position(digest.cut) * STEPS_PER_UNIT]
+    return digest.cut if sum(tally.sequences - 2 * tally.outliers for tally in above) <= 0 else None
+
+
 def merged(tallies: Iterable[Tally], steps: int) -> list[Tally]:
     """Return the tallies on steps ``steps`` times as long."""
     alike = defaultdict(list)
@@ -57,14 +65,14 @@ def scores_section(digest: Digest) -> Html | None:
             marks.append(svg.box(scale(low) + index * width, width, y_of(n), _HEIGHT - y_of(n), kind, tip))
     if digest.cut is not None:
         x = scale(digest.position(digest.cut))
-        text = svg.label(x, 8, f"cut {figure(digest.cut)}", "start" if x < 0.7 else "end", "strong")
-        marks += [svg.line(x, 0, x, _HEIGHT, "cut"), text]
-    powers = [10**power for power in range(len(str(most)))]
+        text = svg.label(x, 2, f"k-means cut {figure(digest.cut)}", "start" if x < 0.55 else "end", "strong")
+        marks += [svg.line(x, -8, x, _HEIGHT, "cut"), text]
+    powers = [digit * 10**power for digit in (1, 3) for power in range(12) if digit * 10**power <= most]
     axes = svg.y_axis((y_of(n), _short(n)) for n in powers), svg.x_axis(_HEIGHT, _measure_ticks(digest, scale))
     return section(
         "scores",
         f"{digest.measure.capitalize()}s",
-        note(f"How many sequences have each {digest.measure}, on log scales; larger is stranger. {_rule(digest)}"),
+        note(f"Sequences at each {digest.measure}; further right is stranger. {_rule(digest)}"),
         svg.legend(("plain", "not flagged"), *[("flagged", "outliers")] * bool(digest.outliers)),
         svg.chart(_HEIGHT, f"The number of sequences at each {digest.measure}", axes, marks),
     )
@@ -76,7 +84,10 @@ def _rule(digest: Digest) -> str:
         has_own_cuts = digest.cut is None and digest.columns.group is not None
         return "Each group has a k-means cut of its own." if has_own_cuts else "Outliers lie above the k-means cut."
     floor = f" and a divergence of at least {settings['min_divergence']:g}" if settings["min_divergence"] else ""
-    return f"An outlier lies above the k-means cut and also has a q-value of at most {settings['fdr']:g}{floor}."
+    rule = f"An outlier lies above the cut and has a q-value of at most {settings['fdr']:g}{floor}."
+    if deciding_cut(digest) is None:
+        rule += " k-means splits even a clean fleet in two, so most sequences above its cut may be typical, as here."
+    return rule
 
 
 def _short(number: float) -> str:
@@ -89,7 +100,7 @@ def _short(number: float) -> str:
 def _measure_ticks(digest: Digest, scale: svg.Scale) -> list[tuple[float, str]]:
     """Return round values with their places on the scale, the roundest first."""
     least = math.floor(math.log10(digest.unit))
-    sizes = [digit * 10.0**power for digit in (1, 3, 2, 5) for power in range(least, least + 12)]
+    sizes = [digit * 10.0**power for digit in (1, 3, 2, 5, 4) for power in range(least, least + 12)]
     places = ((scale(digest.position(value)), value) for value in (0, *(sign * s for s in sizes for sign in (1, -1))))
     return [(place, _short(value)) for place, value in places if 0 <= place <= 1]
 
@@ -105,7 +116,8 @@ def time_section(digest: Digest) -> Html | None:
     def y_of(value: float) -> float:
         return _HEIGHT * (1 - min(max(scale(digest.position(value)), 0), 1))
 
-    marks = [] if digest.cut is None else [svg.line(0, y_of(digest.cut), 1, y_of(digest.cut), "cut")]
+    cut = deciding_cut(digest)
+    marks = [] if cut is None else [svg.line(0, y_of(cut), 1, y_of(cut), "cut")]
     for stretch in sorted(stretches, key=lambda stretch: stretch.outliers > 0):
         x, y = x_of(stretch.first), y_of(stretch.highest)
         if stretch.sequences > 1:
@@ -119,7 +131,7 @@ def time_section(digest: Digest) -> Html | None:
     if any(stretch.sequences > 1 for stretch in stretches):
         span = "run of neighbouring periods" if any(one.first < one.last for one in stretches) else "period"
         told += f" Each mark is the highest {digest.measure} of a {span}, and its line goes down to the lowest."
-    keys = [("outlier", "outlier")] * bool(digest.outliers) + [("cut", "cut")] * (digest.cut is not None)
+    keys = [("outlier", "outlier")] * bool(digest.outliers) + [("cut", "k-means cut")] * (cut is not None)
     title = f"{digest.measure.capitalize()}s over time"
     return section(
         "time", title, note(told), svg.legend(("dot", "not flagged"), *keys), svg.chart(_HEIGHT, title, axes, marks)

@@ -65,7 +65,7 @@ def _header(digest: Digest) -> Html:
         "header",
         tag("h1", verdict(digest)),
         strongest,
-        note(f"{_source(digest)}. {basis(digest)}"),
+        note(f"Measured {_source(digest)}. {basis(digest)}"),
         tag("p", tag("a", f"{counted(warnings, 'warning')} below", href="#warnings")) if warnings else None,
         class_="verdict found" if digest.outliers else "verdict",
     )
@@ -121,4 +121,4 @@ def _plain(value: Any) -> str:
     if isinstance(value, str):
         # A separator is hard to see without quotes.
         return value if any(map(str.isalnum, value)) else repr(value)
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    return f"{value:.6g}" if isinstance(value, float) else f"{value:,}" if isinstance(value, int) else str(value)

@@ -31,7 +31,7 @@ def portraits_section(digest: Digest) -> Html | None:
     return section(
         "differences",
         "What differs",
-        note(f"{which} drawn over the typical distribution. A bar is the share of samples in a cell."),
+        note(f"{which} over the typical distribution. A bar is a share of samples; ranges differ in width."),
         svg.legend(("typical", "typical"), ("observed", "this sequence"), ("flagged", "where it differs most")),
         tag("div", cards, class_="cards"),
     )

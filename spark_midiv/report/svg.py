@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from spark_midiv.report.markup import Content, Html, tag
 
-_CHARACTER_PIXELS = 6.6
+_CHARACTER_PIXELS = 6.4
 _PHONE_PIXELS = 270
-_DESKTOP_PIXELS = 680
+_DESKTOP_PIXELS = 700
 
 
 class Scale(NamedTuple):
@@ -84,7 +84,7 @@ def _fitting(ticks: list[tuple[float, str]], kept: list[tuple[float, str]], pixe
     kept = list(kept)
     for x, text in ticks:
         if all(
-            abs(_inset(x, text) - _inset(at, other)) * pixels >= (len(text) + len(other)) * _CHARACTER_PIXELS / 2 + 8
+            abs(_inset(x, text) - _inset(at, other)) * pixels >= (len(text) + len(other)) * _CHARACTER_PIXELS / 2 + 6
             for at, other in kept
         ):
             kept.append((x, text))

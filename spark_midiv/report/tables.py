@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import accumulate
 
 from spark_midiv.report import svg
-from spark_midiv.report.fleet import measure_scale, merged
+from spark_midiv.report.fleet import deciding_cut, measure_scale, merged
 from spark_midiv.report.markup import Content, Html, note, section, tag
 from spark_midiv.report.wording import counted, figure, key_text, q_figure
 from spark_midiv.stages.findings import GROUP_STEPS_PER_UNIT, Digest, Group, Listed
@@ -92,8 +91,8 @@ def _strip(digest: Digest, group: Group) -> Html:
             marks.append(svg.box(left, 0.9 * (right - left), _STRIP_HEIGHT - height, height, "plain"))
         if bar.outliers:
             marks.append(svg.dot((left + right) / 2, _STRIP_HEIGHT - 6, True, counted(bar.outliers, "outlier")))
-    if digest.cut is not None:
-        x = scale(digest.position(digest.cut))
+    if (cut := deciding_cut(digest)) is not None:
+        x = scale(digest.position(cut))
         marks.append(svg.line(x, 0, x, _STRIP_HEIGHT, "cut"))
     return tag("svg", marks, height=_STRIP_HEIGHT, role="img", aria_label=f"The group's {digest.measure}s")
 
@@ -107,9 +106,13 @@ def _number_cell(value: float | None, shown: Content, kind: str = "number") -> H
 
 
 def _within_budget(rows: Iterable[Html]) -> list[Html]:
-    all_rows = list(rows)
-    sizes = accumulate(len(row.encode()) for row in all_rows)
-    return [row for row, size in zip(all_rows, sizes, strict=True) if size <= _MOST_BYTES]
+    kept, size = [], 0
+    for row in rows:
+        size += len(row.encode())
+        if size > _MOST_BYTES:
+            break
+        kept.append(row)
+    return kept
 
 
 def _table(headings: Sequence[tuple[str, str]], rows: list[Html], noun: str) -> Html:

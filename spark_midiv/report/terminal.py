@@ -69,7 +69,9 @@ def _with_reason(start: str, reason: str) -> list[str]:
     used = _width(start)
     if WIDTH - used < _NARROWEST_REASON:
         return [start.rstrip(), *(2 * _GAP + line for line in _wrap(reason, WIDTH - 2 * len(_GAP)))]
-    first, *rest = _wrap(reason, WIDTH - used) or [""]
+    what, colon, shares = reason.rpartition(": ")
+    parts = [what + colon, shares] if len(reason) > WIDTH - used else [reason]
+    first, *rest = [line for part in parts for line in _wrap(part, WIDTH - used)] or [""]
     return [start + first, *(" " * used + line for line in rest)]
 
 

@@ -72,9 +72,9 @@ def basis(digest: Digest) -> str:
     if summary.get("command") == "score":
         typical = "the saved model"
     else:
-        typical = "the reference" if summary.get("reference") else "the typical distribution of the input"
+        typical = "the reference" if summary.get("reference") else "the input's typical distribution"
     if settings.get("preset"):
-        rule = "by the paper's algorithm, which has no error rate"
+        rule = "paper preset, no error rate"
     else:
-        rule = f"at a false discovery rate of {100 * settings['fdr']:g}%"
-    return f"Compared {counted(summary['totals']['samples'], 'sample')} with {typical}, {rule}."
+        rule = f"false discovery rate {100 * settings['fdr']:g}%"
+    return f"Compared {counted(summary['totals']['samples'], 'sample')} with {typical}; {rule}."

@@ -1,170 +1,151 @@
-"""Gather what the reports show, in one Spark action whose result is bounded whatever the size of the fleet."""
+"""Gather what the reports show. The result is bounded whatever the size of the fleet.
 
-from collections import defaultdict
-from collections.abc import Iterable
+Planning an aggregate costs Spark seconds, so a small fleet is fetched whole and tallied here. A large one is tallied
+by the same code, partition by partition.
+"""
+
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
+import pandas as pd
 from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
 
 from spark_midiv.outcome import Outcome
+from spark_midiv.stages import tallies
 from spark_midiv.stages.clock import instant_text, period_text
-from spark_midiv.stages.findings import (
-    GROUP_STEPS_PER_UNIT,
-    P_VALUE_STEPS,
-    STEPS_PER_UNIT,
-    Digest,
-    Group,
-    Listed,
-    Portrait,
-    Stretch,
-    Tally,
-)
-from spark_midiv.stages.histograms import COUNTS, FLEET, N_SAMPLES, unpack
+from spark_midiv.stages.findings import Digest, Group, Listed, Portrait, Stretch, Tally
+from spark_midiv.stages.histograms import COUNTS, FLEET, N_SAMPLES, fleet_name, group_text, unpack
+from spark_midiv.stages.instants import instant_columns
 from spark_midiv.stages.samples import GROUP, PERIOD
 
+MOST_FETCHED = 10_000
 MOST_LISTED = 1000
 MOST_LISTED_BRIEFLY = 20
 MOST_PORTRAITS = 12
 MOST_GROUPS = 200
-MOST_STRETCHES = 400
+_MOST_PARTITIONS = 32
 _LONGEST_TEXT = 1000
-_FARTHEST_POSITION = 25.0
+_POINT = ["measure", "p_value", "is_outlier", "time", "name"]
 
 
 def digest(outcome: Outcome, *, page: bool) -> Digest:
     """Return the strongest sequences and, with ``page``, all that the page draws."""
     blank = Digest(outcome.summary, outcome.columns)
-    rows = outcome.rows
+    source = _Source(outcome.rows, blank)
     if not page:
-        return replace(blank, strongest=_listed(_top(rows, blank, MOST_LISTED_BRIEFLY).collect(), blank))
-    queries = {
-        "strongest": _top(rows, blank, MOST_LISTED),
-        "portraits": _top(rows.where(F.col("is_outlier")), blank, MOST_PORTRAITS, FLEET, COUNTS),
-        "tallies": _tallies(rows, blank),
-    }
-    if blank.columns.has_period:
-        queries["stretches"] = _stretches(rows, blank)
-    if blank.columns.group is not None:
-        queries["groups"] = _groups(rows, blank)
-    found = _collect_together(queries)
+        return replace(blank, strongest=source.listed(source.top(MOST_LISTED_BRIEFLY)))
+    is_small = outcome.summary["totals"]["sequences"] <= MOST_FETCHED
+    top = source.top(MOST_FETCHED if is_small else MOST_LISTED)
+    if is_small:
+        table = tallies.tally(pd.DataFrame([row[: len(_POINT)] for row in top], columns=_POINT), blank.unit)
+    else:
+        table = _tally_by_partition(source.points(), blank.unit)
+    charts = {chart: table[table["chart"] == chart] for chart in ("measure", "p_value", "time", "group")}
+    strongest = source.listed(top[:MOST_LISTED])
     return replace(
         blank,
-        strongest=_listed(found["strongest"], blank),
-        portraits=_portraits(found["portraits"], outcome, blank),
-        scores=_sorted_tallies(row for row in found["tallies"] if row.scale == "measure"),
-        p_values=_sorted_tallies(row for row in found["tallies"] if row.scale == "p_value"),
-        stretches=tuple(sorted(Stretch(*row) for row in found["stretches"])),
-        groups=tuple(
-            Group(_key_text(row.name, GROUP, blank), *row[1:4], _sorted_tallies(row.tallies)) for row in found["groups"]
-        ),
+        strongest=strongest,
+        portraits=_portraits(source, outcome, [one for one in strongest[:MOST_PORTRAITS] if one.is_outlier]),
+        scores=_tallies(charts["measure"]),
+        p_values=_tallies(charts["p_value"]),
+        stretches=tuple(map(Stretch._make, charts["time"][list(Stretch._fields)].itertuples(index=False))),
+        groups=_groups(charts["group"], source),
     )
 
 
-def _collect_together(queries: dict[str, DataFrame]) -> dict[str, list[Row]]:
-    """Run the queries as one, so that their stages overlap. A query that ends in a limit keeps its order."""
-    wrapped = (query.select(F.struct(*query.columns).alias(name)) for name, query in queries.items())
-    found = defaultdict(list)
-    for row in reduce(lambda all_, one: all_.unionByName(one, allowMissingColumns=True), wrapped).collect():
-        name = next(name for name in queries if row[name] is not None)
-        found[name].append(row[name])
-    return found
+class _Source:
+    """The rows of a run, with their keys as text: pandas would round a 64-bit id, and PySpark shift a timestamp."""
 
+    def __init__(self, rows: DataFrame, blank: Digest) -> None:
+        self._rows, self._blank = rows, blank
+        self._keys = list(blank.columns.keys)
+        self._instants = instant_columns(rows)
 
-def _top(rows: DataFrame, blank: Digest, most: int, *more: str) -> DataFrame:
-    keys = list(blank.columns.keys)
-    order = [F.desc("is_outlier"), F.desc(blank.measure), *keys]
-    top = rows.where(F.col(blank.measure).isNotNull()).orderBy(*order).limit(most)
-    return top.select(
-        *(_portable(rows, key).alias(key) for key in keys),
-        *(N_SAMPLES, "divergence", "score", "q_value", "is_outlier"),
-        F.substring("reason", 1, _LONGEST_TEXT).alias("reason"),
-        *more,
-    )
+    def ranked(self, most: int) -> DataFrame:
+        return self._rows.orderBy(F.desc("is_outlier"), F.desc(self._blank.measure), *self._keys).limit(most)
 
+    def top(self, most: int) -> list[Row]:
+        """Return the first rows, each with the fields of a point and then those of `Listed`."""
+        keys = (self._portable(key).alias(key) for key in self._keys)
+        reason = F.substring("reason", 1, _LONGEST_TEXT).alias("reason")
+        figures = N_SAMPLES, "divergence", "score", "q_value"
+        return self.ranked(most).select(*self._point(), *keys, *figures, reason).collect()
 
-def _portable(rows: DataFrame, key: str) -> Column:
-    """Return a key as text, or an instant as microseconds: Spark and Python would each show it in a zone of theirs."""
-    kind = dict(rows.dtypes)[key]
-    if kind == "timestamp":
-        return F.unix_micros(key)
-    return F.substring(F.hex(key) if kind == "binary" else F.col(key).cast("string"), 1, _LONGEST_TEXT)
+    def points(self) -> DataFrame:
+        """Return what `tallies.tally` takes, with names for the listed groups alone."""
+        points = self._rows.select(*self._point())
+        if self._blank.summary["totals"]["groups"] <= MOST_GROUPS:
+            return points
+        groups = points.groupBy("name").agg(F.sum(F.col("is_outlier").cast("long")).alias("n"), F.max("measure"))
+        listed = groups.orderBy(F.desc("n"), F.desc("max(measure)"), "name").limit(MOST_GROUPS).collect()
+        return points.withColumn("name", F.when(F.col("name").isin([row["name"] for row in listed]), F.col("name")))
 
-
-def _key_text(value: str | int | None, key: str, blank: Digest) -> str | None:
-    if not isinstance(value, int):
-        return value
-    return (period_text if key == PERIOD else instant_text)(value / 1e6, blank.summary["settings"])
-
-
-def _listed(rows: list[Row], blank: Digest) -> tuple[Listed, ...]:
-    return tuple(
-        Listed(
-            tuple(_key_text(row[key], key, blank) for key in blank.columns.keys),
-            *(row[field] for field in Listed._fields[1:]),
+    def listed(self, rows: list[Row]) -> tuple[Listed, ...]:
+        return tuple(
+            Listed(tuple(self.text(key, row[key]) for key in self._keys), *(row[name] for name in Listed._fields[1:]))
+            for row in rows
+            if row["measure"] is not None
         )
-        for row in rows
-    )
+
+    def text(self, key: str, portable: str | None) -> str | None:
+        if portable is None or key not in self._instants:
+            return portable
+        return (period_text if key == PERIOD else instant_text)(int(portable) / 1e6, self._blank.summary["settings"])
+
+    def _portable(self, key: str) -> Column:
+        if key in self._instants:
+            return F.unix_micros(key).cast("string")
+        is_binary = (key, "binary") in self._rows.dtypes
+        return F.substring(F.hex(key) if is_binary else F.col(key).cast("string"), 1, _LONGEST_TEXT)
+
+    def _point(self) -> list[Column]:
+        time = F.col(PERIOD) if PERIOD in self._keys else F.lit(None)
+        name = F.lit(None).cast("string")
+        if GROUP in self._keys:
+            name = F.coalesce(F.concat(F.lit(fleet_name("")), self._portable(GROUP)), F.lit(fleet_name(None)))
+        fields = F.col(self._blank.measure), F.col("p_value"), F.col("is_outlier"), time.cast("double"), name
+        return [field.alias(alias) for field, alias in zip(fields, _POINT, strict=True)]
 
 
-def _portraits(rows: list[Row], outcome: Outcome, blank: Digest) -> tuple[Portrait, ...]:
+def _tally_by_partition(points: DataFrame, unit: float) -> pd.DataFrame:
+    def tally_partition(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+        tables = (tallies.tally(batch, unit) for batch in batches)
+        if (first := next(tables, None)) is not None:
+            yield reduce(lambda total, table: tallies.merge([total, table]), tables, first)
+
+    partials = points.coalesce(_MOST_PARTITIONS).mapInPandas(tally_partition, tallies.SCHEMA)  # type: ignore[arg-type]
+    return tallies.merge([pd.DataFrame(partials.collect(), columns=partials.columns)])
+
+
+def _portraits(source: _Source, outcome: Outcome, outliers: list[Listed]) -> tuple[Portrait, ...]:
+    """Histograms can be large, so these few are fetched apart from the long list."""
+    rows = source.ranked(len(outliers)).select(FLEET, COUNTS).collect() if outliers else []
     fits = {fleet: outcome.fit_of(fleet) for fleet in {row[FLEET] for row in rows}}
     compared_with = {fleet: (fit.grid, fit.typical) for fleet, fit in fits.items()}
-    portraits = []
-    for row, sequence in zip(rows, _listed(rows, blank), strict=True):
-        grid, typical = compared_with[row[FLEET]]
-        portraits.append(Portrait(sequence, unpack([bytes(row[COUNTS])], grid.size)[0], grid, typical))
-    return tuple(portraits)
-
-
-def _step(blank: Digest, steps_per_unit: int) -> Column:
-    """Return the step of `Digest.position` that each measure lies on; null where there is no measure."""
-    measure = F.col(blank.measure)
-    position = F.greatest(F.least(F.asinh(measure / blank.unit), F.lit(_FARTHEST_POSITION)), F.lit(-_FARTHEST_POSITION))
-    return F.when(measure.isNotNull(), F.floor(position * steps_per_unit))
-
-
-def _counts() -> list[Column]:
-    return [F.count(F.lit(1)).alias("sequences"), F.count(F.when(F.col("is_outlier"), 1)).alias("outliers")]
-
-
-def _tallies(rows: DataFrame, blank: Digest) -> DataFrame:
-    p_value = F.col("p_value")
-    p_step = F.when(p_value < 1, F.floor(p_value * P_VALUE_STEPS)).when(p_value == 1, P_VALUE_STEPS - 1)
-    steps = F.create_map(F.lit("measure"), _step(blank, STEPS_PER_UNIT), F.lit("p_value"), p_step)
-    return rows.select(F.explode(steps).alias("scale", "step"), "is_outlier").groupBy("scale", "step").agg(*_counts())
-
-
-def _sorted_tallies(rows: Iterable[Row]) -> tuple[Tally, ...]:
-    return tuple(sorted(Tally(row.step, row.sequences, row.outliers) for row in rows if row.step is not None))
-
-
-def _stretches(rows: DataFrame, blank: Digest) -> DataFrame:
-    timed = rows.select(F.col(PERIOD).cast("double").alias("time"), blank.measure, "is_outlier").dropna()
-    extent = timed.agg(F.min("time").alias("start"), F.max("time").alias("end"))
-    share = (F.col("time") - F.col("start")) / (F.col("end") - F.col("start") + 1e-3)
-    stretches = timed.crossJoin(F.broadcast(extent)).groupBy(F.floor(share * MOST_STRETCHES).alias("stretch"))
-    return stretches.agg(
-        F.min("time").alias("first"),
-        F.max("time").alias("last"),
-        *_counts(),
-        F.min(blank.measure).alias("lowest"),
-        F.max(blank.measure).alias("highest"),
-    ).drop("stretch")
-
-
-def _groups(rows: DataFrame, blank: Digest) -> DataFrame:
-    steps = rows.groupBy(GROUP, _step(blank, GROUP_STEPS_PER_UNIT).alias("step"))
-    groups = (
-        steps.agg(*_counts(), F.max(blank.measure).alias("highest"))
-        .groupBy(GROUP)
-        .agg(
-            F.collect_list(F.struct(*Tally._fields)).alias("tallies"),
-            F.sum("sequences").alias("all_sequences"),
-            F.sum("outliers").alias("all_outliers"),
-            F.max("highest").alias("highest"),
-        )
+    return tuple(
+        Portrait(sequence, unpack([bytes(counts)], fits[fleet].grid.size)[0], *compared_with[fleet])
+        for sequence, (fleet, counts) in zip(outliers, rows, strict=True)
     )
-    top = groups.orderBy(F.desc("all_outliers"), F.desc("highest"), GROUP).limit(MOST_GROUPS)
-    return top.select(_portable(rows, GROUP).alias("name"), "all_sequences", "all_outliers", "highest", "tallies")
+
+
+def _tallies(table: pd.DataFrame) -> tuple[Tally, ...]:
+    scored = table[table["step"] != tallies.UNSCORED]
+    return tuple(map(Tally._make, scored[list(Tally._fields)].itertuples(index=False)))
+
+
+def _groups(table: pd.DataFrame, source: _Source) -> tuple[Group, ...]:
+    by_name = table.groupby("name")
+    totals = by_name.agg({"sequences": "sum", "outliers": "sum", "highest": "max"})
+    listed = totals.sort_values(["outliers", "highest", "name"], ascending=[False, False, True])[:MOST_GROUPS]
+    return tuple(
+        Group(
+            source.text(GROUP, group_text(name)),
+            sequences,
+            outliers,
+            None if pd.isna(highest) else highest,
+            _tallies(by_name.get_group(name)),
+        )
+        for name, sequences, outliers, highest in listed.itertuples()
+    )

@@ -9,7 +9,7 @@ from spark_midiv.stats.cells import Grid, IntArray
 from spark_midiv.stats.fitted import FloatArray
 
 STEPS_PER_UNIT = 40
-GROUP_STEPS_PER_UNIT = 10
+GROUP_STEPS_PER_UNIT = 20
 P_VALUE_STEPS = 20
 
 
@@ -96,7 +96,7 @@ class Digest:
     @property
     def unit(self) -> float:
         """The size of the measure below which its scale is linear, and above which it is logarithmic."""
-        return 1.0 if self.measure == "score" else abs(self.cut or 0.01) / 10
+        return 4.0 if self.measure == "score" else abs(self.cut or 0.01) / 10
 
     def position(self, value: float) -> float:
         return math.asinh(value / self.unit)

@@ -8,8 +8,9 @@ from pyspark.sql import functions as F
 
 from spark_midiv.outcome import Outcome
 from spark_midiv.stages.clock import period_text
-from spark_midiv.stages.digest import MOST_GROUPS, MOST_LISTED, MOST_PORTRAITS, MOST_STRETCHES, digest
+from spark_midiv.stages.digest import MOST_FETCHED, MOST_GROUPS, MOST_LISTED, MOST_PORTRAITS, digest
 from spark_midiv.stages.histograms import pack
+from spark_midiv.stages.tallies import MOST_STRETCHES
 from tests.report.runs import COUNTS, GRID, TYPICAL, columns_of, summary_of
 
 SIZE = 6000
@@ -53,8 +54,9 @@ def found(outcome):
 
 
 def test_every_part_is_bounded(found):
-    sizes = len(found.strongest), len(found.portraits), len(found.groups), len(found.stretches)
-    assert sizes == (MOST_LISTED, MOST_PORTRAITS, MOST_GROUPS, MOST_STRETCHES)
+    sizes = len(found.strongest), len(found.portraits), len(found.groups)
+    assert sizes == (MOST_LISTED, MOST_PORTRAITS, MOST_GROUPS)
+    assert MOST_STRETCHES / 2 <= len(found.stretches) <= MOST_STRETCHES
 
 
 def test_the_strongest_come_first_with_exact_ids_and_periods_in_the_runs_zone(found):
@@ -77,23 +79,28 @@ def test_each_chart_counts_every_scored_sequence_once(found):
 
 
 def test_a_group_has_its_own_totals(found):
-    assert found.groups[0][:4] == (None, 20, 4, 29.99)
+    assert [group[:4] for group in found.groups[:2]] == [("1", 20, 4, 29.99), (None, 20, 4, 29.99)]
     assert sum(tally.sequences for tally in found.groups[0].tallies) == 20
 
 
-def test_partitioning_and_the_sessions_zone_change_nothing(spark, outcome, found):
+def test_tallying_by_partition_in_another_zone_changes_nothing(spark, outcome, found):
+    as_if_large = outcome.summary | {"totals": {"sequences": MOST_FETCHED + 1, "groups": 300}}
     zone = spark.conf.get("spark.sql.session.timeZone")
     spark.conf.set("spark.sql.session.timeZone", "America/Lima")
     try:
-        again = digest(replace(outcome, rows=outcome.rows.repartition(3, "id_0")), page=True)
+        again = digest(
+            replace(outcome, rows=outcome.rows.repartitionByRange(3, "score"), summary=as_if_large), page=True
+        )
     finally:
         spark.conf.set("spark.sql.session.timeZone", zone)
-    assert replace(again, portraits=()) == replace(found, portraits=())
+    assert replace(again, portraits=(), summary=found.summary) == replace(found, portraits=())
 
 
 def test_the_paper_preset_ranks_by_divergence(rows):
     rows = rows.withColumns({"divergence": -F.col("score"), "q_value": F.lit(None).cast("double")})
-    found = digest(outcome_of(rows, columns_of(), preset="paper"), page=False)
+    rows = rows.withColumn("p_value", F.col("q_value"))
+    found = digest(outcome_of(rows, columns_of(), preset="paper"), page=True)
+    assert found.p_values == found.stretches == found.groups == ()
     assert (found.strongest[0].divergence, found.strongest[0].q_value) == (-24.0, None)
 
 

@@ -53,7 +53,7 @@ def test_a_changed_pair_is_drawn_as_a_table():
     page = page_of(
         Grid((bins, bins), (View((0, 1), (levels, levels)),)), typical, (1000 * np.array(shares)).astype(int)
     )
-    assert '<td class="more marked">50%<small>25%</small>' in page
+    assert '<td class="less marked">0%<small>25%</small>' in page
 
 
 @given(st.sampled_from(["values", "ranges", "categories"]), st.integers(0, 5), st.integers(1, 3), st.integers(0, 999))

@@ -10,7 +10,7 @@ def test_it_gives_the_verdict_the_strongest_outliers_and_the_warnings():
     summary = summary_of(outliers=3, warnings=["few sequences"])
     assert render_text(digest_of([listed("007", score=12.34), listed(None, score=5.0)], summary)).splitlines() == [
         "3 of 100 sequences are outliers.",
-        "Compared 10,000 samples with the typical distribution of the input, at a false discovery rate of 5%.",
+        "Compared 10,000 samples with the input's typical distribution; false discovery rate 5%.",
         "",
         "id      score  q_value  reason",
         f"007      12.3    <1e-9  {REASON}",
