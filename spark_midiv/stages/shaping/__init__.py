@@ -1,10 +1,12 @@
 """From a table in any layout, under the user's names, to a row per sample under the pipeline's."""
 
+from dataclasses import replace
+
 from spark_midiv.errors import InputError
 from spark_midiv.settings import DEFAULT_ID_COL, Settings
 from spark_midiv.stages.samples import GROUP, PERIOD, WEIGHT, Columns, Samples, Table, ValueType
 from spark_midiv.stages.shaping.layouts import Laid, lay_out
-from spark_midiv.stages.shaping.names import Roles, folded, listed, matches, mentioned, roles_of
+from spark_midiv.stages.shaping.names import Roles, folded, listed, matches, roles_of
 from spark_midiv.stages.shaping.periods import period_start
 from spark_midiv.stages.shaping.rows import Rows
 from spark_midiv.stages.shaping.source import Field
@@ -23,11 +25,9 @@ def shape(table: Table, settings: Settings, *, is_reference: bool = False, like:
     rows = Rows(table, settings.time_zone)
     roles = roles_of(rows.names, settings, table.name, is_reference=is_reference)
     where = None if is_reference else settings.where
-    if where and rows.table.narrowed and _only_on_partitions(where, rows):
-        table, where = rows.table.narrowed(where), None
-        rows = Rows(table, settings.time_zone)
     if where:
         filter_rows(rows, where, roles.keys)
+        table = replace(table, rdd=None)
     laid = lay_out(rows, roles, settings.layout)
     codes = _codes(laid, settings)
     types = _value_types(rows, laid, codes, like)
@@ -36,7 +36,11 @@ def shape(table: Table, settings: Settings, *, is_reference: bool = False, like:
 
     selected = _keys(rows, roles, laid, settings)
     sources = columns.keys
-    is_bare = not (where or roles.time or roles.count or rows.table.sample) and settings.layout == "long"
+    is_bare = (
+        not (roles.time or roles.count or rows.table.sample)
+        and (table.parquet or not where)
+        and settings.layout == "long"
+    )
     for name, field, wanted, is_code in zip(columns.value_columns, laid.values, types, codes, strict=True):
         selected[name], is_cast = value_sql(rows, field, wanted, is_code=is_code)
         sources[name] = field.name
@@ -45,12 +49,6 @@ def shape(table: Table, settings: Settings, *, is_reference: bool = False, like:
         selected[WEIGHT] = weight
     frame = rows.frame.selectExpr(*(f"{sql} AS `{name}`" for name, sql in selected.items()))
     return Samples(frame, columns, table, sources if is_bare else None, tuple(rows.warnings))
-
-
-def _only_on_partitions(where: str, rows: Rows) -> bool:
-    names = [name for word in mentioned(where) for name in matches(word, rows.names)]
-    is_random = "rand" in where.lower()
-    return bool(names) and set(names) <= set(rows.table.partitions) and not is_random
 
 
 def _keys(rows: Rows, roles: Roles, laid: Laid, settings: Settings) -> dict[str, str]:

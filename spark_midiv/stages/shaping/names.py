@@ -55,6 +55,11 @@ def wanted_names(settings: Settings) -> list[str]:
     return named + [name for name in (settings.group_col, settings.time_col, settings.count_col) if name]
 
 
+def is_wanted(name: str, settings: Settings) -> bool:
+    """Say whether the settings, their filter included, name this column."""
+    return folded(name) in map(folded, wanted_names(settings) + mentioned(settings.where))
+
+
 def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
     return ", ".join(" ".join(name[:200].split()) for name in names[:_LISTED]) + more

@@ -1,6 +1,6 @@
 """What a reader of files knows of a table, and what shaping knows of each of its columns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -24,16 +24,12 @@ class Spelling:
 
 @dataclass(frozen=True)
 class FileTable(Table):
-    """A table from files. A column in ``sample`` holds text as it was written, and has no type yet.
-
-    ``narrowed`` takes a filter on ``partitions`` alone, and returns the table of just the files that pass it.
-    """
+    """A table from files. A column in ``sample`` holds text as it was written, and has no type yet."""
 
     sample: Mapping[str, Sequence[str]] = field(default_factory=dict)
     spelling: Spelling = Spelling()
     files: tuple[str, ...] = ()
     partitions: tuple[str, ...] = ()
-    narrowed: Callable[[str], "FileTable"] | None = None
 
 
 @dataclass(frozen=True)
