@@ -3,7 +3,7 @@
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,10 +14,15 @@ from pyspark.sql import SparkSession
 
 from benchmarks.quality.peers import peer_columns
 from spark_midiv.experiments.fleets import GROUP_COL, Fleet, draw_fleet
-from spark_midiv.experiments.kinds import SMALL, Kind
+from spark_midiv.experiments.kinds import Kind
 from spark_midiv.experiments.sources import Rows
-from spark_midiv.experiments.trials import detect_parquet, write_trials
+from spark_midiv.experiments.trials import Extras, detect_parquet, write_trials
 from spark_midiv.settings import Settings
+
+
+def peers_of(fleet: Fleet) -> dict[str, np.ndarray]:
+    reference = fleet.reference.rows if fleet.reference else None
+    return peer_columns(fleet.rows, reference, is_ordered=not fleet.kind.as_text)
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,9 @@ class Runner:
     def fleets(self, full: int) -> int:
         return max(full // 25, 1) if self.quick else full
 
-    def simulated(self, cases: Mapping[str, Kind], fleets: int, variants: Iterable[dict] = ({},)) -> list[pd.DataFrame]:
+    def simulated(
+        self, cases: Mapping[str, Kind], fleets: int, extras: Extras = peers_of, variants: Sequence[dict] = ({},)
+    ) -> list[pd.DataFrame]:
         """Return a row per sequence for each variant of the settings. Cases with like columns share one job."""
         alike: dict[tuple, dict[str, Kind]] = defaultdict(dict)
         for case, kind in cases.items():
@@ -39,7 +46,7 @@ class Runner:
         for together in alike.values():
             started = time.monotonic()
             with TemporaryDirectory() as folder:
-                trials = write_trials(Path(folder), together, self.fleets(fleets), self.seed, _extras)
+                trials = write_trials(Path(folder), together, self.fleets(fleets), self.seed, extras)
                 runs.append([trials.detect(self.spark, **settings) for settings in variants])
             print(f"{time.monotonic() - started:4.0f} s  {', '.join(together)}", file=sys.stderr, flush=True)
         return [pd.concat(parts, ignore_index=True) for parts in zip(*runs, strict=True)]
@@ -58,12 +65,4 @@ class Runner:
 
 
 def _samples(frame: pd.DataFrame, values: list[str]) -> Rows:
-    return Rows(pd.factorize(frame["sequence_id"])[0], frame[values].to_numpy(float), np.ones(len(frame)))
-
-
-def _extras(fleet: Fleet) -> dict[str, np.ndarray]:
-    columns = peer_columns(
-        fleet.rows, fleet.reference.rows if fleet.reference else None, is_ordered=not fleet.kind.as_text
-    )
-    has_limit = any(fleet.kind.outlying is kind.outlying for kind in SMALL.values())
-    return columns | ({"limit": fleet.likelihood_ratio()} if has_limit else {})
+    return Rows(pd.factorize(frame["sequence_id"])[0], frame[values].to_numpy(float), np.ones(len(frame), int))

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.quality.peers import PEERS
-from benchmarks.quality.runs import Runner
+from benchmarks.quality.runs import Runner, peers_of
 from spark_midiv.experiments.fleets import GROUP_COL
 from spark_midiv.experiments.kinds import CALIBRATION, HARD, KINDS, LONE, SMALL
 from spark_midiv.experiments.markdown import shown, table
@@ -52,7 +52,7 @@ def hard(runner: Runner) -> list[str]:
 
 
 def power(runner: Runner) -> list[str]:
-    (rows,) = runner.simulated(SMALL, 50)
+    (rows,) = runner.simulated(SMALL, 50, lambda fleet: peers_of(fleet) | {"limit": fleet.likelihood_ratio()})
     scores = {"Limit": "limit", OURS: "score", "its `divergence`": "divergence"} | {peer: peer for peer in PEERS}
     return [
         "### Small shared departures",
@@ -76,7 +76,7 @@ def lone(runner: Runner) -> list[str]:
 
 def omega(runner: Runner) -> list[str]:
     cases = {case: KINDS[case] for case in ("paper", "one-value", "mild", "lone", "lone-rare")}
-    runs = runner.simulated(cases, 30, [{"omega": value} for value in _OMEGAS])
+    runs = runner.simulated(cases, 30, lambda _: {}, [{"omega": value} for value in _OMEGAS])
     figures = {f"ϖ = {value}": _means(rows) for value, rows in zip(_OMEGAS, runs, strict=True)}
     return [
         "### The choice of ϖ",

@@ -56,7 +56,7 @@ def write_trials(folder: Path, cases: Mapping[str, Kind], fleets: int, seed: int
         truths = []
         for group, (case, number) in enumerate(draws[start : start + step], start):
             fleet = draw_fleet(cases[case], (seed, crc32(case.encode()), number))
-            truths.append(_truth(fleet, group).assign(case=case, **extras(fleet)))
+            truths.append(pd.DataFrame({**_truth(fleet, group), "case": case, **extras(fleet)}))
             for name, part in (("samples", fleet), ("reference", fleet.reference)):
                 if part:
                     tables.setdefault(name, []).append(_table(part, group))
@@ -104,10 +104,10 @@ def rate(rows: pd.DataFrame, score: str = "score", flag: str = "is_outlier") -> 
     )
 
 
-def _truth(fleet: Fleet, group: int) -> pd.DataFrame:
+def _truth(fleet: Fleet, group: int) -> dict[str, ArrayLike]:
     plan = fleet.plan
-    keys = {GROUP_COL: group, DEFAULT_ID_COL: np.arange(len(plan.lengths))}
-    return pd.DataFrame(keys | {"label": plan.is_outlier, "is_lone": plan.is_lone})
+    ids = np.arange(len(plan.lengths))
+    return {GROUP_COL: group, DEFAULT_ID_COL: ids, "label": plan.is_outlier, "is_lone": plan.is_lone}
 
 
 def _table(fleet: Fleet, group: int) -> pa.Table:

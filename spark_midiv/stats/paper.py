@@ -116,8 +116,8 @@ class PaperFit:
     def _alphabets(self) -> list[list[int]]:
         """The ordered cells of each axis, rising.
 
-        The paper knows the whole alphabet, but bins come from the reference alone. So a tail cell that the input reaches
-        joins the alphabet, and the kernel can fill it.
+        The paper knows the whole alphabet, but bins come from the reference alone. So a tail cell that the input
+        reaches joins the alphabet, and the kernel can fill it.
         """
         view, alphabets = self.grid.views[-1], []
         for column, levels in zip(view.columns, view.levels, strict=True):
