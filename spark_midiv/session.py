@@ -6,12 +6,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from spark_midiv.errors import InputError
+from spark_midiv.tuning import FOR_READING, WITH_CATALOG, local_settings
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -24,15 +25,21 @@ _GET_JAVA = (
 
 
 @contextmanager
-def spark_session() -> Iterator["SparkSession"]:
-    """Yield the process's active session untouched, or start one and stop it afterwards."""
+def spark_session(*, quick_start: bool = False, catalog: bool = False) -> Iterator["SparkSession"]:
+    """Yield the process's active session untouched, or start one and stop it afterwards.
+
+    ``quick_start`` suits a run whose rows bypass the JVM, or are few. ``catalog`` asks for the Hive metastore.
+    """
     from pyspark.sql import SparkSession
 
     if active := SparkSession.getActiveSession():
         yield active
         return
     with tempfile.TemporaryFile() as log:
-        spark = _join_submitted() if "PYSPARK_GATEWAY_PORT" in os.environ else _start_local(log)
+        if "PYSPARK_GATEWAY_PORT" in os.environ:
+            spark = _join_submitted(FOR_READING | (WITH_CATALOG if catalog else {}))
+        else:
+            spark = _start_local(local_settings(quick_start=quick_start, catalog=catalog), log)
         try:
             yield spark
         finally:
@@ -54,17 +61,22 @@ def check_java() -> None:
         raise InputError(f"{java} is Java {version[1]}, which is too old. {_GET_JAVA}")
 
 
-def _join_submitted() -> "SparkSession":
+def _join_submitted(defaults: Mapping[str, str]) -> "SparkSession":
+    from pyspark import SparkConf, SparkContext
     from pyspark.sql import SparkSession
 
-    spark = SparkSession.builder.getOrCreate()
+    SparkContext._ensure_initialized()  # Until it has a JVM to ask, SparkConf knows nothing of what was submitted.
+    conf = SparkConf()
+    for key, value in defaults.items():
+        conf.setIfMissing(key, value)
+    spark = SparkSession.builder.config(conf=conf).getOrCreate()
     chosen = " ".join(map(" ".join, spark.sparkContext.getConf().getAll()))
     if not ("log4j" in chosen or "spark.log.level" in chosen or any(_conf_folder().glob("log4j*.properties"))):
         spark.sparkContext.setLogLevel("ERROR")
     return spark
 
 
-def _start_local(log: IO[bytes]) -> "SparkSession":
+def _start_local(defaults: Mapping[str, str], log: IO[bytes]) -> "SparkSession":
     from pyspark.sql import SparkSession
 
     check_java()
@@ -75,7 +87,7 @@ def _start_local(log: IO[bytes]) -> "SparkSession":
     chosen = os.environ.get("PYSPARK_SUBMIT_ARGS", "") + (defaults_file.read_text() if defaults_file.is_file() else "")
     chosen = re.sub(r"(?m)^\s*#.*$", "", chosen).replace("--driver-memory", "spark.driver.memory")
     builder = SparkSession.builder.appName("spark-midiv")
-    for key, value in _local_defaults().items():
+    for key, value in defaults.items():
         if key not in chosen:
             builder = builder.config(key, value)
     try:
@@ -84,19 +96,6 @@ def _start_local(log: IO[bytes]) -> "SparkSession":
     except Exception as error:
         log.seek(0)
         raise RuntimeError(f"Spark did not start. It said:\n{log.read().decode(errors='replace')[-2000:]}") from error
-
-
-def _local_defaults() -> dict[str, str]:
-    return {
-        "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY", "2g"),
-        "spark.driver.extraJavaOptions": "-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote -Xms512m -XX:MetaspaceSize=256m -XX:ReservedCodeCacheSize=128m",
-        "spark.python.daemon.module": "spark_midiv.worker_daemon",
-        "spark.log.level": "OFF",
-        "spark.sql.session.timeZone": "UTC",
-        "spark.sql.shuffle.partitions": str(os.cpu_count() or 1),
-        "spark.ui.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
-    }
 
 
 def _conf_folder() -> Path:

@@ -33,14 +33,15 @@ def run(args: argparse.Namespace) -> int:
     settings, reading = build(Settings, chosen), build(ReadSettings, chosen)
     known_good = list(build(ReferenceSettings, chosen).reference)
 
-    from spark_midiv.commands.job import Job
+    from spark_midiv.commands.job import Job, spares_the_jvm
     from spark_midiv.io.read import check_inputs, read_table
 
     job = Job(build(OutputSettings, chosen), [*args.inputs, *known_good])
     check_inputs(args.inputs, reading, settings)
     if known_good:
         check_inputs(known_good, reading)
-    with job.running() as (spark, stage):
+    quick_start = all(spares_the_jvm(paths, reading, settings) for paths in (args.inputs, known_good) if paths)
+    with job.running(quick_start=quick_start) as (spark, stage):
         from spark_midiv.detector import run_detect
 
         with job.watch.stage("read"):

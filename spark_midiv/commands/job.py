@@ -10,15 +10,35 @@ from spark_midiv.commands.flags import OutputSettings
 from spark_midiv.commands.progress import Progress
 from spark_midiv.errors import InputError
 from spark_midiv.io.failures import explained
+from spark_midiv.io.formats import choose_format
+from spark_midiv.io.listing import list_files
 from spark_midiv.io.output import OutputFolder, Stage
+from spark_midiv.io.settings import ReadSettings
+from spark_midiv.io.sources import CATALOG
+from spark_midiv.io.storage import local_path
 from spark_midiv.outcome import Outcome
 from spark_midiv.session import spark_session
+from spark_midiv.settings import Settings
 from spark_midiv.stopwatch import Stopwatch
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
     from spark_midiv.model import Model
+
+_FEW_BYTES = 2**25
+
+
+def spares_the_jvm(paths: Sequence[str], reading: ReadSettings, settings: Settings | None) -> bool:
+    """Guess, before Spark starts, whether the JVM will see few rows. A wrong guess costs only time."""
+    if reading.format or settings is None or any(path.startswith(CATALOG) or not local_path(path) for path in paths):
+        return False
+    listing = list_files(paths)
+    if listing.table:
+        return False
+    as_stored = settings.fast_path and settings.layout == "long" and not (settings.period or settings.where)
+    few = sum(file.size for file in listing.files) < _FEW_BYTES
+    return few or (as_stored and choose_format(listing.files, None)[0] == "parquet")
 
 
 class Job:
@@ -29,15 +49,16 @@ class Job:
         self._settings = settings
         self._folder = OutputFolder(settings.output, overwrite=settings.overwrite, inputs=inputs)
         self._folder.check()
+        self._uses_catalog = any(path.startswith(CATALOG) for path in inputs)
         self._text = ""
         self._outliers = 0
 
     @contextmanager
-    def running(self) -> Iterator[tuple["SparkSession", Stage]]:
+    def running(self, *, quick_start: bool) -> Iterator[tuple["SparkSession", Stage]]:
         """Yield the session and the folder to write in, which becomes the output if the block succeeds."""
         with Progress() as progress, ExitStack() as stack:
             with self.watch.stage("start"):
-                spark = stack.enter_context(spark_session())
+                spark = stack.enter_context(spark_session(quick_start=quick_start, catalog=self._uses_catalog))
             stack.enter_context(progress.following(spark))
             stack.enter_context(explained())
             yield spark, stack.enter_context(self._folder.staged(spark))

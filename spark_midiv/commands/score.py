@@ -36,15 +36,16 @@ def run(args: argparse.Namespace) -> int:
     if path is None:
         raise InputError("score needs --model DIR/model, where DIR is an output of detect")
 
-    from spark_midiv.commands.job import Job
+    from spark_midiv.commands.job import Job, spares_the_jvm
     from spark_midiv.io.read import check_inputs, read_table
     from spark_midiv.io.storage import local_path
     from spark_midiv.model import load_model
 
     job = Job(build(OutputSettings, chosen), [*args.inputs, path])
     model = load_model(path) if local_path(path) else None
-    check_inputs(args.inputs, reading, model and replace(model.settings, **changes))
-    with job.running() as (spark, stage):
+    early = replace(model.settings, **changes) if model else None
+    check_inputs(args.inputs, reading, early)
+    with job.running(quick_start=spares_the_jvm(args.inputs, reading, early)) as (spark, stage):
         from spark_midiv.detector import run_score
 
         with job.watch.stage("read"):

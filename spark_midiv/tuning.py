@@ -1,0 +1,35 @@
+"""Spark's settings for a local session that the command line starts. A user's own choice wins over each."""
+
+import os
+
+# Where the JVM handles histograms alone, most of its time goes to loading and compiling Spark, not to running it.
+QUICK_START = {
+    "spark.driver.extraJavaOptions": (
+        "-XX:+UseSerialGC -XX:TieredStopAtLevel=1 -XX:MetaspaceSize=256m -Xmn256m "
+        "-XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+    ),
+    "spark.sql.adaptive.enabled": "false",
+    "spark.sql.codegen.wholeStage": "false",
+}
+
+FOR_READING = {
+    # pandas writes timestamps in nanoseconds, which Spark otherwise refuses.
+    "spark.sql.legacy.parquet.nanosAsLong": "true",
+}
+WITH_CATALOG = {"spark.sql.catalogImplementation": "hive"}
+
+
+def local_settings(*, quick_start: bool, catalog: bool) -> dict[str, str]:
+    settings = FOR_READING | {
+        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
+        "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY", "2g"),
+        "spark.log.level": "OFF",
+        "spark.python.daemon.module": "spark_midiv.worker_daemon",
+        "spark.sql.session.timeZone": "UTC",
+        "spark.sql.shuffle.partitions": str(os.cpu_count() or 1),
+        # On one machine, listing files in tasks is slower than listing them on the driver.
+        "spark.sql.sources.parallelPartitionDiscovery.threshold": "1000000",
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+    }
+    return settings | (QUICK_START if quick_start else {}) | (WITH_CATALOG if catalog else {})
