@@ -1,49 +1,139 @@
 """The default method, fitted to one fleet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from spark_midiv.stats.cells import Grid, IntArray
-from spark_midiv.stats.divergences import symmetrised
+from spark_midiv.stats.cells import Bins, Grid, IntArray
 from spark_midiv.stats.fitted import FloatArray, Measures, Method, Sequences
+from spark_midiv.stats.guarded.baseline import Baseline, learned, referred
+from spark_midiv.stats.guarded.lens import Lens, lenses_of
+from spark_midiv.stats.guarded.omega import best_omega
+from spark_midiv.stats.guarded.pairs import shares_of
+from spark_midiv.stats.guarded.saving import decode, encode
+from spark_midiv.stats.guarded.tails import strongest
+from spark_midiv.stats.guarded.view import ViewFit
+
+_ENOUGH_SEQUENCES = 20
+_CONTRASTS_WEIGHT = 0.85
+_CELLS_AT_ONCE = 2**16
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """All that a saved model holds of a fleet."""
+
+    omega: float
+    views: tuple[ViewFit, ...]
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class GuardedFit:
+    """Scores a sequence by the strongest of its tests: one for each lens on each view, and each shared departure."""
+
     grid: Grid
     method: Method
-    typical: FloatArray
-    location: float = 0.0
-    scale: float = 1.0
-    warnings: tuple[str, ...] = ()
+    parameters: Parameters
 
     @classmethod
     def fit(cls, grid: Grid, method: Method, fleet: Sequences, reference: Sequences | None) -> "GuardedFit":
-        pooled = (reference or fleet).pooled
-        typical = pooled / pooled[grid.slices[0]].sum()
-        logs = cls(grid, method, typical).measure(fleet.counts).score
-        middle = float(np.median(logs))
-        return cls(grid, method, typical, middle, max(1.5 * float(np.median(np.abs(logs - middle))), 0.3))
+        tables = [fleet.counts[:, cells].astype(np.float64) for cells in grid.slices]
+        baselines = [_baseline(grid, view, table, reference) for view, table in enumerate(tables)]
+        warnings = _warnings(fleet, reference, baselines)
+
+        def fit_at(omega: float) -> GuardedFit:
+            rng = np.random.default_rng(method.seed)
+            parts = zip(_lenses(grid, method, omega), grid.views, tables, baselines, strict=True)
+            views = (ViewFit.fit(lenses, view.shape, table, baseline, rng) for lenses, view, table, baseline in parts)
+            # Passing through the saved form makes a model score exactly as the run that wrote it.
+            return cls.from_json(grid, method, encode(Parameters(omega, tuple(views), warnings)))
+
+        if isinstance(method.omega, str):
+            return best_omega(fit_at, lambda fitted: fitted.measure(fleet.counts).score)
+        return fit_at(float(method.omega))
+
+    @property
+    def typical(self) -> FloatArray:
+        return np.concatenate([shares_of(view.centres.sum(axis=0)) for view in self.parameters.views])
 
     @property
     def facts(self) -> dict[str, float]:
-        return {"omega": 1.0 if self.method.omega == "auto" else float(self.method.omega)}
+        views = self.parameters.views
+        return {
+            **({"omega": self.parameters.omega} if self.method.divergence == "mi" else {}),
+            "regimes": max(len(view.centres) for view in views),
+            "dispersion": max(view.dispersion.values[1] for view in views),
+            "shared_departure": max(sum(view.weights) for view in views),
+        }
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.parameters.warnings
 
     def measure(self, counts: IntArray) -> Measures:
-        lengths = counts[:, self.grid.slices[0]].sum(axis=1)
-        p, q = counts + 5.0, self.typical * lengths[:, None] + 5.0
-        p, q = p / p.sum(axis=1, keepdims=True), q / q.sum(axis=1, keepdims=True)
-        found = symmetrised(self.method.divergence, p, q, self.facts["omega"], self.method.order)
-        found = np.where(found > 1e-13, found, 0.0)
-        score = (np.log(found * lengths + 1e-3) - self.location) / self.scale
-        return Measures(found, score, ndtr(-score))
+        divergence, score = np.empty((2, len(counts)))
+        rows = max(_CELLS_AT_ONCE // max(view.size for view in self.grid.views), 1)
+        for start in range(0, len(counts), rows):
+            batch = slice(start, start + rows)
+            divergence[batch], score[batch] = self._measure(counts[batch])
+        return Measures(divergence, score, ndtr(-score))
 
     def to_json(self) -> dict[str, Any]:
-        return {"typical": self.typical.tolist(), "location": self.location, "scale": self.scale}
+        return dict(encode(self.parameters))
 
     @classmethod
     def from_json(cls, grid: Grid, method: Method, saved: dict[str, Any]) -> "GuardedFit":
-        return cls(grid, method, np.array(saved["typical"]), saved["location"], saved["scale"])
+        return cls(grid, method, decode(Parameters, saved))
+
+    def _measure(self, counts: IntArray) -> tuple[FloatArray, FloatArray]:
+        parts = zip(self.parameters.views, self._lenses, self.grid.slices, strict=True)
+        found = [view.measure(lenses, counts[:, cells].astype(np.float64)) for view, lenses, cells in parts]
+        scores = [score for _, plain, _ in found for score in plain] + [side for *_, sides in found for side in sides]
+        return np.max([divergence for divergence, *_ in found], axis=0), strongest(np.array(scores), self._weights)
+
+    @cached_property
+    def _lenses(self) -> list[tuple[Lens, ...]]:
+        return _lenses(self.grid, self.method, self.parameters.omega)
+
+    @cached_property
+    def _weights(self) -> FloatArray:
+        """Each test's share of the error rate: the contrasts take most as far as they are believed in."""
+        views = self.parameters.views
+        sides = np.maximum([weight for view in views for weight in view.weights], 1e-9)
+        share = _CONTRASTS_WEIGHT * max(sum(view.weights) for view in views)
+        plain = sum(len(view.lenses) for view in views)
+        return np.append(np.full(plain, (1 - share) / plain), share * shares_of(sides))
+
+
+def _bins(grid: Grid, view: int) -> Bins | None:
+    """Return the bins of a view that is a column; a joint view has none."""
+    return grid.bins[view] if view < len(grid.bins) else None
+
+
+def _lenses(grid: Grid, method: Method, omega: float) -> list[tuple[Lens, ...]]:
+    return [lenses_of(replace(method, omega=omega), _bins(grid, view)) for view in range(len(grid.views))]
+
+
+def _baseline(grid: Grid, view: int, fleet: FloatArray, reference: Sequences | None) -> Baseline:
+    if reference is None:
+        return learned(fleet)
+    counts, pooled = (part[..., grid.slices[view]].astype(np.float64) for part in (reference.counts, reference.pooled))
+    return referred(fleet, counts, pooled, _bins(grid, view))
+
+
+def _warnings(fleet: Sequences, reference: Sequences | None, baselines: list[Baseline]) -> tuple[str, ...]:
+    warnings = []
+    if fleet.total + (reference.total if reference else 0) < _ENOUGH_SEQUENCES:
+        warnings.append(
+            f"fewer than {_ENOUGH_SEQUENCES} sequences are too few to calibrate well, so p-values are rough; "
+            "add sequences, or a --reference with ids"
+        )
+    if len(fleet.counts) > 2 and any(baseline.drifted for baseline in baselines):
+        warnings.append(
+            "most sequences differ from the reference; if they are the new normal, run without --reference or renew it"
+        )
+    return tuple(warnings)

@@ -1,0 +1,97 @@
+"""Find the direction in which a minority of the fleet departs from the rest, if there is one."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logsumexp, ndtri, softmax
+
+from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.stats.guarded.mixture import Mixtures, fit_mixtures
+from spark_midiv.stats.guarded.pairs import leading_direction, unit_rows
+
+_MOST_CELLS_TRIED = 4
+_SIDES = np.array([0.0, 1.0, 0.5])
+_SIDE_PRIORS = np.log([0.45, 0.45, 0.1])
+
+
+class Departure(NamedTuple):
+    """A unit direction, where the majority lies along it, and how far ahead the minority lies.
+
+    ``chance`` is the belief that the direction is worth a test, and ``behind`` the share of that which belongs to the
+    opposite side. ``certainty`` is the belief that the minority is one, and not the tail of a wider majority.
+    """
+
+    direction: FloatArray
+    majority: float
+    step: float
+    chance: float
+    behind: float
+    certainty: float
+
+
+def smooth_shapes(shares: FloatArray, shape: tuple[int, ...], ordered: int) -> FloatArray:
+    """Return, as rows, the relative changes that come first to mind: shift, spread, skew and tails, or correlation."""
+    table = shares.reshape(shape)
+    margins = (table.sum(axis=tuple(set(range(len(shape))) - {axis})) for axis in range(len(shape)))
+    axes = np.meshgrid(*(ndtri((np.cumsum(m) - m / 2).clip(1e-4, 1 - 1e-4)) for m in margins), indexing="ij")
+    if len(shape) > 1:
+        return np.array([(one * other).ravel() for one, other in combinations(axes, 2)])
+    scores = axes[0] * (np.arange(len(shares)) < ordered)
+    return scores ** np.arange(1, 5 if ordered > 2 else 1)[:, None]
+
+
+def find_departure(residuals: FloatArray, reach: FloatArray, roots: FloatArray, shapes: FloatArray) -> Departure | None:
+    """Weigh candidate directions by how well each explains the fleet as a mixture, and return their weighted mean.
+
+    ``residuals`` are centred, and have unit variance in every direction but that of ``roots``, the square roots of the
+    typical shares. A direction learned from the fleet pays for each dimension that it was free to turn in.
+    """
+    basis = np.linalg.qr(np.vstack([roots, shapes * roots]).T)[0].T[1:]
+    cells = _likeliest_cells(residuals, roots)
+    spaces = [basis] * (len(basis) > 2) + [None]
+    learned = [_learn(residuals, reach, space) for space in spaces]
+    directions = np.vstack([basis[:2], cells, *learned])
+    freedom = np.array(
+        [0] * (len(directions) - len(spaces)) + [len(roots) - 2 if s is None else len(s) - 1 for s in spaces]
+    )
+    priors = np.log([0.2, 0.15][: len(basis)] + [0.15 / len(roots)] * len(cells) + [0.25] * len(spaces))
+
+    sides = np.tile(_SIDES, len(directions))
+    directions, freedom = np.repeat(directions, len(_SIDES), axis=0), np.repeat(freedom, len(_SIDES))
+    fits = _fit(residuals, reach, directions, sides)
+    information = fits.share * len(reach) * fits.step**2 / 2
+    penalty = freedom / 2 * (1 + np.log1p(information / np.maximum(freedom, 1)))
+    evidence = fits.gain - penalty + np.add.outer(priors, _SIDE_PRIORS).ravel()
+    if logsumexp(evidence) < 0:
+        return None
+
+    best, weights = evidence.argmax(), softmax(evidence)
+    aligned = np.sign(directions @ directions[best]) * (1 if sides[best] < 1 else -1)
+    direction = unit_rows(((weights * aligned) @ directions)[None])
+    behind = float(weights @ np.where(aligned > 0, sides, 1 - sides))
+    final = _fit(residuals, reach, direction, np.array([0.5 if sides[best] == 0.5 else 0.0]))
+    chance = expit(logsumexp(evidence) - 2) * expit(final.lead[0] + 4)
+    certainty = expit(fits.lead[best] - penalty[best] - 6)
+    return Departure(direction[0], final.majority[0], final.step[0], float(chance), behind, float(certainty))
+
+
+def _fit(residuals: FloatArray, reach: FloatArray, directions: FloatArray, behind: FloatArray) -> Mixtures:
+    return fit_mixtures(directions @ residuals.T, reach, behind)
+
+
+def _likeliest_cells(residuals: FloatArray, roots: FloatArray) -> FloatArray:
+    """Return the directions in which one cell gains on all others, for the cells that vary most."""
+    cells = np.argsort((residuals**2).mean(axis=0) / (1 - roots**2 + 1e-9))[-_MOST_CELLS_TRIED:]
+    return unit_rows((np.arange(len(roots)) == cells[:, None]) - np.outer(roots[cells], roots))
+
+
+def _learn(residuals: FloatArray, reach: FloatArray, space: FloatArray | None) -> FloatArray:
+    """Return the direction within a space that best fits a minority, starting from both ends of the widest one."""
+    points = residuals if space is None else residuals @ space.T
+    directions = np.outer([1, -1], leading_direction(points))
+    for _ in range(4):
+        fits = _fit(points, reach, directions, np.zeros(2))
+        directions = unit_rows(fits.membership * reach @ points)
+    best = directions[fits.gain.argmax()]
+    return np.asarray(best if space is None else best @ space)

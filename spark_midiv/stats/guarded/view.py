@@ -1,0 +1,98 @@
+"""One view of the histograms, fitted: its centres, its dispersion, a null for each lens, and perhaps a contrast."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.stats.guarded.baseline import Baseline, dispersion_of, paired
+from spark_midiv.stats.guarded.contrast import Contrast
+from spark_midiv.stats.guarded.discount import Discount
+from spark_midiv.stats.guarded.lens import Comparison, Lens
+from spark_midiv.stats.guarded.null import Null, Ratios
+from spark_midiv.stats.guarded.sampling import Sampling, draw_pairs
+from spark_midiv.stats.guarded.trend import Mask, Trend
+
+_DRAWS = 100
+_LEAST_EXAMPLES = 3
+_MINORITY_SCORE = 2.5
+
+
+@dataclass(frozen=True)
+class LensFit:
+    discount: Discount
+    sampling: Sampling
+    null: Null
+
+    @classmethod
+    def fit(cls, lens: Lens, baseline: Baseline, dispersion: Trend, bulk: Mask, rng: Generator) -> "LensFit":
+        examples, effective = baseline.examples, baseline.examples.effective(dispersion)
+        seen = lens.compare(examples, effective)
+        headings = seen.headings()
+        discount = Discount.fit(headings[bulk], (seen.divergences * effective)[bulk], lens.discounts)
+        sampling = Sampling.simulate(
+            lambda drawn: discount.of(lens.compare(drawn, drawn.effective(dispersion))),
+            baseline.centres,
+            dispersion.lengths[1],
+            _DRAWS,
+            rng,
+        )
+        ratios = _ratios(discount.of(seen), dispersion.capped(examples.lengths), sampling)
+        return cls(discount, sampling, Null.fit(ratios, discount.turned(headings), baseline.core, baseline.known))
+
+    def score(self, seen: Comparison, lengths: FloatArray, widening: float) -> FloatArray:
+        return self.null.score(_ratios(self.discount.of(seen) / widening, lengths, self.sampling))
+
+
+@dataclass(frozen=True)
+class ViewFit:
+    centres: FloatArray
+    dispersion: Trend
+    widening: float
+    lenses: tuple[LensFit, ...]
+    contrast: Contrast | None
+
+    @classmethod
+    def fit(
+        cls, lenses: tuple[Lens, ...], shape: tuple[int, ...], fleet: FloatArray, baseline: Baseline, rng: Generator
+    ) -> "ViewFit":
+        method, batch = lenses[0].method, paired(fleet, baseline.centres)
+        if len(baseline.examples.lengths) < _LEAST_EXAMPLES:
+            baseline = baseline.adding(draw_pairs(baseline.centres, np.repeat(batch.lengths, 8), rng))
+        dispersion, bulk = dispersion_of(baseline.examples, baseline.core)
+        contrast = None
+        if len(baseline.centres) == 1 and not baseline.drifted:
+            contrast = Contrast.fit(method, batch, dispersion, shape, lenses[0].ordered, rng)
+        if contrast and baseline.known.any():
+            contrast = contrast.covering(method, baseline.examples.take(baseline.known), dispersion)
+        if contrast and contrast.certainty > 0.5:
+            # A mild minority would otherwise widen the null that a lone outlier of another kind has to beat.
+            kept = baseline.core | (contrast.score(method, baseline.examples, dispersion) < _MINORITY_SCORE)
+            baseline, bulk = baseline.take(kept), bulk[kept]
+        fits = tuple(LensFit.fit(lens, baseline, dispersion, bulk, rng) for lens in lenses)
+        return cls(baseline.centres, dispersion, baseline.widening, fits, contrast)
+
+    @property
+    def weights(self) -> tuple[float, ...]:
+        """The belief in each of the contrast's two sides; nothing without a contrast."""
+        return self.contrast.weights if self.contrast else ()
+
+    def measure(
+        self, lenses: tuple[Lens, ...], counts: FloatArray
+    ) -> tuple[FloatArray, list[FloatArray], list[FloatArray]]:
+        """Return the divergences cell by cell, the scores through each lens, and those on each side of the contrast."""
+        pairs = paired(counts, self.centres)
+        effective, lengths = pairs.effective(self.dispersion), self.dispersion.capped(pairs.lengths)
+        seen = [lens.compare(pairs, effective) for lens in lenses]
+        scores = [fit.score(one, lengths, self.widening) for fit, one in zip(self.lenses, seen, strict=True)]
+        if not self.contrast:
+            return seen[0].divergences, scores, []
+        ahead = self.contrast.score(lenses[0].method, pairs, self.dispersion)
+        return seen[0].divergences, scores, [ahead, -ahead]
+
+
+def _ratios(divergences: FloatArray, lengths: FloatArray, sampling: Sampling) -> Ratios:
+    mean, deviation = sampling.at(lengths)
+    mean = np.maximum(mean, 1e-17)
+    return Ratios(divergences / mean, lengths, np.maximum((deviation / mean) ** 2, 1e-3))
