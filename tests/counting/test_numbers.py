@@ -21,7 +21,7 @@ COLUMNS = {
     "far from zero": 1e9 + _NOISE,
     "negative": -np.exp(_NOISE),
     "every magnitude": np.sign(_NOISE[::-1]) * 10 ** np.clip(100 * _NOISE, -320, 308),
-    "with wild values": np.append(_NOISE, [1e300, -1e300, np.inf, -np.inf, np.nan]),
+    "with wild values": np.append(_NOISE, [1e300, -1e300, np.inf, -np.inf, np.nan, -0.0, 0.0, -1.0, -5e-324]),
 }
 
 
@@ -55,7 +55,7 @@ def test_the_table_finds_the_cells_that_a_search_does_even_beside_an_edge(edges)
     edges = np.sort(edges)
     with np.errstate(over="ignore"):
         near = [edges, np.nextafter(edges, np.inf), np.nextafter(edges, -np.inf), edges[:-1] / 2 + edges[1:] / 2]
-    numbers = np.concatenate([*near, [np.inf, -np.inf, np.nan, -0.0], _NOISE[:9000]])
+    numbers = np.concatenate([*near, [np.inf, -np.inf, np.nan, -0.0], _NOISE[:40_000]])
     expected = np.where(np.isnan(numbers), len(edges) + 1, (numbers[:, None] >= edges).sum(axis=1))
     assert np.array_equal(number_cells(Bins("ranges", tuple(edges)), numbers), expected)
 

@@ -101,7 +101,8 @@ def test_counts_are_those_of_a_plain_loop_in_the_fewest_scans(mixed, keys, other
 
 @pytest.mark.parametrize("values", [["value_1"], ["value_0", "value_2"]])
 def test_a_task_that_must_keep_letting_go_of_its_counts_loses_none(mixed, values, monkeypatch):
-    monkeypatch.setattr(partials, "_MAX_HELD", 200)
+    monkeypatch.setattr(partials, "_LOAD_AT_ONCE", 100)
+    monkeypatch.setattr(partials, "_MAX_LOAD", 2000 if len(values) > 1 else 450)
     monkeypatch.setattr(counter, "_MAX_BACKLOG_BYTES", 9000)
     assert_right(mixed.select(["group", "id_0", *values]), batch_rows=300)
 

@@ -16,8 +16,8 @@ MAX_VOCABULARY = 1024
 CHUNK = 2**15
 """Working on this many numbers at a time keeps the steps between in the processor's cache."""
 _FEW = 64
-_SLOTS_WORTH_A_CODE = 8
-_MAX_SLOTS = 2**24
+_SLOTS_WORTH_A_CODE = 4
+_MAX_SLOTS = 2**23
 
 
 class Coded(NamedTuple):
@@ -100,12 +100,12 @@ def tally(codes: Codes, size: int, weights: Codes | None = None) -> tuple[IntArr
 def add_up_pairs(first: Codes, second: Codes, shape: tuple[int, int], weights: Codes | None) -> IntArray:
     """Return the table of each pair's total weight."""
     totals = np.zeros(shape[0] * shape[1], np.int64)
-    for rows in chunks(len(first)):
+    for rows in chunks(len(first), max(CHUNK, 4 * len(totals)) if weights is None else CHUNK):
         pairs = pair_codes(first[rows], second[rows], shape[1])
-        if weights is None and len(totals) <= CHUNK // 2:
+        if weights is None:
             totals += np.bincount(pairs, minlength=len(totals))
         else:
-            np.add.at(totals, pairs, 1 if weights is None else weights[rows].astype(np.int64, copy=False))
+            np.add.at(totals, pairs, weights[rows].astype(np.int64, copy=False))
     return totals.reshape(shape)
 
 
@@ -128,8 +128,13 @@ def nonzero(totals: IntArray) -> tuple[IntArray, IntArray]:
     return found, totals.ravel()[found]
 
 
-def chunks(rows: int) -> list[slice]:
-    return [slice(start, start + CHUNK) for start in range(0, rows, CHUNK)]
+def offsets(lengths: Codes) -> IntArray:
+    """Return where each of some runs starts, and where the last one ends."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def chunks(rows: int, size: int = CHUNK) -> list[slice]:
+    return [slice(start, start + size) for start in range(0, rows, size)]
 
 
 def narrow(numbers: Codes) -> Codes:

@@ -12,6 +12,7 @@ from spark_midiv.stages.counting.arrays import (
     add_up,
     add_up_pairs,
     narrow,
+    offsets,
     unite_keys,
     without_unused,
 )
@@ -83,7 +84,7 @@ class CellCounter:
         in_order = np.concatenate([own for _, own in fleets])
         codes = narrow(np.argsort(in_order))[codes]
         order = np.argsort(codes, kind="stable")
-        starts = np.concatenate([[0], np.cumsum(add_up(codes, len(keys)))])
+        starts = offsets(add_up(codes, len(keys)))
         first = 0
         for grid, own in fleets:
             for low, high in _blocks(starts, first, first + len(own), grid.size if grid else 1):

@@ -41,7 +41,7 @@ def direct_feed(samples: Samples, roles: Roles, settings: Settings) -> Feed | No
 
 def arrow_feed(samples: Samples, roles: Roles) -> Feed:
     spark = samples.frame.sparkSession
-    is_local = _is_classic(spark) and spark.sparkContext.master.partition("[")[0] == "local"
+    is_local = _is_classic(spark) and str(spark.sparkContext.master).partition("[")[0] == "local"
     return ArrowFeed(samples.frame, roles, cores_of(spark) if is_local else None)
 
 

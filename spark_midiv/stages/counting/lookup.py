@@ -1,18 +1,19 @@
 """Find the cells of a batch's values, each in its own fleet's grid."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from spark_midiv.stages.counting.arrays import MAX_VOCABULARY, Codes, chunks, encode, looks_discrete, tally
+from spark_midiv.stages.counting.arrays import CHUNK, MAX_VOCABULARY, Codes, chunks, encode, looks_discrete, tally
 from spark_midiv.stages.counting.batches import Roles, Rows, as_numbers
 from spark_midiv.stages.histograms import EVERY_GROUP
 from spark_midiv.stats.cells import Bins, Grid
 
-_SLOTS = 2**13
+_SLOT_BITS = 19
 _UNSURE = 2**16 - 1
 
 
@@ -44,30 +45,37 @@ def coded_cells(bins: Bins, codes: Codes, values: NDArray[Any]) -> Codes:
 
 
 def number_cells(bins: Bins, numbers: NDArray[np.float64]) -> Codes:
-    """Return what ``bins.assign`` does, with a table of even slots in place of most of its searches."""
-    edges = np.asarray(bins.points, np.float64)
-    with np.errstate(all="ignore"):
-        scale = _SLOTS / (edges[-1] - edges[0]) if bins.kind == "ranges" else 0
-    if len(numbers) < _SLOTS or not 0 < scale < np.inf:
+    """Return what ``bins.assign`` does, with a table of leading bits in place of most of its searches."""
+    if bins.kind != "ranges" or len(numbers) < CHUNK or not np.isfinite(bins.points).all():
         return bins.assign(numbers)
-
-    # A larger number never has a smaller slot, so all numbers in a slot that holds no edge share a cell.
-    edge_slots = _slots(edges, edges[0], scale)
-    table = np.searchsorted(edge_slots, np.arange(_SLOTS + 5)).astype(np.uint16)
-    table[edge_slots], table[-1] = _UNSURE, bins.extra("missing")
+    centre = bins.points[len(bins.points) // 2]
+    table = _cells_by_slot(bins, centre)
     cells = np.empty(len(numbers), np.uint16)
     for rows in chunks(len(numbers)):
-        cells[rows] = table.take(_slots(numbers[rows], edges[0], scale))
+        table.take(_slots(numbers[rows], centre), out=cells[rows], mode="clip")
     unsure = np.flatnonzero(cells == _UNSURE)
     cells[unsure] = bins.assign(numbers[unsure])
     return cells
 
 
-def _slots(numbers: NDArray[np.float64], low: float, scale: float) -> Codes:
-    """Return slots from 0 to ``_SLOTS + 3`` that rise with the numbers, and the next one for NaN."""
-    with np.errstate(over="ignore"):
-        places = numbers - low
-        places *= scale
-    places += 1.5
-    np.clip(places, 0, _SLOTS + 3, out=places)
-    return np.fmin(places, _SLOTS + 4, out=places).astype(np.intp)
+def _slots(numbers: NDArray[np.float64], centre: float) -> Codes:
+    """Return the leading bits of each number's distance from the centre, which resolve any offset and any scale."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        bits = (numbers - centre).view(np.uint64)
+    bits >>= np.uint64(64 - _SLOT_BITS)
+    return bits.view(np.int64)
+
+
+def _cells_by_slot(bins: Bins, centre: float) -> NDArray[np.uint16]:
+    """On each side of the centre, slots grow with the distance; so the numbers in one that has no edge share a cell."""
+    edges = np.array([-np.inf, *bins.points, np.inf]) + 0.0  # no edge is -0.0
+    slots = _slots(edges, centre)
+    table = np.full(2**_SLOT_BITS, bins.extra("missing"), np.uint16)
+    minus_zero = len(table) // 2
+    for cell, (low, high) in enumerate(pairwise(slots.tolist())):
+        if low < minus_zero:
+            table[low:high] = cell
+        else:
+            table[max(high, minus_zero) : low] = cell
+    table[slots] = table[minus_zero] = _UNSURE
+    return table

@@ -132,7 +132,7 @@ class ParquetReader:
     def _typed(self, name: str, column: pa.Array) -> pa.Array:
         kind = self.fields[name].type
         kind = _CODED_TEXT if pa.types.is_string(kind) and pa.types.is_dictionary(column.type) else kind
-        return column if column.type == kind else column.cast(kind)
+        return column if column.type == kind else column.cast(kind, safe=False)
 
 
 @cache
@@ -161,15 +161,17 @@ def _repeated(value: pa.Array, rows: int) -> pa.Array:
 
 
 def _reads_as(own: pa.DataType, wanted: pa.DataType) -> bool:
-    """Say whether Spark reads a file's type as the table's by the same lossless cast as Arrow."""
+    """Say whether Spark reads a file's type as the table's by the same cast as Arrow."""
     if pa.types.is_dictionary(own):
         own = own.value_type
     if pa.types.is_integer(own) and pa.types.is_integer(wanted):
         return own.bit_width + pa.types.is_unsigned_integer(own) <= wanted.bit_width
+    if wanted == pa.float64():
+        return pa.types.is_integer(own) or own in (pa.float32(), wanted)
     if pa.types.is_timestamp(own) and pa.types.is_timestamp(wanted):
         # INT96 shows as nanoseconds with no zone, and is an instant.
         return (own.tz is None and own.unit != "ns") == (wanted.tz is None)
-    widened = {("large_string", "string"), ("string_view", "string"), ("large_binary", "binary"), ("float", "double")}
+    widened = {("large_string", "string"), ("string_view", "string"), ("large_binary", "binary")}
     return own == wanted or (str(own), str(wanted)) in widened or (own == pa.uint64() and wanted == pa.decimal128(20))
 
 

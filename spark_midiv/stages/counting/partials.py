@@ -15,6 +15,7 @@ from spark_midiv.stages.counting.arrays import (
     fits_a_table,
     narrow,
     nonzero,
+    offsets,
     pair_codes,
     tally,
     unite_keys,
@@ -22,9 +23,10 @@ from spark_midiv.stages.counting.arrays import (
 from spark_midiv.stages.counting.batches import Rows, by_fleet
 from spark_midiv.stats.cells import IntArray
 
-_MAX_HELD = 2**22
-"""How many entries a task holds before it adds them up. A key counts as several."""
-_ENTRIES_IN_A_KEY = 8
+_ENTRIES_IN_A_KEY = 12
+_LOAD_AT_ONCE = 2**21
+_MAX_LOAD = 25_000_000
+"""How many entries a task keeps in hand, with a key counting as several: a million sequences of a dozen cells."""
 
 
 @dataclass(frozen=True)
@@ -60,16 +62,31 @@ class Partial:
     @classmethod
     def total(cls, partials: list["Partial"]) -> "Partial":
         """Add partial histograms up, leaving a row for each distinct key."""
-        places, keys = unite_keys([partial.keys for partial in partials])
-        rows = np.repeat(narrow(np.concatenate(places)), np.concatenate([partial.lengths for partial in partials]))
-        cells = np.concatenate([partial.cells for partial in partials])
-        counts = np.concatenate([partial.counts for partial in partials])
-        return cls.count(Coded(rows, keys), cells, int(cells.max(initial=0)) + 1, counts)
+        each, keys = unite_keys([partial.keys for partial in partials])
+        places, whole = np.concatenate(each), cls._stacked(keys, partials)
+        width = int(whole.cells.max(initial=0)) + 1
+        if len(whole.cells) <= _LOAD_AT_ONCE or len(keys) * width <= _LOAD_AT_ONCE:
+            return cls.count(Coded(np.repeat(places, whole.lengths), keys), whole.cells, width, whole.counts)
+
+        # Adding up takes many times the memory of the entries, so it goes through a few keys at a time.
+        order, starts, sums = np.argsort(places), offsets(whole.lengths), []
+        row_starts = offsets(add_up(places, len(keys)))
+        for first, end in _runs(add_up(places, len(keys), whole.lengths)):
+            rows = order[row_starts[first] : row_starts[end]]
+            entries = whole._entries(rows, starts)
+            sequences = Coded(np.repeat(places[rows].astype(np.int64) - first, whole.lengths[rows]), keys[first:end])
+            sums.append(cls.count(sequences, whole.cells[entries], width, whole.counts[entries]))
+        return cls._stacked(keys, sums)
+
+    @classmethod
+    def _stacked(cls, keys: pa.Table, partials: list["Partial"]) -> "Partial":
+        arrays = zip(*((partial.lengths, partial.cells, partial.counts) for partial in partials), strict=True)
+        return cls(keys, *map(np.concatenate, arrays))
 
     @classmethod
     def _of_entries(cls, keys: pa.Table, found: IntArray, counts: IntArray, width: int) -> "Partial":
         rows = found // width
-        return cls(keys, add_up(rows, len(keys)), narrow(found - rows * width), narrow(counts))
+        return cls(keys, narrow(add_up(rows, len(keys))), narrow(found - rows * width), narrow(counts))
 
     @property
     def rows(self) -> IntArray:
@@ -82,29 +99,25 @@ class Partial:
 
     def by_fleet(self) -> Iterator[tuple[str, Rows, Rows]]:
         """Yield each fleet with its rows and its entries."""
-        starts = self.starts()
+        starts = offsets(self.lengths)
         for fleet, rows in by_fleet(self.keys):
-            if isinstance(rows, slice):
-                yield fleet, rows, rows
-            else:
-                lengths = self.lengths[rows]
-                skips = starts[rows] - (np.cumsum(lengths) - lengths)
-                yield fleet, rows, np.repeat(skips, lengths) + np.arange(lengths.sum())
+            yield fleet, rows, rows if isinstance(rows, slice) else self._entries(rows, starts)
 
     def take(self, rows: Rows, entries: Rows) -> "Partial":
         # A slice of a table would be pickled with all that it was cut from.
         keys = self.keys.take(np.arange(*rows.indices(len(self.keys))) if isinstance(rows, slice) else rows)
         return Partial(keys, self.lengths[rows], self.cells[entries], self.counts[entries])
 
-    def starts(self) -> IntArray:
-        """Return where each row's entries start, and where the last row's end."""
-        return np.concatenate([[0], np.cumsum(self.lengths)])
-
     def pieces(self, rows: int) -> Iterator["Partial"]:
         """Yield runs of at most so many rows."""
-        starts = self.starts()
+        starts = offsets(self.lengths)
         for first, end in pairwise([*range(0, len(self.keys), rows), len(self.keys)]):
             yield self.take(slice(first, end), slice(starts[first], starts[end]))
+
+    def _entries(self, rows: IntArray, starts: IntArray) -> IntArray:
+        lengths = self.lengths[rows]
+        within = offsets(lengths)
+        return np.repeat(starts[rows] - within[:-1], lengths) + np.arange(within[-1])
 
 
 class Combiner:
@@ -117,13 +130,26 @@ class Combiner:
     def add(self, partial: Partial) -> Iterator[Partial]:
         self._held.append(partial)
         self._load += partial.load
-        if self._load > _MAX_HELD:
-            (total,) = self.flush()
-            if 2 * total.load > _MAX_HELD:
-                yield total
-            else:
-                self._held, self._load = [total], total.load
+        # Waiting for the load to double keeps the cost of all the adding in proportion to the input.
+        if self._load > min(max(_LOAD_AT_ONCE, 2 * self._held[0].load), 1.5 * _MAX_LOAD):
+            self._add_up()
+            if self._load > _MAX_LOAD:
+                yield from self.flush()
 
-    def flush(self) -> list[Partial]:
+    def flush(self) -> Iterator[Partial]:
+        self._add_up()
         held, self._held, self._load = self._held, [], 0
-        return [Partial.total(held)] if len(held) > 1 else held
+        for total in held:
+            yield from total.pieces(max(1, len(total.keys) * _LOAD_AT_ONCE // total.load))
+
+    def _add_up(self) -> None:
+        if len(self._held) > 1:
+            self._held = [Partial.total(self._held)]
+            self._load = self._held[0].load
+            pa.default_memory_pool().release_unused()
+
+
+def _runs(lengths: IntArray) -> Iterator[tuple[int, int]]:
+    """Cut rows into runs of about `_LOAD_AT_ONCE` entries."""
+    cuts = np.flatnonzero(np.diff(offsets(lengths)[:-1] // _LOAD_AT_ONCE)) + 1
+    return pairwise([0, *cuts.tolist(), len(lengths)])

@@ -14,6 +14,7 @@ from spark_midiv.stats import binning
 from spark_midiv.stats.cells import Bins, Grid, IntArray
 
 MAX_STEPS = 4096
+_FRACTION_BITS = 52
 _MAGNITUDE = np.int64(2**63 - 1)
 
 
@@ -127,15 +128,10 @@ def _choose(profiles: list[Any], settings: Settings) -> Choice:
 
 
 def _count_steps(numbers: NDArray[np.float64], shift: int, weights: Codes | None) -> tuple[IntArray, IntArray]:
-    """Return the steps that occur, rising, and their counts."""
-    if fits_a_table(1 << (64 - shift), len(numbers)):
-        totals = np.zeros(1 << (64 - shift), np.int64)
-        for rows in chunks(len(numbers)):
-            steps = _steps(numbers[rows], shift)
-            steps += len(totals) // 2
-            np.add.at(totals, steps, 1 if weights is None else weights[rows])
-        found, counts = nonzero(totals)
-        return found - len(totals) // 2, counts
+    """Return the steps that occur, and their counts."""
+    if shift < _FRACTION_BITS and fits_a_table(1 << (64 - shift), len(numbers)):
+        numbers, counts = _one_of_each_step(numbers, shift, weights)
+        return _steps(numbers, shift), counts
     steps = np.concatenate([_steps(numbers[rows], shift) for rows in chunks(len(numbers))])
     low, high = int(steps.min()), int(steps.max())
     start = low if fits_a_table(high - low + 1, len(steps)) else 0
@@ -147,11 +143,23 @@ def _steps(numbers: NDArray[np.float64], shift: int) -> IntArray:
     """Read as a sign and a magnitude, a double's bits rise with its value, and -0.0 is 0.0."""
     bits = numbers.view(np.int64)
     signs = bits >> 63
-    steps = bits & _MAGNITUDE
-    steps ^= signs
-    steps -= signs
-    steps >>= shift
-    return steps
+    return (((bits & _MAGNITUDE) ^ signs) - signs) >> shift
+
+
+def _one_of_each_step(
+    numbers: NDArray[np.float64], shift: int, weights: Codes | None
+) -> tuple[NDArray[np.float64], IntArray]:
+    """Count by the bits as they are stored, which takes half the work of `_steps`."""
+    totals = np.zeros(1 << (64 - shift), np.int64)
+    for rows in chunks(len(numbers)):
+        bits = numbers[rows].view(np.int64)
+        slots = bits >> 63
+        slots += bits  # one less if negative, since a step holds its lower end; -0.0 becomes a NaN
+        np.right_shift(slots.view(np.uint64), np.uint64(shift), out=slots.view(np.uint64))
+        np.add.at(totals, slots, 1 if weights is None else weights[rows])
+    found, counts = nonzero(totals)
+    members = ((found << shift) + (found >= len(totals) // 2)).view(np.float64)
+    return np.where(np.isnan(members), 0.0, members), counts
 
 
 def _least_shift(steps: IntArray) -> int:

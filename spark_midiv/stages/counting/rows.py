@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from spark_midiv.stages.counting.arrays import Codes, add_up, add_up_pairs, narrow
+from spark_midiv.stages.counting.arrays import Codes, add_up, add_up_pairs, narrow, offsets
 from spark_midiv.stages.counting.lookup import coded_cells, grid_of
 from spark_midiv.stages.counting.partials import Partial
 from spark_midiv.stages.counting.results import Counts
@@ -42,7 +42,7 @@ class Assembler:
             entries = np.column_stack([partial.cells, partial.counts]).astype(f"<u{width}")
             widths = pa.array(np.full(len(partial.keys), width, np.int8))
             yield from self._batches(
-                partial.keys, {ENTRIES: _binary(entries, partial.starts() * 2 * width), WIDTH: widths}
+                partial.keys, {ENTRIES: _binary(entries, offsets(partial.lengths) * 2 * width), WIDTH: widths}
             )
 
     def merged_rows(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -72,9 +72,9 @@ def _dense(piece: Partial, grid: Grid | None) -> dict[str, pa.Array]:
     return {N_SAMPLES: pa.array(counts[:, grid.slices[0]].sum(axis=1)), COUNTS: _binary(packed, ends)}
 
 
-def _binary(numbers: Codes, offsets: Codes) -> pa.Array:
-    buffers = [None, pa.py_buffer(offsets.astype(np.int32)), pa.py_buffer(numbers.tobytes())]
-    return pa.Array.from_buffers(pa.binary(), len(offsets) - 1, buffers)
+def _binary(numbers: Codes, bounds: Codes) -> pa.Array:
+    buffers = [None, pa.py_buffer(bounds.astype(np.int32)), pa.py_buffer(numbers.tobytes())]
+    return pa.Array.from_buffers(pa.binary(), len(bounds) - 1, buffers)
 
 
 def _from_sparse_rows(batch: pa.RecordBatch) -> Iterator[Partial]:
@@ -83,8 +83,8 @@ def _from_sparse_rows(batch: pa.RecordBatch) -> Iterator[Partial]:
     for width in np.unique(widths).tolist():
         alike = table.filter(widths == width)
         packed = alike[ENTRIES].cast(pa.large_binary()).combine_chunks()
-        _, offsets, data = packed.buffers()
-        ends = np.frombuffer(offsets, np.int64, len(packed) + 1, 8 * packed.offset)
+        _, bounds, data = packed.buffers()
+        ends = np.frombuffer(bounds, np.int64, len(packed) + 1, 8 * packed.offset)
         entries = narrow(np.frombuffer(data[ends[0] : ends[-1]], f"<u{width}")).reshape(-1, 2)
         keys = alike.drop_columns([ENTRIES, WIDTH])
         keys = keys if keys.num_columns else pa.table({"all": np.ones(len(alike), bool)})

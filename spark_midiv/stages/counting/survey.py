@@ -39,15 +39,20 @@ class Survey:
         if self._by_value and (partial := self._count_values(batch)):
             yield from map(self._counts, self._combiner.add(partial))
             return
-        self._by_value = False
+        if self._by_value:
+            self._by_value = False
+            for partial in self._combiner.flush():
+                self._profile_counts(partial)
         self._profile_batch(batch)
         if sum(map(_load, self._profiles.values())) > _MAX_PROFILED:
             yield Kind.PROFILES, self._profiles
             self._profiles = {}
 
     def finish(self) -> Iterator[Result]:
-        counts = list(map(self._counts, self._combiner.flush()))
-        yield from counts if self._by_value else [(Kind.UNCOUNTED, None)]
+        if self._by_value:
+            yield from map(self._counts, self._combiner.flush())
+        else:
+            yield Kind.UNCOUNTED, None
         yield Kind.PROFILES, self._profiles
 
     def _count_values(self, batch: Batch) -> Partial | None:
@@ -69,13 +74,16 @@ class Survey:
         return replace(partial, cells=places[partial.cells])
 
     def _counts(self, partial: Partial) -> Result:
+        self._profile_counts(partial)
+        return Kind.COUNTS, Counts(partial, self._vocabulary.to_numpy(zero_copy_only=False))
+
+    def _profile_counts(self, partial: Partial) -> None:
         """Profile the rows behind some counts, which costs far less than profiling the rows themselves."""
         (name,) = self._roles.values
         vocabulary = self._vocabulary.to_numpy(zero_copy_only=False)
         for fleet, _, entries in partial.by_fleet():
             found, counts = tally(partial.cells[entries], len(vocabulary), partial.counts[entries])
             self._profile(fleet, name).add(vocabulary[found], counts)
-        return Kind.COUNTS, Counts(partial, vocabulary)
 
     def _profile_batch(self, batch: Batch) -> None:
         weights = weights_of(batch)

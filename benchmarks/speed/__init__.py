@@ -1,0 +1,1 @@
+"""Speed and memory, beside Spark's count, an applyInPandas script and DuckDB."""

@@ -1,0 +1,52 @@
+"""Measure the product beside its peers, and print Markdown tables."""
+
+import argparse
+import os
+import platform
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+
+from benchmarks.speed import stage
+from benchmarks.speed.meters import print_table
+from benchmarks.speed.processes import Processes
+from benchmarks.speed.workloads import Sizes
+
+_PARTS = ("peers", "scaling", "counting")
+_QUICK = Sizes(rows=10**6, sequences=1000)
+_PATIENCE = 20
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a hundredth of the rows; start-up then hides the rest")
+    parser.add_argument("--part", action="append", choices=_PARTS, help="run only this part (repeatable)")
+    parser.add_argument("--workload", action="append", metavar="WORD", help="count only workloads with this word")
+    default = Path(tempfile.gettempdir(), "spark-midiv-bench")
+    parser.add_argument("--data", type=Path, default=default, help="where inputs are kept (default: %(default)s)")
+    args = parser.parse_args()
+
+    sizes, parts, folder = _QUICK if args.quick else Sizes(), args.part or _PARTS, args.data.absolute()
+    print(_machine(), end="\n\n")
+    # The processes come first: once this one has a JVM, that would be taken for theirs.
+    processes = Processes(folder, sizes, 0 if args.quick else _PATIENCE)
+    targets = processes.against_peers() if "peers" in parts else []
+    targets += processes.at_ten_times() if "scaling" in parts else []
+    processes.print()
+    targets += stage.run(folder, sizes, args.workload or [""]) if "counting" in parts else []
+    title = "Targets, which are meant for the full size" if args.quick else "Targets"
+    print_table(title, ["Figure", "Measured", "Target", ""], targets)
+
+
+def _machine() -> str:
+    described = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
+    chip = next((line.partition(": ")[2] for line in described if line.startswith("model name")), platform.machine())
+    versions = ", ".join(f"{name} {version(name)}" for name in ("pyspark", "pyarrow", "numpy", "duckdb"))
+    memory = psutil.virtual_memory().total / 2**30
+    return f"{os.cpu_count()} cores of {chip}, {memory:.0f} GB; Python {platform.python_version()}, {versions}."
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,121 @@
+"""Whole processes, from the command to its exit: the product, its peers, and ten times the size."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from benchmarks.speed.meters import Reading, best_of, print_table, progress, target
+from benchmarks.speed.workloads import Sizes, Workload
+
+_SMALL = Workload(24_000, 200, files=1)
+_DRIVER_MEMORY = "2g"
+_ROOT = Path(__file__).parents[2]
+
+
+class Processes:
+    """Runs each process once, however many figures draw on it, and prints them all."""
+
+    def __init__(self, folder: Path, sizes: Sizes, patience: float) -> None:
+        self._folder, self._sizes, self._patience = folder, sizes, patience
+        self._readings: dict[tuple[str, Workload], Reading] = {}
+        self._tenfold = replace(sizes.main, rows=10 * sizes.rows)
+
+    def against_peers(self) -> list[list[str]]:
+        main, floats = self._sizes.main, replace(self._sizes.main, values="float")
+        small_ratio = self._seconds("detect", _SMALL) / self._seconds("pandas", _SMALL)
+        pandas_ratio = self._seconds("pandas", main) / self._seconds("detect", main)
+        float_ratio = self._seconds("detect", floats) / self._seconds("detect", main)
+        count_ratio = self._seconds("count", self._tenfold) / self._seconds("detect", self._tenfold)
+        return [
+            target(f"`detect` ÷ the applyInPandas script, {_SMALL.rows:,} rows", small_ratio, most=2),
+            target(f"The applyInPandas script ÷ `detect`, {main.rows:,} rows", pandas_ratio, least=4),
+            target(f"Spark's count ÷ `detect`, {self._tenfold.rows:,} rows", count_ratio, least=2),
+            target("Floats ÷ integers, `detect`", float_ratio, most=2),
+        ]
+
+    def at_ten_times(self) -> list[list[str]]:
+        rows = []
+        steps = {"rows": (self._sizes.main, self._tenfold), "sequences": (self._sizes.short(0.1), self._sizes.short())}
+        for grown, (before, after) in steps.items():
+            growth = self._seconds("detect", after) / self._seconds("detect", before)
+            peaks, size = self._readings["detect", after].peaks, f"{getattr(after, grown):,} {grown}"
+            rows += [
+                target(f"`detect` on {size} ÷ on a tenth of them", growth, most=11),
+                target(f"Peak GB of the driver's Python, {size}", peaks["driver"] / 2**30, most=2),
+                target(f"Peak GB of a Python worker, {size}", peaks["worker"] / 2**30, most=1),
+            ]
+        return rows
+
+    def print(self) -> None:
+        if not self._readings:
+            return
+        names = {"detect": "`detect`", "pandas": "applyInPandas", "count": "Spark's count"}
+        cores = os.cpu_count() or 1
+        print_table(
+            f"Whole processes, with a JVM heap of {_DRIVER_MEMORY}",
+            ["Program", "Input", "Seconds", "Million rows a second a core", "Peak MB: driver / JVM / worker"],
+            (
+                [
+                    names[program],
+                    _described(workload),
+                    f"{reading.seconds:.1f}",
+                    f"{workload.rows / reading.seconds / cores / 1e6:.3g}",
+                    reading.megabytes(),
+                ]
+                for (program, workload), reading in self._readings.items()
+            ),
+        )
+        timed = {workload: one.result for (program, workload), one in self._readings.items() if program == "detect"}
+        stages = list(dict.fromkeys(stage for seconds in timed.values() for stage in seconds))
+        print_table(
+            "Seconds per stage of `detect`",
+            ["Input", *stages],
+            (
+                [_described(one), *(f"{seconds.get(stage, 0):.1f}" for stage in stages)]
+                for one, seconds in timed.items()
+            ),
+        )
+
+    def _seconds(self, program: str, workload: Workload) -> float:
+        if (program, workload) not in self._readings:
+            progress(f"{program} on {_described(workload)}")
+            path = workload.written_under(self._folder)
+            work = partial(_detect, path, workload) if program == "detect" else partial(_peer, program, path, workload)
+            self._readings[program, workload] = best_of(work, self._patience, is_own_process=True)
+        return self._readings[program, workload].seconds
+
+
+def _detect(path: Path, workload: Workload) -> dict[str, Any]:
+    """Run the command with its default settings, and return its seconds per stage."""
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        _python("-m", "spark_midiv", "detect", str(path), "-o", f"{folder}/out")
+        summary = json.loads(Path(folder, "out", "summary.json").read_text())
+    _check_samples(summary["totals"]["samples"], workload)
+    return summary["seconds"]
+
+
+def _peer(program: str, path: Path, workload: Workload) -> None:
+    _check_samples(int(_python("-m", "benchmarks.speed.peers", program, str(path))), workload)
+
+
+def _python(*arguments: str) -> str:
+    environment = os.environ | {"SPARK_DRIVER_MEMORY": _DRIVER_MEMORY}
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=_ROOT, env=environment)
+    if done.returncode:
+        raise SystemExit(f"{' '.join(arguments)} failed:\n{done.stderr[-3000:]}")
+    return done.stdout
+
+
+def _check_samples(samples: int, workload: Workload) -> None:
+    if samples != workload.rows:
+        raise SystemExit(f"{samples:,} samples were counted in {_described(workload)}")
+
+
+def _described(workload: Workload) -> str:
+    return f"{workload.rows:,} {workload.values}s, {workload.sequences:,} ids"
