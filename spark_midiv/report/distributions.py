@@ -22,7 +22,7 @@ _MOST_ROWS = 8
 _MOST_LEVELS = 7
 _LONGEST_LABEL = 120
 _NEGLIGIBLE = 5e-4
-_TOWERING = 4
+_TOWERING = 15
 
 
 class Shares(NamedTuple):
@@ -66,7 +66,7 @@ def _columns(shares: Shares, labels: Labels) -> Html:
     heights = [(float(shares.observed[run].sum()), float(shares.typical[run].sum())) for run in runs + extras]
     top = 1.06 * max(map(max, heights))
     # One towering bar would flatten the typical shape.
-    power = 0.5 if top > _TOWERING * max(typical for _, typical in heights) else 1
+    power = 0.5 if top > _TOWERING * np.median([max(pair) for pair in heights if any(pair)]) else 1
 
     def bar(left: float, width: float, share: float, kind: str, tip: str) -> Html:
         height = max(_HEIGHT * (share / top) ** power, 1.0 if share > _NEGLIGIBLE else 0.0)
@@ -108,8 +108,8 @@ def _cell_ticks(runs: list[range], width: float, marked: range, labels: Labels) 
         names = [f"<{points[0]}", *points, f">{points[-1]}"]
         ticks = {run[0]: ((index + 0.5) * width, names[run[0]]) for index, run in enumerate(runs)}
         first = [marked[-1], marked[0]] if marked[0] == 0 else [marked[0], marked[-1]]
-    places = list(ticks)
-    return [ticks[place] for place in (*first, *places[:1], *places[-1:], *places) if place in ticks]
+    shortest = sorted(ticks, key=lambda place: len(ticks[place][1].lstrip("-")))
+    return [ticks[place] for place in (*first, *shortest) if place in ticks]
 
 
 def _share_ticks(top: float, power: float) -> list[tuple[float, str]]:
@@ -135,11 +135,9 @@ def _rows(shares: Shares, name: Callable[[int], str]) -> Html:
         figures = (tag("td", percent(share[place], 1), class_="number") for share in (observed, typical))
         rows.append(tag("tr", cells, figures, class_="marked" if place in marked else None))
     head = tag("tr", tag("td", colspan=2), (tag("th", text, class_="number") for text in ("here", "typical")))
-    rest = sorted(set(occupied) - set(places))
-    left_out = "{:,} more: {} of samples, typically {}".format(
-        len(rest), *percents(observed[rest].sum(), typical[rest].sum())
-    )
-    return tag("div", tag("table", head, rows, class_="bars"), note(left_out) if rest else None)
+    rest = (float(np.delete(share, places).sum()) for share in (observed, typical))
+    left_out = note("All others: {} of samples, typically {}".format(*percents(*rest)))
+    return tag("div", tag("table", head, rows, class_="bars"), left_out if len(places) < len(occupied) else None)
 
 
 def _joint(shares: Shares, view: View, labels: list[Labels], names: list[str]) -> Html:

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
-from spark_midiv.report.fleet import null_section, scores_section, time_section
+from spark_midiv.report.fleet import scores_section
 from spark_midiv.report.markup import Html, join, note, section, tag
+from spark_midiv.report.null import null_section
 from spark_midiv.report.portraits import portraits_section
 from spark_midiv.report.svg import shared_shapes
 from spark_midiv.report.tables import groups_section, outliers_section
+from spark_midiv.report.timeline import time_section
 from spark_midiv.report.wording import basis, counted, name_of, verdict
 from spark_midiv.stages.findings import Digest
 from spark_midiv.stats.labels import clip

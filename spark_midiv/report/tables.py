@@ -13,6 +13,7 @@ from spark_midiv.stats.labels import clip
 _MOST_BYTES = 1_400_000
 _MOST_UNFLAGGED = 10
 _LONGEST_KEY = 200
+_LONGEST_UNBROKEN_KEY = 22
 _STRIP_HEIGHT = 20
 _STRIP_BARS = 40
 
@@ -98,7 +99,8 @@ def _strip(digest: Digest, group: Group) -> Html:
 
 
 def _key_cell(key: str | None) -> Html:
-    return tag("td", clip(key_text(key), _LONGEST_KEY), class_="key")
+    text = clip(key_text(key), _LONGEST_KEY)
+    return tag("td", text, class_="key short" if len(text) <= _LONGEST_UNBROKEN_KEY else "key")
 
 
 def _number_cell(value: float | None, shown: Content, kind: str = "number") -> Html:

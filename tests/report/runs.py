@@ -68,6 +68,6 @@ def hostile_digest():
         summary,
         Columns(HOSTILE, (HOSTILE,), True, (HOSTILE,), ("text",)),
         portraits=(Portrait(sequence, COUNTS[::-1], Grid((Bins("categories", (HOSTILE, "b")),)), TYPICAL),),
-        stretches=(Stretch(0, 0, 50, 0, -1, 2), Stretch(86400, 86400, 50, 1, -1, 9)),
+        stretches=(Stretch(0, 0, 50, 0, -1, 2), Stretch(86400, 86400, 50, 2, -1, 9)),
         groups=(Group(HOSTILE, 100, 1, 9.0, (Tally(0, 99, 0), Tally(28, 1, 1))),),
     )

@@ -84,6 +84,11 @@ def test_the_null_is_judged_by_the_spread_of_p_values(counts, answer):
     assert re.search(f"<p>(<strong>)?{re.escape(answer)}", render_page(digest_of([], p_values=p_values)))
 
 
+def test_a_fleet_that_has_left_its_reference_is_called_so():
+    digest = digest_of([listed("a")], summary_of(outliers=100), p_values=(Tally(0, 100, 100),))
+    assert "No: most sequences are flagged." in render_page(digest)
+
+
 def test_the_paper_preset_has_no_null_and_no_q_values():
     page = render_page(digest_of([listed("a")._replace(q_value=None)], summary_of(preset="paper"), p_values=()))
     assert "<h2>Divergences</h2>" in page

@@ -1,0 +1,68 @@
+"""Whether the null fits the bulk of the fleet."""
+
+import math
+
+from spark_midiv.report import svg
+from spark_midiv.report.markup import Html, note, section, tag
+from spark_midiv.report.wording import counted
+from spark_midiv.stages.findings import P_VALUE_STEPS, Digest
+from spark_midiv.stats.labels import percent
+
+_FEWEST_TO_JUDGE = 20
+
+
+def null_section(digest: Digest) -> Html | None:
+    if not digest.p_values:
+        return None
+    title = "Does the null fit?"
+    plain = [0] * P_VALUE_STEPS
+    for tally in digest.p_values:
+        plain[tally.step] = tally.sequences - tally.outliers
+    total = sum(plain)
+    if digest.summary["totals"]["outliers"] > max(total, _FEWEST_TO_JUDGE):
+        answer = tag("strong", "No: most sequences are flagged.")
+        return section("null", title, tag("p", answer, " The whole fleet may have moved from its reference."))
+    if total < _FEWEST_TO_JUDGE:
+        return section("null", title, tag("p", f"Too few sequences are left unflagged to tell ({total:,})."))
+    height, top = 110, 1.1 * max(*plain, 2 * total / P_VALUE_STEPS)
+    bars = []
+    for step, n in enumerate(plain):
+        low, high = step / P_VALUE_STEPS, (step + 1) / P_VALUE_STEPS
+        tip = f"p-value {low:g} to {high:g}: {counted(n, 'sequence')}"
+        bars.append(svg.box(low, 0.94 * (high - low), height * (1 - n / top), height * n / top, "plain", tip))
+    level = height * (1 - total / P_VALUE_STEPS / top)
+    shares = [share for share in (0.05, 0, 1, 0.5, 0.2, 0.1) if share * total <= top]
+    axes = (
+        svg.y_axis((height * (1 - share * total / top), percent(share)) for share in shares),
+        svg.x_axis(height, ((p, f"{p:g}") for p in (0, 1, 0.5, 0.25, 0.75))),
+    )
+    answer, detail = _judge(plain)
+    return section(
+        "null",
+        title,
+        tag("p", tag("strong", answer), " ", detail),
+        note("The null says how high a typical sequence scores by chance. Where it fits, p-values are spread evenly."),
+        svg.legend(("plain", "sequences not flagged, by p-value"), ("cut", "an even spread")),
+        svg.chart(height, "The spread of p-values", axes, bars, svg.line(0, level, 1, level, "cut")),
+    )
+
+
+def _judge(plain: list[int]) -> tuple[str, str]:
+    """A departure counts where it is both sizeable and beyond chance."""
+    total = sum(plain)
+
+    def excess(p_value: float) -> tuple[float, float]:
+        share = sum(plain[: round(p_value * P_VALUE_STEPS)]) / total
+        return share, (share - p_value) / max(3 * math.sqrt(p_value * (1 - p_value) / total), 0.3 * p_value)
+
+    (tenth, tenth_excess), (half, half_excess) = excess(0.1), excess(0.5)
+    found = (
+        f"Of the {total:,} sequences not flagged, {percent(tenth)} have a p-value below 0.1 and {percent(half)} "
+        "below 0.5; a perfect fit gives 10% and 50%."
+    )
+    if tenth_excess > 1 or half_excess > 1:
+        advice = "There may be more outliers, too mild to flag, or typical sequences vary more than the null allows."
+        return "Not fully.", f"{found} {advice}"
+    if tenth_excess < -1 or half_excess < -1:
+        return "Yes, on the cautious side.", f"{found} False flags are rarer than stated; mild outliers may be missed."
+    return "Yes.", found
