@@ -16,7 +16,8 @@ from benchmarks.speed.workloads import Sizes
 
 _PARTS = ("peers", "scaling", "counting")
 _QUICK = Sizes(rows=10**6, sequences=1000)
-_PATIENCE = 20
+_PATIENCE = 5
+"""Seconds after which a count is not repeated. A whole process gets four times as long."""
 
 
 def main() -> None:
@@ -29,13 +30,14 @@ def main() -> None:
     args = parser.parse_args()
 
     sizes, parts, folder = _QUICK if args.quick else Sizes(), args.part or _PARTS, args.data.absolute()
+    patience = 0 if args.quick else _PATIENCE
     print(_machine(), end="\n\n")
     # The processes come first: once this one has a JVM, that would be taken for theirs.
-    processes = Processes(folder, sizes, 0 if args.quick else _PATIENCE)
+    processes = Processes(folder, sizes, 4 * patience)
     targets = processes.against_peers() if "peers" in parts else []
     targets += processes.at_ten_times() if "scaling" in parts else []
     processes.print()
-    targets += stage.run(folder, sizes, args.workload or [""]) if "counting" in parts else []
+    targets += stage.run(folder, sizes, args.workload or [""], patience) if "counting" in parts else []
     title = "Targets, which are meant for the full size" if args.quick else "Targets"
     print_table(title, ["Figure", "Measured", "Target", ""], targets)
 

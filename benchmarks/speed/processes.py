@@ -88,6 +88,7 @@ class Processes:
             path = workload.written_under(self._folder)
             work = partial(_detect, path, workload) if program == "detect" else partial(_peer, program, path, workload)
             self._readings[program, workload] = best_of(work, self._patience, is_own_process=True)
+            progress(f"took {self._readings[program, workload].seconds:.1f} s")
         return self._readings[program, workload].seconds
 
 

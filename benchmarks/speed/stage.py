@@ -21,8 +21,6 @@ from spark_midiv.stages.histograms import COUNTS, EVERY_GROUP, Histograms, unpac
 from spark_midiv.stages.samples import Samples
 from spark_midiv.stages.shaping import shape
 
-_PATIENCE = 5
-
 
 @dataclass(frozen=True)
 class Race:
@@ -33,33 +31,33 @@ class Race:
     pandas: Reading | None
 
 
-def run(folder: Path, sizes: Sizes, chosen: Sequence[str]) -> list[list[str]]:
+def run(folder: Path, sizes: Sizes, chosen: Sequence[str], patience: float) -> list[list[str]]:
     """Print the stage's tables, and return its rows of the table of targets."""
     workloads = {name: one for name, one in sizes.workloads().items() if any(word in name for word in chosen)}
     races = {}
     with spark_session() as spark:
         progress("warming up")
-        _race(spark, folder, Workload(sizes.rows // 100, sizes.sequences // 100), with_pandas=True)
+        _race(spark, folder, Workload(sizes.rows // 100, sizes.sequences // 100), 0, with_pandas=True)
         for name, workload in workloads.items():
             progress(name)
             # The script takes minutes on the large workloads; it meets the main one as a whole process.
-            races[name] = _race(spark, folder, workload, with_pandas=workload.rows <= sizes.rows // 10)
+            races[name] = _race(spark, folder, workload, patience, with_pandas=workload.rows <= sizes.rows // 10)
         cores = spark.sparkContext.defaultParallelism
     _print_races(races, cores)
     return _targets(races)
 
 
-def _race(spark: SparkSession, folder: Path, workload: Workload, *, with_pandas: bool) -> Race:
+def _race(spark: SparkSession, folder: Path, workload: Workload, patience: float, *, with_pandas: bool) -> Race:
     path, columns, is_float = workload.written_under(folder), workload.value_cols, workload.values == "float"
     settings = Settings(value_cols=tuple(columns))
     samples = shape(read_table(spark, [str(path)], ReadSettings(), settings), settings)
     cells = peers.read_cells(spark, path, columns, is_float)
     race = Race(
         workload,
-        best_of(partial(_count, samples, settings), _PATIENCE),
-        best_of(partial(peers.spark_count, cells), _PATIENCE),
-        best_of(partial(peers.duckdb_count, path, columns, is_float), _PATIENCE),
-        best_of(partial(peers.pandas_script, cells), _PATIENCE) if with_pandas else None,
+        best_of(partial(_count, samples, settings), patience),
+        best_of(partial(peers.spark_count, cells), patience),
+        best_of(partial(peers.duckdb_count, path, columns, is_float), patience),
+        best_of(partial(peers.pandas_script, cells), patience) if with_pandas else None,
     )
     fingerprints = {reading.result for reading in (race.spark, race.duckdb, race.pandas) if reading}
     if len(fingerprints) > 1 or not _agrees_with_duckdb(samples, settings, path):

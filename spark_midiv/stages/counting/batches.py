@@ -23,6 +23,7 @@ Rows = IntArray | slice
 
 _MAX_BATCH_ROWS = 2**20
 _MAX_BATCH_VALUES = 2**23
+_MAX_BATCH_BYTES = 2**26
 
 
 @dataclass(frozen=True)
@@ -53,16 +54,17 @@ class Roles:
 def rebatched(pieces: Iterable[pa.RecordBatch], rows: int) -> Iterator[Batch]:
     """Join small pieces, since each batch has a cost for every sequence in it."""
     held: list[pa.RecordBatch] = []
-    held_rows = 0
+    held_rows = held_bytes = 0
     for piece in filter(len, pieces):
         if held and (held_rows + len(piece) > rows or piece.schema != held[0].schema):
             yield _joined(held)
-            held, held_rows = [], 0
+            held, held_rows, held_bytes = [], 0, 0
         held.append(piece)
         held_rows += len(piece)
-        if 2 * held_rows > rows:
+        held_bytes += piece.get_total_buffer_size()
+        if 2 * held_rows > rows or held_bytes > _MAX_BATCH_BYTES:
             yield _joined(held)
-            held, held_rows = [], 0
+            held, held_rows, held_bytes = [], 0, 0
     if held:
         yield _joined(held)
 

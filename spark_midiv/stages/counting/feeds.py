@@ -15,7 +15,7 @@ from spark_midiv.stages.counting.results import Unreadable
 from spark_midiv.stages.counting.scan import Feed, arrow_field
 from spark_midiv.stages.samples import WEIGHT, Samples
 
-_CORES_IF_UNKNOWN = 8
+_LEAST_CORES_OF_A_CLUSTER = 8
 
 # The types whose casts to the pipeline's are the same in Arrow as in Spark.
 _TEXTS = (T.StringType, T.IntegralType, T.BooleanType)
@@ -23,8 +23,9 @@ _NUMBERS = (T.NumericType, T.BooleanType, T.DateType, T.TimestampType, T.Timesta
 
 
 def cores_of(spark: SparkSession) -> int:
-    """Return how many tasks can run at once. Spark Connect does not tell."""
-    return spark.sparkContext.defaultParallelism if _is_classic(spark) else _CORES_IF_UNKNOWN
+    """Return how many tasks to plan for. Spark Connect does not tell, and a cluster's executors may be yet to come."""
+    known = spark.sparkContext.defaultParallelism if _is_classic(spark) else 0
+    return known if _is_local(spark) else max(known, _LEAST_CORES_OF_A_CLUSTER)
 
 
 def direct_feed(samples: Samples, roles: Roles, settings: Settings) -> Feed | None:
@@ -41,8 +42,11 @@ def direct_feed(samples: Samples, roles: Roles, settings: Settings) -> Feed | No
 
 def arrow_feed(samples: Samples, roles: Roles) -> Feed:
     spark = samples.frame.sparkSession
-    is_local = _is_classic(spark) and str(spark.sparkContext.master).partition("[")[0] == "local"
-    return ArrowFeed(samples.frame, roles, cores_of(spark) if is_local else None)
+    return ArrowFeed(samples.frame, roles, cores_of(spark) if _is_local(spark) else None)
+
+
+def _is_local(spark: SparkSession) -> bool:
+    return _is_classic(spark) and str(spark.sparkContext.master).partition("[")[0] == "local"
 
 
 def _is_classic(spark: SparkSession) -> bool:

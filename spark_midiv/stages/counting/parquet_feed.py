@@ -18,7 +18,7 @@ from spark_midiv.stages.shaping.source import FileTable
 _BYTES_TO_OPEN = 2**16
 """Opening a file takes about as long as counting this many of its bytes."""
 _LEAST_BYTES_PER_TASK = 2**20
-_MOST_BYTES_PER_TASK = 2**30
+_MOST_BYTES_PER_TASK = 2**29
 _LISTING_THREADS = 32
 
 _SPARK_ONLY_SETTINGS = {

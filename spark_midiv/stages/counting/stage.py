@@ -51,18 +51,20 @@ def _count(
     feed: Feed, samples: Samples, settings: Settings, grids: Mapping[str, Grid] | None, stack: ExitStack
 ) -> Histograms:
     roles, spark = _roles(samples), samples.frame.sparkSession
-    scans: list[Scan] = []
+    scan, scans = None, 1
     warnings: tuple[str, ...] = ()
     if grids is None:
-        scans.append(Scan(feed, partial(Survey, roles), stack))
-        choices = chosen_grids(scans[0], roles, settings)
+        scan = Scan(feed, partial(Survey, roles), stack)
+        choices = chosen_grids(scan, roles, settings)
         grids = {fleet: choices[fleet].grid for fleet in sorted(choices)}
         warnings = pooling_warnings(choices, samples.columns.values)
-    if not scans or scans[0].shares[Kind.UNCOUNTED].blocks:
-        scans.append(Scan(feed, partial(CellCounter, roles, dict(grids)), stack))
+        if scan.shares[Kind.UNCOUNTED].blocks:
+            scan.release()
+            scan, scans = None, 2
+    scan = scan or Scan(feed, partial(CellCounter, roles, dict(grids)), stack)
     keys = StructType([StructField(name, samples.frame.schema[name].dataType) for name in roles.keys])
-    frame = merged(spark, scans[-1], keys, dict(grids), cores_of(spark))
-    return Histograms(frame, grids, feed.name, len(scans), warnings)
+    frame = merged(spark, scan, keys, dict(grids), cores_of(spark))
+    return Histograms(frame, grids, feed.name, scans, warnings)
 
 
 def _roles(samples: Samples) -> Roles:
