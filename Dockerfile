@@ -26,14 +26,19 @@ COPY pyproject.toml README.md /source/
 COPY spark_midiv /source/spark_midiv
 RUN pip install --no-deps --prefix /package /source
 
+# Any user id may run these, whatever the checkout's permissions were.
+FROM system AS scripts
+COPY jobs /scripts/jobs
+COPY scripts/demo.py scripts/entrypoint.sh scripts/submit.sh /scripts/
+RUN chmod -R a+rx /scripts
+
 FROM system
 RUN useradd --uid 1000 --create-home midiv && install -d -o midiv -g midiv /data
 COPY --from=build /opt/venv /opt/venv
-COPY --from=build /package /opt/venv
-COPY jobs /opt/spark-midiv/jobs
-COPY scripts/demo.py scripts/entrypoint.sh scripts/submit.sh /opt/spark-midiv/
 ENV PATH=/opt/venv/bin:$PATH PYSPARK_PYTHON=/opt/venv/bin/python LANG=C.UTF-8
 USER 1000:1000
 WORKDIR /data
 ENTRYPOINT ["/opt/spark-midiv/entrypoint.sh"]
 CMD ["spark-midiv", "--help"]
+COPY --from=scripts /scripts /opt/spark-midiv
+COPY --from=build /package /opt/venv

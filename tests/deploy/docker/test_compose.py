@@ -75,7 +75,7 @@ def test_both_tools_read_the_file(tool):
 
 @pytest.mark.usefixtures("compose")
 def test_the_image_does_not_run_as_root():
-    assert run("docker", "run", "--rm", IMAGE, "id", "-u").strip() == "1000"
+    assert run("docker", "run", "--rm", "--pull=never", IMAGE, "id", "-u").strip() == "1000"
 
 
 @pytest.mark.usefixtures("compose")
@@ -83,7 +83,7 @@ def test_no_wheel_mirror_setting_or_added_certificate_is_left_in_the_image():
     recorded = run("docker", "history", "--no-trunc", IMAGE) + run("docker", "inspect", IMAGE)
     assert "PIP_" not in recorded and "_proxy" not in recorded
     search = "test ! -e /wheels && pip config list && find /usr/local/share -name '*.crt'"
-    assert run("docker", "run", "--rm", IMAGE, "sh", "-c", search) == ""
+    assert run("docker", "run", "--rm", "--pull=never", IMAGE, "sh", "-c", search) == ""
 
 
 def test_the_demo_finds_the_storms_and_the_user_owns_its_output(demo):
