@@ -78,8 +78,10 @@ class _Source:
         points = self._rows.select(*self._point())
         if self._blank.summary["totals"]["groups"] <= MOST_GROUPS:
             return points
-        groups = points.groupBy("name").agg(F.sum(F.col("is_outlier").cast("long")).alias("n"), F.max("measure"))
-        listed = groups.orderBy(F.desc("n"), F.desc("max(measure)"), "name").limit(MOST_GROUPS).collect()
+        groups = points.groupBy("name").agg(
+            F.sum(F.col("is_outlier").cast("long")).alias("n"), F.max("measure").alias("top")
+        )
+        listed = groups.orderBy(F.desc("n"), F.desc("top"), "name").limit(MOST_GROUPS).collect()
         return points.withColumn("name", F.when(F.col("name").isin([row["name"] for row in listed]), F.col("name")))
 
     def listed(self, rows: list[Row]) -> tuple[Listed, ...]:

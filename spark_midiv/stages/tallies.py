@@ -45,7 +45,8 @@ def tally(points: pd.DataFrame, unit: float) -> pd.DataFrame:
 
 def merge(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Add up tables in `SCHEMA`, joining neighbouring periods until at most `MOST_STRETCHES` remain."""
-    table = pd.concat(tables, ignore_index=True)
+    # A column that Spark hands over with nothing but nulls is not yet of floats.
+    table = pd.concat(tables, ignore_index=True).astype(dict.fromkeys(("lowest", "highest", "first", "last"), float))
     timed = table["chart"] == "time"
     first, last = (table.loc[timed, end].to_numpy(np.int64) for end in ("first", "last"))
     # Stretches of 2^n seconds nest, so those that one table has joined are never split by another's.
