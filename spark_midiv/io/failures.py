@@ -45,7 +45,10 @@ def _explanation(trace: str) -> Exception | None:
     if found := _BAD_CAST.search(trace):
         return InputError(f"{found[1]}; in --where, compare text with 'quoted' text, or use try_cast")
     if found := _BAD_TYPE.search(trace):
-        return InputError(f"Spark cannot read a column ({found[1] or found[2]}); write the file without it")
+        nanoseconds = ", or set spark.sql.legacy.parquet.nanosAsLong=true" * ("NANOS" in found[0])
+        return InputError(
+            f"Spark cannot read a column ({found[1] or found[2]}); write the file without it{nanoseconds}"
+        )
     if found := _UNREADABLE_FILE.search(trace):
         path = re.sub("^file:/+", "/", unquote(found[1] or found[2]))
         cause = "".join(f" ({cause[:200].strip()})" for cause in _CAUSE.findall(trace)[-1:])

@@ -56,8 +56,11 @@ class Listing:
     def for_spark(self, files: Sequence[File]) -> tuple[list[str], dict[str, str]]:
         """Return the paths and options with which Spark reads just these, which share their partition keys."""
         chosen, held = (Counter(file.root for file in some) for some in (files, self.files))
-        paths = dict.fromkeys(file.root if chosen[file.root] == held[file.root] else file.path for file in files)
-        base = for_spark(files[0].base).replace("\\", "")
+        # Spark wants no path above the partitions' base.
+        paths = dict.fromkeys(
+            max(file.root, file.base, key=len) if chosen[file.root] == held[file.root] else file.path for file in files
+        )
+        base = "file:" * files[0].is_local + files[0].base
         options = {"basePath": base} if files[0].partition else {"recursiveFileLookup": "true"}
         return list(map(for_spark, paths)), options
 

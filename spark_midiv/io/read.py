@@ -31,7 +31,7 @@ _CHECKED_EARLY = 50
 
 
 def check_inputs(paths: Sequence[str], read_settings: ReadSettings, settings: Settings | None = None) -> None:
-    """Refuse what is wrong with local files, as far as that shows without Spark; with ``settings``, their columns too."""
+    """Refuse what is wrong with local files, as far as shows without Spark; with ``settings``, columns too."""
     paths = list(map(str, paths))
     local = [path for path in paths if local_path(path) and not path.startswith(CATALOG)]
     if not local or _is_other_source(read_settings):
@@ -76,6 +76,8 @@ def read_table(spark: "SparkSession", paths: Sequence[str], read_settings: ReadS
     decimal = {"point": ".", "comma": ","}.get(read_settings.decimal or "")
     spelling = Spelling(decimal, read_settings.dates, read_settings.missing, table.spelling.usual_decimal)
     reading = dict(table.reading)
+    if read_settings.read_options:  # Their values may be passwords.
+        reading["read_options"] = sorted(read_settings.spark_options)
     if mark := table.sample and (decimal or spelling.usual_decimal):
         reading["decimal"] = "point" if mark == "." else "comma"
     reading |= {

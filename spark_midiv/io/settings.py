@@ -57,8 +57,8 @@ class ReadSettings(Options):
     decimal: str | None = option(None, "the decimal mark: point or comma (default: detected)", _decimal, "MARK")
     dates: str | None = option(
         None,
-        "day-first or month-first; for numbers, seconds or spreadsheet (default: detected)",
-        one_of(["day-first", "month-first", "seconds", "spreadsheet"]),
+        "day-first, month-first or year-first; for numbers, seconds or spreadsheet (default: detected)",
+        one_of(["day-first", "month-first", "year-first", "seconds", "spreadsheet"]),
         "FORM",
     )
     missing: tuple[str, ...] = option(

@@ -34,12 +34,11 @@ def read_catalog(spark: "SparkSession", paths: Sequence[str]) -> FileTable:
 
 
 def read_source(spark: "SparkSession", paths: Sequence[str], form: str, options: dict[str, str]) -> FileTable:
-    """The options' values, which may be passwords, stay out of the summary."""
     with _refusals(paths[0], form):
         reader = spark.read.format(form).options(**_STRICT.get(form, {})).options(**options)
         frame = reader.load(paths[0] if len(paths) == 1 else list(paths))
         sample = _sample(frame) if form in _STRICT else {}
-    reading = {"format": form, "read_options": sorted(options)}
+    reading = {"format": form, "reader": "Spark's own"}
     return FileTable(
         frame, reading=reading, sample=sample, spelling=Spelling(usual_decimal="." if form == "json" else None)
     )

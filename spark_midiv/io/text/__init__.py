@@ -1,1 +1,1 @@
-"""CSV, TSV and JSON Lines as people save them: sniffed from bounded excerpts, and checked in full as they are counted."""
+"""CSV, TSV and JSON Lines as people save them: sniffed from excerpts, and checked in full as they are counted."""

@@ -30,7 +30,7 @@ class Grammar:
 
     @cached_property
     def field(self) -> re.Pattern[str]:
-        """The pattern of a field and the separator after it. Its text is in the first group if quoted, else the second."""
+        """A field and the separator after it. Its text is in the first group if quoted, else in the second."""
         ends = " \t" if self.separator == SPACES else re.escape(self.separator)
         return re.compile(f' *(?:"({self._quoted})" *|([^" {ends}][^{ends}]*)?){self.gap}')
 

@@ -61,7 +61,7 @@ def excerpt_of(file: File, told_encoding: str | None, depth: int, blocks: int) -
     encoding = _encoding(data, is_whole, pieces, told_encoding, file.path)
     head_size = max(_HEAD, _end_of_line(data, _LEAST_LINES) + 4)
     head = _lines(data[:head_size], encoding, keep_last=is_whole and head_size >= len(data))
-    later = [_lines(piece, encoding, keep_last=False)[1:] for piece in pieces if size > head_size]
+    later = [line for piece in pieces if size > head_size for line in _lines(piece, encoding, keep_last=False)[1:]]
     ending = head if size <= head_size else _lines(pieces[-1], encoding, keep_last=True)[1:]
     last = next((line for line in reversed(ending) if line.strip(' \t,;"')), None) if is_whole or not packing else None
     extension = file.name.rpartition(".")[2]
@@ -69,7 +69,7 @@ def excerpt_of(file: File, told_encoding: str | None, depth: int, blocks: int) -
         extension
     )
     is_plain = is_readable and encoding == UTF_8 and not _has_open_quote(data if is_whole else _whole_lines(data))
-    return Excerpt(file, encoding, head, sum(later, []), last, is_whole and size <= head_size, is_plain)
+    return Excerpt(file, encoding, head, later, last, is_whole and size <= head_size, is_plain)
 
 
 def _start(stream: IO[bytes], depth: int, path: str) -> tuple[bytes, bool]:

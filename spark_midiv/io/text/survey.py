@@ -198,12 +198,20 @@ def _check_columns(survey: Survey, settings: Settings) -> None:
 
 def _warn(survey: Survey, empty: Sequence[str], told: ReadSettings) -> None:
     guessed = [plan.file.name for plan in survey.plans if plan.encoding == WESTERN and not told.encoding]
+    titles = {
+        repr(line[:60]): None
+        for dialect in dict.fromkeys(plan.dialect for plan in survey.plans)
+        if dialect and not told.header_line
+        for number, line in enumerate(dialect.above, 1)
+        if number != dialect.header_line and line.strip(dialect.blank) and not line.startswith(("#", "sep="))
+    }
     totals = [plan.file.name for plan in survey.plans if plan.total]
     for names, warning in [
         (
             guessed,
             "Text that is not UTF-8 was read as Western European (cp1252); if letters look wrong, pass --encoding",
         ),
+        (list(titles), "Lines above the data were left out, as titles or units"),
         (totals, "A last row of totals was left out"),
         (empty, "Some files have no rows"),
     ]:

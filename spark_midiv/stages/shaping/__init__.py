@@ -73,25 +73,25 @@ def _codes(laid: Laid, settings: Settings) -> list[bool]:
 
 
 def _value_types(rows: Rows, laid: Laid, codes: list[bool], like: Columns | None) -> tuple[ValueType, ...]:
-    own = [_own_type(rows, field) for field in laid.values]
+    own = [_own_type(rows, field, is_code) for field, is_code in zip(laid.values, codes, strict=True)]
     if like is None:
-        return tuple("text" if is_code else held for held, is_code in zip(own, codes, strict=True))
+        return tuple(own)
     if len(like.values) != len(own):
         raise InputError(f"{rows.table.name} needs the value columns {listed(like.values)}; name them with --value-col")
     return like.value_types
 
 
-def _own_type(rows: Rows, field: Field) -> ValueType:
+def _own_type(rows: Rows, field: Field, is_code: bool) -> ValueType:
     held = type_of(field, rows.spelling)
     lists = field.sample and all(text[:1] in ("[", "") for text in field.sample) and any("," in t for t in field.sample)
-    if field.kind == "array" or lists:
+    if field.kind == "array" or (lists and not is_code):
         raise InputError(f"column {field.name!r} of {rows.table.name} holds arrays; pass --layout array")
     if held is None:
         raise InputError(
             f"column {field.name!r} of {rows.table.name} holds {field.type.simpleString()}; "
             "name a column of numbers, text, booleans or times"
         )
-    return held
+    return "text" if is_code else held
 
 
 def _weight(rows: Rows, roles: Roles, laid: Laid) -> str | None:

@@ -6,16 +6,18 @@ from datetime import datetime
 
 from spark_midiv.errors import InputError
 
-DAY_FIRST, MONTH_FIRST, SECONDS, SPREADSHEET = ORDERS = ("day-first", "month-first", "seconds", "spreadsheet")
+DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day-first", "month-first", "year-first"
+SECONDS, SPREADSHEET = "seconds", "spreadsheet"
 
-ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?(?:Z| UTC|[+-]\d\d(?::?\d\d)?)?)?)?")
+ISO = re.compile(r"\d{4}-\d\d(?:-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?(?:Z| UTC|[+-]\d\d(?::?\d\d)?)?)?)?)?")
 """What Spark's own cast reads."""
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:size]: n for n, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, len(name))}
 _WRITTEN = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
-    r"(?P<date>\d{8}(?=t)|(?:\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. ]+(?:\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+\d{1,4})"
+    r"(?P<date>\d{8}(?=t)|(?:\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. ]+"
+    r"(?:\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+\d{1,4})"
     r"(?:(?:[t:_]|,? +)(?P<hour>\d{1,2})[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r"\s*(?P<half>[ap]m)?\s*(?P<utc>z|utc|gmt)?(?:(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)?)?)?"
 )
@@ -24,7 +26,7 @@ _WRITTEN = re.compile(
 def _day(date: str, order: str) -> tuple[int, int, int]:
     parts = [date[:4], date[4:6], date[6:]] if date.isdigit() else re.findall(r"\d+|[a-z]{3,}", date)
     first, second, third = parts
-    if len(first) == 4 and first.isdigit():
+    if first.isdigit() and (len(first) == 4 or order == YEAR_FIRST):
         year, month, day = parts
     elif first.isalpha() or (order == MONTH_FIRST and second.isdigit()):
         year, month, day = third, first, second
@@ -58,6 +60,11 @@ def is_time(text: str) -> bool:
 
 def order_of(texts: Sequence[str], column: str) -> str:
     """Return whether days or months come first, or ask where no date shows it."""
+    if texts and all(re.match(r"\d\d-\d\d-\d\d\b", text) and respelt(text, YEAR_FIRST) for text in texts):
+        raise InputError(
+            f"{texts[0]!r} in column {column!r} could have the year first or last; "
+            f"pass --dates {YEAR_FIRST}, {DAY_FIRST} or {MONTH_FIRST}"
+        )
     readings = {text: (respelt(text, DAY_FIRST), respelt(text, MONTH_FIRST)) for text in dict.fromkeys(texts)}
     days = [text for text, (day, month) in readings.items() if day and not month]
     months = [text for text, (day, month) in readings.items() if month and not day]

@@ -29,6 +29,7 @@ _ROW_LABELS = {
     "unnamed: 0",
     "index level 0",
 }
+_QUOTED_ITEMS = "^\\[.*[\"']"
 _EXTENSION = r"(?<=[^/])(?:\.[A-Za-z][A-Za-z0-9]*)?(?:\.(?i:gz|bz2|zst|snappy|deflate|lz4))?$"
 
 
@@ -132,8 +133,7 @@ def _exploded(rows: Rows, fields: Sequence[Field]) -> Laid:
     if len(arrays) > 1:
         refusal = fields[0].refuse("is not as long as the other arrays in its row; give them one length")
         first = f"IF(least({', '.join(sizes)}) = greatest({', '.join(sizes)}), {first}, {refusal})"
-    # Exploding the arrays together spares each row of the result a copy of them.
-    if len(arrays) > 1:
+        # Exploding the arrays together spares each row of the result a copy of them.
         position, zipped = rows.explode(f"arrays_zip({', '.join([rows.add(first), *arrays[1:]])})")
         cells = [f"{zipped}.{name}" for name in rows.frame.select(f"{zipped}.*").columns]
     else:
@@ -158,18 +158,17 @@ def _array(rows: Rows, field: Field) -> tuple[str, Field]:
     return rows.add(f"coalesce({as_json}, split({bare}, {literal(separator)}))"), replace(field, sample=sample)
 
 
-_QUOTED_ITEMS = "^\\[.*[\"']"
-
-
 def _item_separator(lists: Sequence[str]) -> str:
     text = "\n".join(lists)
-    if text.count(" ") > text.count(",") / 2 and not re.search(r"""[;|"']|, """, text):
-        return r"\s+"
-    return rf"\s*[{next((mark for mark in ';|' if mark in text and chr(34) not in text), ',')}]\s*"
+    if re.search("[\"']", text):
+        return r"\s*,\s*"
+    if mark := re.search("[;|]", text):
+        return rf"\s*[{mark[0]}]\s*"
+    return r"\s+" if re.search(r"\w +[-\w]", text) and ", " not in text else r"\s*,\s*"
 
 
 def _file_names(rows: Rows) -> str:
-    """The expression for each file's name: its path below the folder that all share, less the extension if it can be."""
+    """Each file's path below the folder that all share, less its extension unless only that tells two apart."""
     paths = rows.table.files or [re.sub("^file:/+", "/", unquote(uri)) for uri in rows.frame.inputFiles()]
     if not paths:
         raise InputError(f"--layout files needs files, and {rows.table.name} was not read from any; use --id-col")

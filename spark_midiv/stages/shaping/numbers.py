@@ -28,7 +28,8 @@ _THREE_PLACES = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 def _pattern(decimal: str) -> str:
     thousands = f"[{',' if decimal == '.' else '.'}{_GAPS}]"
-    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{thousands}[0-9]{{3}})+|[1-9][0-9]?(?:{thousands}[0-9]{{2}})+{thousands}[0-9]{{3}})"
+    lakhs = f"[1-9][0-9]?(?:{thousands}[0-9]{{2}})+{thousands}[0-9]{{3}}"
+    whole = f"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{thousands}[0-9]{{3}})+|{lakhs})"
     size = f"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?"
     return f'^(?:[-+\u2212]?{size}|{size}-|[(]{size}[)]|"?[-+]?(?i:inf|infinity)"?)$'
 
@@ -59,6 +60,9 @@ def are_numbers(texts: Sequence[str]) -> bool:
     """Say whether these are numbers, perhaps with stray words, rather than categories of which some are digits."""
     counts = Counter(texts)
     words = [text for text in counts if not is_number(text)]
+    units = {unit[0] for text in counts if is_number(text) and (unit := _UNIT.search(text))}
+    if len(units) > 1 and len(counts) <= 64:  # such as 200 OK and 404 Error
+        return False
     share = sum(counts[word] for word in words) / max(len(texts), 1)
     return share <= 0.1 or (len(words) == 1 and share < 0.5) or len(counts) > 20 * len(words)
 
@@ -111,10 +115,16 @@ def number_sql(field: Field, spelling: Spelling) -> str:
     readings = [f"IF({text} RLIKE {literal(_NUMBER[decimal].pattern)}, try_cast({signed} AS DOUBLE), NULL)"]
     if decimal == ".":
         # The usual case needs no pattern. Java would also take 5d and 1F for numbers.
-        readings.insert(0, f"IF(ascii(right({field.sql}, 1)) < 58, try_cast({field.sql} AS DOUBLE), NULL)")
+        readings.insert(0, f"IF(ascii(right({field.sql}, 1)) BETWEEN 48 AND 57, try_cast({field.sql} AS DOUBLE), NULL)")
     complaint = (
         f"is not a number with a decimal {'point' if decimal == '.' else 'comma'}. Count it as missing with "
         "--missing WORD, or read the column as categories with --category-col"
     )
     number = f"coalesce({', '.join(readings)}, {otherwise_sql(field, spelling, complaint)})"
-    return f"IF({field.sql} IN ({literals(spelling.missing)}), NULL, {number})" if spelling.missing else number
+    return without_codes(number, spelling)
+
+
+def without_codes(number: str, spelling: Spelling) -> str:
+    """Return the expression with null for the numbers, such as -999, that the user says stand for missing values."""
+    codes = [f"try_cast({literal(code.replace(',', '.'))} AS DOUBLE)" for code in spelling.missing if is_number(code)]
+    return f"IF({number} IN ({', '.join(codes)}), NULL, {number})" if codes else number

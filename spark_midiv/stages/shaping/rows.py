@@ -3,14 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
-from typing import TYPE_CHECKING
 
 from spark_midiv.stages.samples import Table
 from spark_midiv.stages.shaping.source import Field, FileTable, Spelling
 from spark_midiv.stages.shaping.sql import FILE, FILE_PATH, literal
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Rows:
@@ -53,10 +49,11 @@ class Rows:
 
     def rewritten(self, field: Field, rewrite: Callable[[str], str | None]) -> Field:
         """Return a column of text with a Python function applied to each distinct value."""
+        import pandas as pd
         from pyspark.sql.functions import pandas_udf
         from pyspark.sql.types import StringType
 
-        def rewrite_all(texts: "pd.Series") -> "pd.Series":
+        def rewrite_all(texts: pd.Series) -> pd.Series:
             new = texts.map({text: rewrite(text) for text in texts.dropna().unique()}).astype(object)
             return new.where(new.notna(), None)
 

@@ -71,7 +71,7 @@ def _from_numbers(rows: Rows, field: Field, number: str) -> str:
 
 
 def _from_texts(rows: Rows, field: Field, texts: Sequence[str]) -> str:
-    iso = field.sql
+    iso = f"trim({field.sql})"
     if rows.spelling.dates or not all(map(dates.ISO.fullmatch, texts)):
         order = rows.spelling.dates or dates.order_of(texts, field.name)
         iso = rows.rewritten(field, partial(dates.respelt, order=order)).sql

@@ -63,9 +63,7 @@ def value_sql(rows: Rows, field: Field, wanted: ValueType, *, is_code: bool = Fa
     if field.kind == "daytimeinterval":
         return f"CAST(CAST(CAST({field.sql} AS INTERVAL SECOND) AS DECIMAL(19, 6)) AS DOUBLE)", False
     number = f"CAST({field.sql} AS DOUBLE)"
-    if codes := [f"try_cast({literal(code)} AS DOUBLE)" for code in rows.spelling.missing if numbers.is_number(code)]:
-        return f"IF({number} IN ({', '.join(codes)}), NULL, {number})", False
-    return number, True
+    return numbers.without_codes(number, rows.spelling), not rows.spelling.missing
 
 
 def _time(rows: Rows, field: Field, wanted: ValueType) -> tuple[str, bool]:
@@ -79,7 +77,8 @@ def _time(rows: Rows, field: Field, wanted: ValueType) -> tuple[str, bool]:
 
 def _boolean(field: Field, spelling: Spelling) -> str:
     complaint = "is not true or false. Count it as missing with --missing WORD, or pass --category-col"
-    return f"CAST(coalesce(try_cast({field.sql} AS BOOLEAN), {numbers.otherwise_sql(field, spelling, complaint)}) AS DOUBLE)"
+    otherwise = numbers.otherwise_sql(field, spelling, complaint)
+    return f"CAST(coalesce(try_cast({field.sql} AS BOOLEAN), {otherwise}) AS DOUBLE)"
 
 
 def _text(field: Field, spelling: Spelling, is_code: bool) -> tuple[str, bool]:

@@ -17,6 +17,7 @@ from spark_midiv.stages.shaping.values import key_sql, type_of, value_sql
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
+_PLAIN_TIME = re.compile(r"\d{4}-\d\d-\d\d(?:[T ][\d:.]+)?")
 _CODE = re.compile(r"0\d+|-?\d{16,}")
 
 
@@ -27,11 +28,13 @@ def filter_rows(rows: Rows, where: str, keys: Collection[str]) -> None:
         for name in matches(word, rows.names)[:1]:
             if name not in seen.values() or word.lower() not in map(str.lower, seen):
                 seen[word] = name
+    if any(f"'{text}'" in where for text in numbers.MISSING_TEXTS if text):  # as in country = 'NA'
+        keys = [*keys, *(name for name in seen.values() if type_of(rows.fields[name], rows.spelling) == "text")]
     views = [f"{_view(rows, rows.fields[name], name in keys)} AS {identifier(word)}" for word, name in seen.items()]
-    rows.frame = filtered(rows.frame.selectExpr("*", *views), where, rows.names)
+    rows.frame = _filtered(rows.frame.selectExpr("*", *views), where, rows.names)
 
 
-def filtered(frame: "DataFrame", where: str, names: list[str]) -> "DataFrame":
+def _filtered(frame: "DataFrame", where: str, names: list[str]) -> "DataFrame":
     from pyspark.errors import AnalysisException, ParseException
 
     try:
@@ -51,14 +54,18 @@ def _view(rows: Rows, field: Field, is_key: bool) -> str:
     if field.sample is None:
         session_zone = held == "timestamp" and rows.frame.sparkSession.conf.get("spark.sql.session.timeZone")
         return _clock(rows, field) if field.kind == "timestamp" and session_zone != rows.zone else field.sql
+    # Spark does not move a costly expression down to the scan, and all of a partition column's values are known.
+    is_partition = field.name in rows.table.partitions
     if held in ("date", "timestamp"):
+        if is_partition and all(_PLAIN_TIME.fullmatch(text) for text in field.sample if text):
+            return f"try_cast({field.sql} AS TIMESTAMP_NTZ)"
         return _clock(rows, field)
     if held == "boolean":
         return f"CAST({value_sql(rows, field, held)[0]} AS BOOLEAN)"
     texts = numbers.present(field.sample, rows.spelling)
     are_codes = any(map(_CODE.fullmatch, texts)) or (is_key and not any("." in text or "," in text for text in texts))
     if held == "number" and texts and not are_codes:
-        return numbers.number_sql(field, rows.spelling)
+        return f"try_cast({field.sql} AS DOUBLE)" if is_partition else numbers.number_sql(field, rows.spelling)
     return key_sql(field) if is_key else value_sql(rows, field, "text")[0]
 
 

@@ -1,0 +1,88 @@
+import json
+from collections import Counter
+
+import pytest
+
+from spark_midiv.errors import InputError
+from spark_midiv.settings import Settings
+from spark_midiv.stages.samples import Table
+from spark_midiv.stages.shaping import shape
+from tests.io.reading import samples_of, tally, write
+
+DATA = {"a b": [1.0, 1.0, None, 2.5], "007": [3.0, 4.0], "7": [5.0]}
+LONG = Counter((name, value) for name, values in DATA.items() for value in values)
+
+
+def weighed(samples):
+    counts = Counter()
+    for row, times in tally(samples).items():
+        key, weight = (row[:-1], row[-1]) if "weight" in samples.frame.columns else (row, 1)
+        counts[key] += weight * times
+    return +counts
+
+
+FILES = {
+    "ragged columns": ({"a.csv": "a b,007,7\n1,3,5\n1,4,\nNA,,\n2.5,,\n"}, {"layout": "wide"}),
+    "columns beside labels": (
+        {"a.csv": ",note,a b,007,7\n0,x,1,3,5\n1,y,1,4,\n2,z,NA,,\n3,w,2.5,,\n"},
+        {"layout": "wide"},
+    ),
+    "json arrays": (
+        {"a.jsonl": "\n".join(json.dumps({"sequence_id": name, "value": values}) for name, values in DATA.items())},
+        {"layout": "array"},
+    ),
+    "lists in cells": ({"a.csv": "sequence_id;levels\na b;1 1 NA 2,5\n007;3 4\n7;5\n"}, {"layout": "array"}),
+    "a row of cells": ({"a.csv": "sequence_id,w,x,y,z\na b,1,1,NA,2.5\n007,3,4,,\n7,5,,,\n"}, {"layout": "array"}),
+    "files": ({"a b.csv": '1\n1\n""\n2.5\n', "007.txt": "3\n4\n", "7.csv": "5".encode("utf-16")}, {"layout": "files"}),
+    "counts": (
+        {"a.csv": "sequence_id,value,count\na b,1,2\na b,,1\na b,2.5,1.0\n007,3,1\n007,4,1\n7,5,1\n7,6,0\n"},
+        {"count_col": "count"},
+    ),
+}
+
+
+@pytest.mark.parametrize("case", FILES)
+def test_every_layout_gives_the_samples_of_the_long_one(spark, tmp_path, case):
+    files, settings = FILES[case]
+    for name, content in files.items():
+        write(tmp_path / name, content)
+    assert weighed(samples_of(spark, tmp_path, **settings)) == LONG
+
+
+def test_empty_cells_of_a_wide_file_can_count_as_missing(spark, tmp_path):
+    path = write(tmp_path / "a.csv", "a,b,c\n1,,3\n")
+    assert "--missing ''" in samples_of(spark, path, layout="wide").warnings[0]
+    samples = samples_of(spark, path, read={"missing": [""]}, layout="wide", value_cols=["A", "b"])
+    assert weighed(samples) == {("a", 1.0): 1, ("b", None): 1}
+
+
+def test_typed_columns_of_mixed_widths_stack_exactly(spark):
+    frame = spark.sql("SELECT 16777217L AS `a.b`, 0.5F AS `it's`, CAST(NULL AS INT) AS dead, DATE'2024-01-01' AS day")
+    samples = shape(Table(frame), Settings(layout="wide"))
+    assert set(tally(samples)) == {("a.b", 16777217.0, 1), ("it's", 0.5, 1), ("dead", None, 0)}
+    assert "left out: day" in samples.warnings[0]
+
+
+def test_several_arrays_are_read_side_by_side_and_an_empty_one_is_still_listed(spark):
+    rows = "('a', array(1, 2), array('x', 'y')), ('b', array(), NULL), ('c', array(1), array('x', 'y'))"
+    table = Table(spark.sql(f"SELECT * FROM VALUES {rows} AS t(sequence_id, p, q)"))
+    settings = {"layout": "array", "value_cols": ["p", "q"]}
+    samples = shape(table, Settings(**settings, where="sequence_id < 'c'"))
+    assert set(tally(samples)) == {("a", 1.0, "x", 1), ("a", 2.0, "y", 1), ("b", None, None, 0)}
+    with pytest.raises(InputError, match="not as long as the other arrays"):
+        tally(shape(table, Settings(**settings)))
+    with pytest.raises(InputError, match="holds arrays; pass --layout array"):
+        shape(table, Settings(value_cols="p"))
+
+
+def test_files_of_one_name_in_different_folders_stay_apart(spark, tmp_path):
+    for name in ("x/a.csv", "y/deep/a.csv"):
+        write(tmp_path / name, "value\n1\n")
+    assert set(tally(samples_of(spark, tmp_path, layout="files"))) == {("x/a", 1.0), ("y/deep/a", 1.0)}
+
+
+@pytest.mark.parametrize("count", ["-1", "1.5", "CAST(NULL AS INT)"])
+def test_a_count_that_is_not_one_is_refused(spark, count):
+    table = Table(spark.sql(f"SELECT 'a' AS sequence_id, 1 AS value, {count} AS n"))
+    with pytest.raises(InputError, match=r"in column 'n' of the input is not a count"):
+        tally(shape(table, Settings(count_col="n")))

@@ -1,0 +1,102 @@
+from datetime import datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from spark_midiv.errors import InputError
+from spark_midiv.settings import Settings
+from spark_midiv.stages.samples import Table
+from spark_midiv.stages.shaping import dates, shape
+from tests.io.reading import samples_of, write
+
+ZONE = ZoneInfo("America/New_York")
+CHANGES = [datetime(2024, 3, 10, 7, tzinfo=timezone.utc), datetime(2024, 11, 3, 6, tzinfo=timezone.utc)]
+TIMES = [(change + timedelta(minutes=25 * step)).astimezone(ZONE) for change in CHANGES for step in range(-70, 70)]
+MIDNIGHT = {"hour": 0, "minute": 0, "fold": 0}
+STARTS = {
+    "15min": lambda time: time.replace(minute=time.minute // 15 * 15),
+    "1h": lambda time: time.replace(minute=0),
+    "6h": lambda time: time.replace(hour=time.hour // 6 * 6, minute=0, fold=0),
+    "1d": lambda time: time.replace(**MIDNIGHT),
+    "1w": lambda time: time.replace(**MIDNIGHT) - timedelta(days=time.weekday()),
+    "3mo": lambda time: time.replace(month=(time.month - 1) // 3 * 3 + 1, day=1, **MIDNIGHT),
+    "1y": lambda time: time.replace(month=1, day=1, **MIDNIGHT),
+}
+
+
+@pytest.fixture(autouse=True)
+def session_in_another_zone(spark):
+    before = spark.conf.get("spark.sql.session.timeZone")
+    spark.conf.set("spark.sql.session.timeZone", "Australia/Lord_Howe")
+    yield
+    spark.conf.set("spark.sql.session.timeZone", before)
+
+
+def starts(samples):
+    return [row[0] for row in samples.frame.selectExpr("unix_seconds(period)").collect()]
+
+
+def periods_of(spark, times, period="1h", **settings):
+    table = Table(spark.sql(f"SELECT explode(array({', '.join(times)})) AS time, 1 AS value"))
+    return starts(shape(table, Settings(time_col="time", period=period, time_zone=ZONE.key, **settings)))
+
+
+@pytest.mark.parametrize("period", STARTS)
+def test_periods_follow_the_zones_clock_across_both_daylight_saving_changes(spark, period):
+    found = periods_of(spark, [f"timestamp_seconds({int(time.timestamp())})" for time in TIMES], period)
+    assert found == [STARTS[period](time).timestamp() for time in TIMES]
+
+
+NINE = datetime(2024, 7, 13, 9, tzinfo=ZONE).timestamp()
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["TIMESTAMP_NTZ'2024-07-13 09:59:59.9'"],
+        ["'2024-07-13 09:30'", "'2024-07-13T13:30:00Z'", "'2024-07-13 19:00:00.5+0530'"],
+        [f"{int(NINE) + 5}{zeros}L" for zeros in ("", "000", "000000", "000000000")] + ["20240713093000L"],
+    ],
+)
+def test_any_type_of_time_gives_the_same_period_and_a_null_time_a_null_one(spark, times):
+    assert periods_of(spark, [*times, "NULL"]) == [NINE] * len(times) + [None]
+
+
+def test_a_date_is_a_day_on_the_zones_clock(spark):
+    assert periods_of(spark, ["DATE'2024-07-13'"], "1d") == [NINE - 9 * 3600]
+
+
+def test_a_filter_reads_times_on_the_zones_clock(spark):
+    times = [f"timestamp_seconds({int(NINE) + step})" for step in (-1, 0)]
+    assert periods_of(spark, times, where="time >= '2024-07-13 09:00'") == [NINE]
+
+
+@pytest.mark.parametrize(
+    ("written", "iso"),
+    [
+        ("13/07/2024 09:05", "2024-07-13T09:05:00"),
+        ("7/13/24 9:05:01 PM", "2024-07-13T21:05:01"),
+        ("13.07.2024 12:05:01,25 am", "2024-07-13T00:05:01.25"),
+        ("2024/7/13", "2024-07-13T00:00:00"),
+        ("13-Jul-24", "2024-07-13T00:00:00"),
+        ("July 13th, 2024", "2024-07-13T00:00:00"),
+        ("Sat, 13 Jul 2024 09:05:00 GMT", "2024-07-13T09:05:00Z"),
+        ("13/Jul/2024:09:05:00 +0200", "2024-07-13T09:05:00+02:00"),
+        ("20240713T090500Z", "2024-07-13T09:05:00Z"),
+        ("31/02/2024", None),
+    ],
+)
+def test_other_spellings_of_a_time_are_understood(written, iso):
+    assert dates.respelt(written, dates.order_of([written], "time")) == iso
+
+
+@pytest.mark.parametrize(
+    ("written", "form"), [("07/06/2024", "month-first"), ("24-07-06", "year-first"), ("45479", "spreadsheet")]
+)
+def test_an_ambiguous_date_asks_for_the_option_that_settles_it(spark, tmp_path, written, form):
+    path = write(tmp_path / "a.csv", f"time,value\n{written},1\nNA,2\n")
+    settings = {"time_col": "time", "period": "1d", "time_zone": ZONE.key}
+    with pytest.raises(InputError, match=f"{written}.*--dates {form}"):
+        samples_of(spark, path, **settings)
+    samples = samples_of(spark, path, read={"dates": form}, **settings)
+    assert starts(samples) == [datetime(2024, 7, 6, tzinfo=ZONE).timestamp(), None]
