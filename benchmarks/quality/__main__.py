@@ -38,7 +38,7 @@ def main(argv: list[str] | None = None) -> None:
         parser.error(f"{args.update} is not a page with the marks <!-- tables --> and <!-- end of tables -->")
 
     started, parts = time.monotonic(), []
-    with spark_session() as spark:
+    with spark_session(quick_start=True) as spark:
         runner = Runner(spark, args.seed, args.quick)
         for name in args.only or _STUDIES:
             study = partial(studies.public, data=args.data) if name == "public" else getattr(studies, name)

@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
 
     summary = _read_summary(args.output) if local_path(args.output) else None
     check_inputs([args.labels], ReadSettings())
-    with spark_session() as spark:
+    with spark_session(quick_start=True) as spark:
         from spark_midiv.experiments.evaluation import evaluate
         from spark_midiv.io.failures import explained
 

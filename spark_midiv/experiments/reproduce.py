@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     from spark_midiv.experiments import figures, reproduction
 
     size = reproduction.QUICK if args.quick else reproduction.FULL
-    with spark_session() as spark:
+    with spark_session(quick_start=True) as spark:
         results = reproduction.reproduce(spark, size, args.seed, lambda step: print(step, file=sys.stderr, flush=True))
     figures.draw_all(results, folder)
     tables = reproduction.tables(results)
