@@ -1,6 +1,8 @@
 """Timestamps on their way through Python, where PySpark would turn them into the machine's ambiguous clock time."""
 
-from pyspark.sql import DataFrame
+from collections.abc import Callable
+
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import TimestampType
 
@@ -11,8 +13,12 @@ def instant_columns(frame: DataFrame) -> list[str]:
 
 def with_micros(frame: DataFrame) -> DataFrame:
     """Turn every timestamp into microseconds since 1970."""
-    return frame.withColumns({name: F.unix_micros(name) for name in instant_columns(frame)})
+    return _converted(frame, instant_columns(frame), F.unix_micros)
 
 
 def from_micros(frame: DataFrame, names: list[str]) -> DataFrame:
-    return frame.withColumns({name: F.timestamp_micros(name) for name in names})
+    return _converted(frame, names, F.timestamp_micros)
+
+
+def _converted(frame: DataFrame, names: list[str], convert: Callable[[str], Column]) -> DataFrame:
+    return frame.select(*(convert(name).alias(name) if name in names else name for name in frame.columns))
