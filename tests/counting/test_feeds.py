@@ -140,6 +140,10 @@ def test_the_fast_path_reads_folders_as_spark_does(spark, tmp_path):
     pruned, own = count(read(spark, folder, settings), settings)
     assert (pruned.feed, own) == ("parquet", {key: row for key, row in counts.items() if key[0] == "c"})
 
+    settings = Settings(**named, where="line = 'c' AND value > 4")
+    filtered, own = count(read(spark, folder, settings), settings)
+    assert (filtered.feed, filtered.warnings, sum(map(sum, own.values()))) == ("arrow", (), 2)
+
 
 def test_the_fast_path_reads_every_type_as_spark_does(spark, tmp_path):
     instant = datetime(2024, 3, 31, 1, 30, 0, 123456, timezone.utc)

@@ -10,6 +10,7 @@ from spark_midiv.settings import Settings
 from spark_midiv.stages.counting.arrow_feed import ArrowFeed
 from spark_midiv.stages.counting.batches import Roles
 from spark_midiv.stages.counting.parquet_feed import ParquetFeed
+from spark_midiv.stages.counting.pruning import whole_files
 from spark_midiv.stages.counting.rdd_feed import RddFeed
 from spark_midiv.stages.counting.results import Unreadable
 from spark_midiv.stages.counting.scan import Feed, arrow_field
@@ -35,8 +36,8 @@ def direct_feed(samples: Samples, roles: Roles, settings: Settings) -> Feed | No
         return None
     if table.rdd is not None:
         return RddFeed(table.rdd, table.frame, _fields(samples, samples.sources, roles), roles)
-    if table.parquet and settings.fast_path:
-        return ParquetFeed(table, _fields(samples, samples.sources, roles), roles, cores_of(spark))
+    if table.parquet and settings.fast_path and (uris := whole_files(samples)):
+        return ParquetFeed(table, uris, _fields(samples, samples.sources, roles), roles, cores_of(spark))
     return None
 
 

@@ -36,9 +36,8 @@ _OWN_ENDPOINT_SETTINGS = ("fs.s3a.endpoint", "fs.s3a.bucket.{}.endpoint", "fs.s3
 class ParquetFeed:
     name = "parquet"
 
-    def __init__(self, table: Table, fields: Mapping[str, pa.Field], roles: Roles, cores: int) -> None:
+    def __init__(self, table: Table, uris: list[str], fields: Mapping[str, pa.Field], roles: Roles, cores: int) -> None:
         self._spark = table.frame.sparkSession
-        uris = sorted(table.frame.inputFiles())
         _check_session(self._spark, uris)
         partitions = table.partitions if isinstance(table, FileTable) else ()
         self._reader = ParquetReader(fields, frozenset(partitions), roles.batch_rows)
