@@ -17,7 +17,8 @@ from spark_midiv.stats.guarded.trend import Trend
 LEAST_SEQUENCES = 30
 _LEAST_EXPECTED = 4.0
 _LEAST_CHANCE = 0.05
-_DRAWS = 300
+_DRAWS = 200
+_UNREMARKABLE, _LEAST_ROOM = 2.0, 0.4
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,10 @@ class Contrast:
         # A difference that rests on few samples is skewed, as a small count is.
         squares = ((self.minority - self.majority) / (self.majority + 1e-300)) ** 2
         samples = pairs.effective(dispersion) * (self.majority @ squares) ** 2 / (self.majority @ squares**2 + 1e-300)
-        return allowing_for_estimation(values, 1 / (1 / self.sequences + 1 / (6 * np.sqrt(samples) + 1)))
+        scores = allowing_for_estimation(values, 1 / (1 / self.sequences + 1 / (6 * np.sqrt(samples) + 1)))
+        # A direction that may have been chosen to suit the noise can order the fleet, but cannot raise a flag.
+        room, beyond = _LEAST_ROOM / (1.01 - self.certainty), np.maximum(np.abs(scores) - _UNREMARKABLE, 0)
+        return np.asarray(scores - np.sign(scores) * (beyond - room * np.log1p(beyond / room)))
 
     def _standardised(self, method: Method, pairs: Pairs, dispersion: Trend) -> FloatArray:
         pairs = pairs._replace(lengths=pairs.effective(dispersion))
@@ -86,11 +90,13 @@ class Contrast:
 def _difference(method: Method, majority: FloatArray, minority: FloatArray, pairs: Pairs) -> FloatArray:
     """Return the difference of divergences, less that of the majority itself, on a scale that falls as 1 / length."""
 
-    def between(shares: FloatArray, centre: FloatArray) -> FloatArray:
-        both = (np.broadcast_to(side, pairs.shares.shape) for side in (shares, centre))
-        return Lens(method, 0).compare(Pairs(next(both), next(both), pairs.lengths), pairs.lengths).divergences
+    def between(shares: FloatArray, centre: FloatArray, lengths: FloatArray) -> FloatArray:
+        p, q = (np.broadcast_to(side, (len(lengths), len(centre))) for side in (shares, centre))
+        return Lens(method, 0).compare(Pairs(p, q, lengths), lengths).divergences
 
-    difference = between(pairs.shares, majority) - between(pairs.shares, minority) + between(majority, minority)
+    distinct, same = np.unique(pairs.lengths, return_inverse=True)
+    difference = between(pairs.shares, majority, pairs.lengths) - between(pairs.shares, minority, pairs.lengths)
+    difference += between(majority, minority, distinct)[same]
     return np.asarray(difference / np.sqrt(pairs.lengths))
 
 
@@ -115,7 +121,9 @@ def _find(
     residuals -= np.outer(residuals @ roots, roots)
     residuals -= np.outer(reach, reach @ residuals / (reach @ reach))
     noise = np.sqrt(max(_variance_off_the_widest(residuals), 1 / np.median(dispersion(fleet.lengths))))
-    departure = find_departure(residuals / noise, reach, roots, smooth_shapes(mean, shape, ordered)[:, used])
+    departure = find_departure(
+        residuals / noise, reach, fleet.lengths, roots, smooth_shapes(mean, shape, ordered)[:, used]
+    )
     if departure is None or departure.chance < _LEAST_CHANCE:
         return None
     if not _is_plain_noise(residuals - np.outer(residuals @ departure.direction, departure.direction)):

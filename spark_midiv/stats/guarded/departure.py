@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import expit, logsumexp, ndtri, softmax
 
 from spark_midiv.stats.fitted import FloatArray
-from spark_midiv.stats.guarded.mixture import Mixtures, fit_mixtures
+from spark_midiv.stats.guarded.mixture import fit_mixtures, gain_without_a_minority
 from spark_midiv.stats.guarded.pairs import leading_direction, unit_rows
 
-_MOST_CELLS_TRIED = 4
+_MOST_CELLS_TRIED = 3
 _SIDES = np.array([0.0, 1.0, 0.5])
 _SIDE_PRIORS = np.log([0.45, 0.45, 0.1])
 
@@ -41,7 +41,9 @@ def smooth_shapes(shares: FloatArray, shape: tuple[int, ...], ordered: int) -> F
     return scores ** np.arange(1, 5 if ordered > 2 else 1)[:, None]
 
 
-def find_departure(residuals: FloatArray, reach: FloatArray, roots: FloatArray, shapes: FloatArray) -> Departure | None:
+def find_departure(
+    residuals: FloatArray, reach: FloatArray, lengths: FloatArray, roots: FloatArray, shapes: FloatArray
+) -> Departure | None:
     """Weigh candidate directions by how well each explains the fleet as a mixture, and return their weighted mean.
 
     ``residuals`` are centred, and have unit variance in every direction but that of ``roots``, the square roots of the
@@ -59,7 +61,7 @@ def find_departure(residuals: FloatArray, reach: FloatArray, roots: FloatArray, 
 
     sides = np.tile(_SIDES, len(directions))
     directions, freedom = np.repeat(directions, len(_SIDES), axis=0), np.repeat(freedom, len(_SIDES))
-    fits = _fit(residuals, reach, directions, sides)
+    fits = fit_mixtures(directions @ residuals.T, reach, sides)
     information = fits.share * len(reach) * fits.step**2 / 2
     penalty = freedom / 2 * (1 + np.log1p(information / np.maximum(freedom, 1)))
     evidence = fits.gain - penalty + np.add.outer(priors, _SIDE_PRIORS).ravel()
@@ -70,14 +72,10 @@ def find_departure(residuals: FloatArray, reach: FloatArray, roots: FloatArray, 
     aligned = np.sign(directions @ directions[best]) * (1 if sides[best] < 1 else -1)
     direction = unit_rows(((weights * aligned) @ directions)[None])
     behind = float(weights @ np.where(aligned > 0, sides, 1 - sides))
-    final = _fit(residuals, reach, direction, np.array([0.5 if sides[best] == 0.5 else 0.0]))
-    chance = expit(logsumexp(evidence) - 2) * expit(final.lead[0] + 4)
-    certainty = expit(fits.lead[best] - penalty[best] - 6)
+    final = fit_mixtures(direction @ residuals.T, reach, np.array([0.5 if sides[best] == 0.5 else 0.0]))
+    lead = fits.gain[best] - gain_without_a_minority(residuals @ directions[best], lengths)
+    chance, certainty = expit(logsumexp(evidence) - 1) * expit(lead + 4), expit(lead - penalty[best] - 6)
     return Departure(direction[0], final.majority[0], final.step[0], float(chance), behind, float(certainty))
-
-
-def _fit(residuals: FloatArray, reach: FloatArray, directions: FloatArray, behind: FloatArray) -> Mixtures:
-    return fit_mixtures(directions @ residuals.T, reach, behind)
 
 
 def _likeliest_cells(residuals: FloatArray, roots: FloatArray) -> FloatArray:
@@ -91,7 +89,7 @@ def _learn(residuals: FloatArray, reach: FloatArray, space: FloatArray | None) -
     points = residuals if space is None else residuals @ space.T
     directions = np.outer([1, -1], leading_direction(points))
     for _ in range(4):
-        fits = _fit(points, reach, directions, np.zeros(2))
+        fits = fit_mixtures(directions @ points.T, reach, np.zeros(2), rounds=3)
         directions = unit_rows(fits.membership * reach @ points)
     best = directions[fits.gain.argmax()]
     return np.asarray(best if space is None else best @ space)

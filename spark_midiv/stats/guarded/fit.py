@@ -18,7 +18,7 @@ from spark_midiv.stats.guarded.tails import strongest
 from spark_midiv.stats.guarded.view import ViewFit
 
 _ENOUGH_SEQUENCES = 20
-_CONTRASTS_WEIGHT = 0.85
+_WEIGHT_IF_UNCERTAIN, _WEIGHT_IF_CERTAIN = 0.95, 0.75
 _CELLS_AT_ONCE = 2**16
 
 
@@ -104,7 +104,10 @@ class GuardedFit:
         """Each test's share of the error rate: the contrasts take most as far as they are believed in."""
         views = self.parameters.views
         sides = np.maximum([weight for view in views for weight in view.weights], 1e-9)
-        share = _CONTRASTS_WEIGHT * max(sum(view.weights) for view in views)
+        # An uncertain contrast has cautious p-values, and needs more weight to hold its own in the ranking.
+        most = (_WEIGHT_IF_UNCERTAIN, _WEIGHT_IF_CERTAIN)
+        contrasts = [view.contrast for view in views if view.contrast]
+        share = max((sum(one.weights) * np.interp(one.certainty, (0, 1), most) for one in contrasts), default=0.0)
         plain = sum(len(view.lenses) for view in views)
         return np.append(np.full(plain, (1 - share) / plain), share * shares_of(sides))
 

@@ -12,7 +12,7 @@ from spark_midiv.stats.fitted import FloatArray, Method
 from spark_midiv.stats.guarded.pairs import PSEUDO_COUNT, Pairs, shares_of, unit_rows
 from spark_midiv.stats.kernel import smooth
 
-_MOST_PADDING = 0.05
+_MOST_PADDING_IF_ORDERED, _MOST_PADDING, _MOST_CUT_PADDING = 0.03, 0.15, 0.02
 _MOST_CUTS = 24
 _BLEND = 0.3
 _SMALLEST, _LARGEST = 1e-18, 1e100
@@ -46,6 +46,11 @@ class Lens:
         logs = sum(weight * self._log_divergence(*one) for weight, one in zip(ensemble.weights, estimates, strict=True))
         return Comparison(np.where((pairs.shares == pairs.centres).all(axis=1), 0.0, np.exp(logs)), *estimates[0])
 
+    @property
+    def _amplification(self) -> float:
+        """A larger ϖ amplifies the noise in small counts too, so it takes more padding to keep the null's tail."""
+        return max(float(self.method.omega), 1.0) if self.method.divergence == "mi" else 1.0
+
     def _log_divergence(self, p: FloatArray, q: FloatArray) -> FloatArray:
         found = symmetrised(self.method.divergence, p, q, float(self.method.omega), self.method.order)
         return np.asarray(np.log(np.nan_to_num(found, nan=_LARGEST).clip(_SMALLEST, _LARGEST)))
@@ -53,8 +58,12 @@ class Lens:
     def _estimates(self, pairs: Pairs, effective: FloatArray, window: int) -> tuple[FloatArray, FloatArray]:
         p, q = pairs.shares, pairs.centres
         if window:
-            p, q = (smooth(side * effective[:, None], window, (self.ordered,)) for side in (p, q))
-        padding = np.minimum(PSEUDO_COUNT / effective, _MOST_PADDING)[:, None]
+            p = smooth(p * effective[:, None], window, (self.ordered,))
+            first, same = pairs.alike(effective)
+            q = smooth(q[first] * effective[first, None], window, (self.ordered,)).take(same, axis=0)
+        # A burst of one category is ordinary, where a burst in a far range is not.
+        most = _MOST_PADDING_IF_ORDERED if self.ordered else _MOST_PADDING
+        padding = self._amplification * np.minimum(PSEUDO_COUNT / effective, most)[:, None]
         return shares_of(p + padding), shares_of(q + padding)
 
 
@@ -68,8 +77,9 @@ class Cuts(Lens):
 
     def _estimates(self, pairs: Pairs, effective: FloatArray, window: int) -> tuple[FloatArray, FloatArray]:
         p, q = self._sides(pairs.shares), self._sides(pairs.centres)
+        bursts = 3 * np.maximum(1 / effective - 1 / pairs.lengths, 0)
         # Blending bounds every ratio, so that the farthest cuts need little padding and still cannot drown the rest.
-        padding = 1 / pairs.lengths[:, None]
+        padding = self._amplification**2 * (1 / pairs.lengths + np.minimum(bursts, _MOST_CUT_PADDING))[:, None]
         return shares_of(p + _BLEND * q + padding), shares_of(q + _BLEND * p + padding)
 
     def _sides(self, shares: FloatArray) -> FloatArray:

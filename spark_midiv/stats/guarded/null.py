@@ -10,9 +10,9 @@ from spark_midiv.stats.guarded.pairs import leading_direction
 from spark_midiv.stats.guarded.tails import allowing_for_estimation, two_part_score
 from spark_midiv.stats.guarded.trend import Mask, Trend, span_of
 
-_CUT, _CUT_IF_KNOWN = 3.4, 5.0
+_CUT, _CUT_IF_KNOWN = 3.2, 5.0
 _ROUNDS = 12
-_TAIL_IF_DISPERSED, _TAIL_PER_SPREAD, _MOST_TAIL = 0.03, 0.3, 0.1
+_TAIL, _TAIL_IF_DISPERSED, _TAIL_PER_SPREAD, _MOST_TAIL = 0.022, 0.025, 0.3, 0.07
 
 
 class Ratios(NamedTuple):
@@ -61,7 +61,7 @@ class Null:
         """Return normal scores. The tail is heavier for fewer sequences, and for those unlike independent draws."""
         beyond_sampling = 1 - 1 / np.maximum(self.spike(ratios.lengths) + self.rest(ratios.lengths), 1)
         uneven = np.clip(_TAIL_PER_SPREAD * (self.spread - ratios.sampling_spread), 0, _MOST_TAIL)
-        freedom = 1 / (1 / (self.sequences + 2) + _TAIL_IF_DISPERSED * beyond_sampling + uneven)
+        freedom = 1 / (1 / (self.sequences + 2) + _TAIL + _TAIL_IF_DISPERSED * beyond_sampling + uneven)
         return allowing_for_estimation(self._exact_score(ratios), freedom)
 
     def _exact_score(self, ratios: Ratios) -> FloatArray:

@@ -30,6 +30,12 @@ class Pairs(NamedTuple):
     def join(self, other: "Pairs") -> "Pairs":
         return Pairs(*map(np.concatenate, zip(self, other, strict=True)))
 
+    def alike(self, lengths: FloatArray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Return a row for each distinct centre and length, and where each row's is among them, to save work."""
+        if (self.centres == self.centres[0]).all():
+            return np.unique(lengths, return_index=True, return_inverse=True)[1:]
+        return np.arange(len(lengths)), np.arange(len(lengths))
+
     def effective(self, dispersion: Trend) -> FloatArray:
         """Return how many independent samples each pair is worth."""
         return np.asarray(np.maximum(dispersion.capped(self.lengths) / dispersion(self.lengths), 1))
