@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, SupportsInt
 
 import numpy as np
 
@@ -141,7 +141,7 @@ def _rows(shares: Shares, name: Callable[[int], str]) -> Html:
 
 
 def _joint(shares: Shares, view: View, labels: list[Labels], names: list[str]) -> Html:
-    def level(axis: int, at: int) -> str:
+    def level(axis: int, at: SupportsInt) -> str:
         return clip(labels[axis].level(view.levels[axis], int(at)).removeprefix("= "), _LONGEST_LABEL)
 
     def cell(place: int) -> Html:

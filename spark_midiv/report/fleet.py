@@ -82,7 +82,7 @@ def _rule(digest: Digest) -> str:
     floor = f" and a divergence of at least {settings['min_divergence']:g}" if settings["min_divergence"] else ""
     rule = f"An outlier lies above the cut and has a q-value of at most {settings['fdr']:g}{floor}."
     if deciding_cut(digest) is None:
-        rule += " Here the q-values decide: k-means splits even a clean fleet in two."
+        rule += " Here the q-values decide, since the cut splits even a clean fleet in two."
     return rule
 
 

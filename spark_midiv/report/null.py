@@ -20,8 +20,8 @@ def null_section(digest: Digest) -> Html | None:
         plain[tally.step] = tally.sequences - tally.outliers
     total = sum(plain)
     if digest.summary["totals"]["outliers"] > max(total, _FEWEST_TO_JUDGE):
-        answer = tag("strong", "No: most sequences are flagged.")
-        return section("null", title, tag("p", answer, " The whole fleet may have moved from its reference."))
+        moved = tag("strong", "No: most sequences are flagged.")
+        return section("null", title, tag("p", moved, " The whole fleet may have moved from its reference."))
     if total < _FEWEST_TO_JUDGE:
         return section("null", title, tag("p", f"Too few sequences are left unflagged to tell ({total:,})."))
     height, top = 110, 1.1 * max(*plain, 2 * total / P_VALUE_STEPS)
@@ -53,7 +53,7 @@ def _judge(plain: list[int]) -> tuple[str, str]:
 
     def excess(p_value: float) -> tuple[float, float]:
         share = sum(plain[: round(p_value * P_VALUE_STEPS)]) / total
-        return share, (share - p_value) / max(3 * math.sqrt(p_value * (1 - p_value) / total), 0.3 * p_value)
+        return share, (share - p_value) / max(3 * math.sqrt(p_value * (1 - p_value) / total), 0.2 * p_value)
 
     (tenth, tenth_excess), (half, half_excess) = excess(0.1), excess(0.5)
     found = (

@@ -29,7 +29,7 @@ function enliven(listing) {
     const shown = new Set(isExpanded ? found : found.slice(0, FIRST_ROWS));
     for (const row of rows) row.hidden = !shown.has(row);
     const count = wanted ? `${found.length} of ${rows.length} match. ` : "";
-    status.textContent = count + (shown.size < found.length ? `The first ${shown.size} are shown.` : "");
+    status.textContent = count + (shown.size < found.length ? `The first ${shown.size} of ${found.length} are shown.` : "");
     more.hidden = found.length <= FIRST_ROWS;
     more.textContent = isExpanded ? "Show fewer" : `Show all ${found.length}`;
   }

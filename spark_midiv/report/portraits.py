@@ -56,7 +56,7 @@ def _card(digest: Digest, rank: int, portrait: Portrait, contrasts: Contrasts) -
     view, *rest = np.argsort(-contrasts.weight, kind="stable").tolist()
     least = max(_LEAST_SHARE * contrasts.weight[view], _LEAST_SAMPLES / sequence.n_samples)
     others = [other for other in rest if other < len(columns.values) and contrasts.weight[other] >= least]
-    mentioned = Contrasts(*(field[others[:_MOST_OTHER_COLUMNS]] for field in contrasts))
+    mentioned = Contrasts._make(field[others[:_MOST_OTHER_COLUMNS]] for field in contrasts)
     also = [f"Also {text}" for text in sentences(portrait.grid, mentioned, columns.values, columns.value_types)]
     if more := len(others) - len(also):
         also.append(f"And {counted(more, 'more column')}")

@@ -7,6 +7,7 @@ by the same code, partition by partition.
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
+from itertools import count, islice, takewhile
 
 import pandas as pd
 from pyspark.sql import Column, DataFrame, Row
@@ -26,6 +27,7 @@ MOST_LISTED_BRIEFLY = 20
 MOST_PORTRAITS = 12
 MOST_GROUPS = 200
 _MOST_PARTITIONS = 32
+_BATCHES_AT_ONCE = 25
 _LONGEST_TEXT = 1000
 _POINT = ["measure", "p_value", "is_outlier", "time", "name"]
 
@@ -113,7 +115,9 @@ class _Source:
 
 def _tally_by_partition(points: DataFrame, unit: float) -> pd.DataFrame:
     def tally_partition(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        tables = (tallies.tally(batch, unit) for batch in batches)
+        # A tally has a fixed cost that one of Spark's small batches does not repay.
+        chunks = takewhile(len, (list(islice(batches, _BATCHES_AT_ONCE)) for _ in count()))
+        tables = (tallies.tally(pd.concat(chunk, ignore_index=True), unit) for chunk in chunks)
         if (first := next(tables, None)) is not None:
             yield reduce(lambda total, table: tallies.merge([total, table]), tables, first)
 

@@ -28,19 +28,19 @@ def tally(points: pd.DataFrame, unit: float) -> pd.DataFrame:
     measure, p_value, time = (points[name].astype(float) for name in ("measure", "p_value", "time"))
     position = np.arcsinh(measure / unit).clip(-_FARTHEST_POSITION, _FARTHEST_POSITION)
     outliers = points["is_outlier"].astype(np.int64)
-    each = pd.DataFrame({"outliers": outliers, "lowest": measure, "highest": measure, "first": time, "last": time})
+    each = pd.DataFrame(dict(zip(_MERGES, (1, outliers, measure, measure, time, time), strict=True)))
     steps = {
         "measure": position * STEPS_PER_UNIT,
         "p_value": (p_value * P_VALUE_STEPS).clip(upper=P_VALUE_STEPS - 1),
         "time": time.where(measure.notna()),
-        "group": (position * GROUP_STEPS_PER_UNIT).fillna(UNSCORED).where(points["name"].notna()),
+        "group": (position * GROUP_STEPS_PER_UNIT).fillna(UNSCORED),
     }
-    return merge(
-        each.assign(chart=chart, name=points["name"] if chart == "group" else "", step=np.floor(step), sequences=1)
-        .dropna(subset="step")
-        .astype({"step": np.int64})
-        for chart, step in steps.items()
-    )
+    parts = []
+    for chart, step in steps.items():
+        keys = [np.floor(step).rename("step"), *[points["name"]] * (chart == "group")]
+        part = each.groupby(keys).agg(_MERGES).reset_index()
+        parts.append(part.assign(chart=chart, name=part.get("name", "")).astype({"step": np.int64}))
+    return merge(parts)
 
 
 def merge(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
