@@ -77,7 +77,8 @@ def duckdb_counts(folder: Path, cell: str, select: str = "*") -> Any:
 
 
 def duckdb_count(folder: Path, columns: list[str], is_float: bool) -> Fingerprint:
-    sums = [duckdb_counts(folder, cell_sql(c, is_float), "count(*), sum(n), sum(n * n)").fetchone() for c in columns]
+    queries = (duckdb_counts(folder, cell_sql(column, is_float), "count(*), sum(n), sum(n * n)") for column in columns)
+    sums = [query.fetchall()[0] for query in queries]
     return Fingerprint(*map(sum, zip(*sums, strict=True)))
 
 

@@ -16,6 +16,7 @@ from spark_midiv.settings import Settings
 from spark_midiv.stages.counting import counted, parquet_feed, scan
 from spark_midiv.stages.histograms import EVERY_GROUP, unpack
 from spark_midiv.stages.shaping import shape
+from spark_midiv.stages.shaping.source import FileTable
 from tests.counting.fleets import counted_by_hand
 
 
@@ -35,9 +36,8 @@ def read(spark, path, settings):
     return read_table(spark, [str(path)], ReadSettings(), settings)
 
 
-def assert_fast_path_agrees(spark, path, **named):
+def assert_fast_path_agrees(table, **named):
     settings = Settings(**named)
-    table = read(spark, path, settings)
     (fast, fast_counts), (slow, slow_counts) = count(table, settings), count(table, Settings(**named, fast_path=False))
     assert (fast.feed, slow.feed) == ("parquet", "arrow"), fast.warnings
     assert fast.grids == slow.grids
@@ -132,16 +132,17 @@ def test_the_fast_path_reads_folders_as_spark_does(spark, tmp_path):
     for hidden in ("_staging/0.parquet", "day=2024-01-02/line=c/_0.parquet", "day=2024-01-02/line=c/.0.parquet"):
         write(folder / hidden, sequence_id=["hidden"], value=[1])
     named = {"id_cols": ("sequence_id", "day"), "group_col": "line"}
-    counts = assert_fast_path_agrees(spark, folder, **named)
+    table = FileTable(spark.read.parquet(str(folder)), parquet=True, partitions=("day", "line"))
+    counts = assert_fast_path_agrees(table, **named)
     assert sum(map(sum, counts.values())) == 12
     assert ("a/b", "007", date(2024, 1, 1)) in counts
 
     settings = Settings(**named, where="line = 'c'")
-    pruned, own = count(read(spark, folder, settings), settings)
+    pruned, own = count(table, settings)
     assert (pruned.feed, own) == ("parquet", {key: row for key, row in counts.items() if key[0] == "c"})
 
     settings = Settings(**named, where="line = 'c' AND value > 4")
-    filtered, own = count(read(spark, folder, settings), settings)
+    filtered, own = count(table, settings)
     assert (filtered.feed, filtered.warnings, sum(map(sum, own.values()))) == ("arrow", (), 2)
 
 
@@ -164,7 +165,8 @@ def test_the_fast_path_reads_every_type_as_spark_does(spark, tmp_path):
     frame = spark.createDataFrame(spark.sparkContext.parallelize(rows, 1), schema)
     frame.select("*", *(frame[f"`{name}`"].alias(f"id {name}") for name in names)).write.parquet(str(tmp_path / "all"))
     ids = tuple(f"id {name}" for name in names)
-    counts = assert_fast_path_agrees(spark, tmp_path / "all", value_cols=names, id_cols=ids, group_col=ids[-2])
+    table = read(spark, tmp_path / "all", Settings(value_cols=names, id_cols=ids))
+    counts = assert_fast_path_agrees(table, value_cols=names, id_cols=ids, group_col=ids[-2])
     assert len(counts) == 3
 
 
