@@ -25,17 +25,17 @@ def calibration(runner: Runner) -> list[str]:
     # Clean fleets have jobs of their own: outliers in other groups would raise the shared cut, and flatter the result.
     kinds = {case: replace(kind, sequences=100) for case, kind in CALIBRATION.items()}
     (clean,) = runner.simulated({case: replace(kind, outlier_share=0.0) for case, kind in kinds.items()}, 200)
-    (mixed,) = runner.simulated({f"{case} + outliers": kind for case, kind in kinds.items()}, 200)
-    size = f"{runner.fleets(200)} fleets of 100 sequences of each kind"
+    (mixed,) = runner.simulated({f"{case} + outliers": kind for case, kind in kinds.items()}, 100)
+    size = "fleets of 100 sequences of each kind"
     return [
         "### Clean fleets",
-        f"Share of clean fleets with any flag; {size}.",
+        f"Share of clean fleets with any flag; {runner.fleets(200)} {size}.",
         _table(_beside_peers(clean), any_false=".1%"),
         "### p-values",
         "Share of typical sequences whose p-value is at most each level. Uniform p-values give the level itself.",
         table("Kind", _p_values(clean) | _p_values(_by_length(clean)) | _p_values(mixed)),
         "### False discoveries",
-        f"False discovery rate / recall, with a tenth outlying; {size}.",
+        f"False discovery rate / recall, with a tenth outlying; {runner.fleets(100)} {size}.",
         _table(_beside_peers(mixed), false_discoveries=".1%", recall=".2f"),
     ]
 
@@ -43,10 +43,10 @@ def calibration(runner: Runner) -> list[str]:
 def hard(runner: Runner) -> list[str]:
     narrow = {case: kind for case, kind in HARD.items() if kind.columns == 1}
     wide = {case: kind for case, kind in HARD.items() if kind.columns > 1}
-    rows = pd.concat([*runner.simulated(narrow, 50), *runner.simulated(wide, 10)], ignore_index=True)
+    rows = pd.concat([*runner.simulated(narrow, 25), *runner.simulated(wide, 10)], ignore_index=True)
     return [
         "### Hard fleets and regimes",
-        f"F1 / AUC; {runner.fleets(50)} fleets of each kind, and {runner.fleets(10)} where there are several columns.",
+        f"F1 / AUC; {runner.fleets(25)} fleets of each kind, and {runner.fleets(10)} where there are several columns.",
         _table(_beside_peers(rows), f1=".2f", auc=".3f"),
     ]
 
@@ -76,11 +76,11 @@ def lone(runner: Runner) -> list[str]:
 
 def omega(runner: Runner) -> list[str]:
     cases = {case: KINDS[case] for case in ("paper", "one-value", "mild", "lone", "lone-rare")}
-    runs = runner.simulated(cases, 30, lambda _: {}, [{"omega": value} for value in _OMEGAS])
+    runs = runner.simulated(cases, 25, lambda _: {}, [{"omega": value} for value in _OMEGAS])
     figures = {f"ϖ = {value}": _means(rows) for value, rows in zip(_OMEGAS, runs, strict=True)}
     return [
         "### The choice of ϖ",
-        f"AUC / recall / false discovery rate; the same {runner.fleets(30)} fleets of each kind in every column.",
+        f"AUC / recall / false discovery rate; the same {runner.fleets(25)} fleets of each kind in every column.",
         _table(figures, auc=".3f", recall=".2f", false_discoveries=".0%"),
     ]
 

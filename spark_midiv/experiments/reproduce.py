@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if find_spec("matplotlib") is None:
-        raise InputError("reproduce draws with matplotlib, which is not installed; pip install 'spark-midiv[plots]'")
+        raise InputError("reproduce needs matplotlib, from the extra spark-midiv[plots]; run pip install matplotlib")
     folder = local_path(args.output)
     if folder is None:
         raise InputError(f"reproduce writes to this machine's disk, not to {args.output}; give -o a local folder")
