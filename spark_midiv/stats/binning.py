@@ -72,7 +72,7 @@ def _quantiles(points: FloatArray, weights: FloatArray, shares: ArrayLike) -> Fl
 
 
 def _without_atoms(weights: FloatArray, ranges: int) -> FloatArray:
-    """Cap each point's weight at one range's, so that a value that is very common leaves the other ranges to the rest."""
+    """Cap each weight at that of one range, so that a very common value leaves the other ranges to the rest."""
     heaviest = np.sort(weights)[::-1][:ranges]
     caps = (weights.sum() - np.cumsum(heaviest) + heaviest) / (ranges - np.arange(len(heaviest)))
     fits = heaviest <= caps

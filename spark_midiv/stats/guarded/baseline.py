@@ -60,6 +60,7 @@ def learned(fleet: FloatArray) -> Baseline:
     lengths = fleet.sum(axis=1)
     worth, bulk = np.minimum(lengths, np.median(lengths)), np.ones(len(fleet), bool)
     for step in range(7):
+        # A sequence weighs what it is worth in independent samples, so that a very long one cannot be the centre.
         centre = (fleet[bulk] * (worth / lengths)[bulk, None]).sum(axis=0)
         pairs = Pairs.of(fleet, centre)
         bulk = core = least(pairs.dispersion(), lengths, _CORE)
@@ -125,9 +126,9 @@ def _left_out(reference: FloatArray, regimes: list[Rows], centres: FloatArray) -
     for regime, rows in enumerate(regimes):
         own[rows] = regime
     remainder = centres[own] - reference
-    alone = ~remainder.any(axis=1)
+    alone = np.asarray(remainder.sum(axis=1) == 0)
     near = nearness(reference, centres)
-    to_own = (positions(reference) * positions(np.where(alone[:, None], 1.0, remainder))).sum(axis=1)
+    to_own = np.einsum("ik,ik->i", positions(reference), positions(np.where(alone[:, None], 1.0, remainder)))
     near[np.arange(len(own)), own] = np.where(alone, -1.0, to_own)
     best = near.argmax(axis=1)
     return reference, np.where((best == own)[:, None], remainder, centres[best]), alone

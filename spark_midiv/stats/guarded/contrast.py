@@ -12,9 +12,10 @@ from spark_midiv.stats.guarded.lens import Lens
 from spark_midiv.stats.guarded.pairs import Pairs, leading_direction, shares_of
 from spark_midiv.stats.guarded.sampling import Sampling
 from spark_midiv.stats.guarded.tails import allowing_for_estimation
-from spark_midiv.stats.guarded.trend import Trend
+from spark_midiv.stats.guarded.trend import Mask, Trend
 
-LEAST_SEQUENCES = 30
+_LEAST_SEQUENCES = 30
+_MOST_GIANTS = 0.025
 _LEAST_EXPECTED = 4.0
 _LEAST_CHANCE = 0.05
 _DRAWS = 200
@@ -39,8 +40,11 @@ class Contrast:
         cls, method: Method, fleet: Pairs, dispersion: Trend, shape: tuple[int, ...], ordered: int, rng: Generator
     ) -> "Contrast | None":
         """Return the fleet's contrast, or None where no minority shows."""
-        fleet = _without_giants(fleet, dispersion)
-        found = _find(fleet, dispersion, shape, ordered) if len(fleet.lengths) >= LEAST_SEQUENCES else None
+        giants = _giants(fleet, dispersion)
+        if len(giants) < _LEAST_SEQUENCES or giants.mean() > _MOST_GIANTS:
+            return None
+        fleet = fleet.take(~giants)
+        found = _find(fleet, dispersion, shape, ordered)
         if found is None:
             return None
         departure, majority, minority = found
@@ -100,10 +104,10 @@ def _difference(method: Method, majority: FloatArray, minority: FloatArray, pair
     return np.asarray(difference / np.sqrt(pairs.lengths))
 
 
-def _without_giants(fleet: Pairs, dispersion: Trend) -> Pairs:
-    """Leave out sequences so far away that they need no direction to be found, and would set it."""
-    cells = max(np.count_nonzero(fleet.centres[0] * np.median(fleet.effective(dispersion)) > 1) - 1, 1)
-    return fleet.take(fleet.dispersion() < dispersion(fleet.lengths) * (2 + 80 / cells))
+def _giants(fleet: Pairs, dispersion: Trend) -> Mask:
+    """Mark sequences so far away that they need no direction to be found, and would set it."""
+    cells = max(int(np.sum(fleet.centres[0] * np.median(fleet.effective(dispersion)) > 1)) - 1, 1)
+    return np.asarray(fleet.dispersion() > dispersion(fleet.lengths) * (2 + 80 / cells))
 
 
 def _find(

@@ -12,7 +12,15 @@ from spark_midiv.stats.guarded.pairs import leading_direction, unit_rows
 
 _MOST_CELLS_TRIED = 3
 _SIDES = np.array([0.0, 1.0, 0.5])
-_SIDE_PRIORS = np.log([0.45, 0.45, 0.1])
+_SIDE_PRIORS = np.array([0.45, 0.45, 0.1])
+
+
+class Candidate(NamedTuple):
+    """A unit direction, its prior probability, and how many dimensions it was free to turn in."""
+
+    direction: FloatArray
+    prior: float
+    freedom: int
 
 
 class Departure(NamedTuple):
@@ -49,25 +57,17 @@ def find_departure(
     ``residuals`` are centred, and have unit variance in every direction but that of ``roots``, the square roots of the
     typical shares. A direction learned from the fleet pays for each dimension that it was free to turn in.
     """
-    basis = np.linalg.qr(np.vstack([roots, shapes * roots]).T)[0].T[1:]
-    cells = _likeliest_cells(residuals, roots)
-    spaces = [basis] * (len(basis) > 2) + [None]
-    learned = [_learn(residuals, reach, space) for space in spaces]
-    directions = np.vstack([basis[:2], cells, *learned])
-    freedom = np.array(
-        [0] * (len(directions) - len(spaces)) + [len(roots) - 2 if s is None else len(s) - 1 for s in spaces]
-    )
-    priors = np.log([0.2, 0.15][: len(basis)] + [0.15 / len(roots)] * len(cells) + [0.25] * len(spaces))
-
-    sides = np.tile(_SIDES, len(directions))
-    directions, freedom = np.repeat(directions, len(_SIDES), axis=0), np.repeat(freedom, len(_SIDES))
+    candidates = zip(*_candidates(residuals, reach, roots, shapes), strict=True)
+    directions, priors, freedom = (np.repeat(part, len(_SIDES), axis=0) for part in candidates)
+    sides, side_priors = np.resize(_SIDES, len(priors)), np.resize(_SIDE_PRIORS, len(priors))
     fits = fit_mixtures(directions @ residuals.T, reach, sides)
     information = fits.share * len(reach) * fits.step**2 / 2
     penalty = freedom / 2 * (1 + np.log1p(information / np.maximum(freedom, 1)))
-    evidence = fits.gain - penalty + np.add.outer(priors, _SIDE_PRIORS).ravel()
+    evidence = fits.gain - penalty + np.log(priors * side_priors)
     if logsumexp(evidence) < 0:
         return None
 
+    # The few sequences of a minority say little of its side, so the belief in each side is kept.
     best, weights = evidence.argmax(), softmax(evidence)
     aligned = np.sign(directions @ directions[best]) * (1 if sides[best] < 1 else -1)
     direction = unit_rows(((weights * aligned) @ directions)[None])
@@ -78,18 +78,25 @@ def find_departure(
     return Departure(direction[0], final.majority[0], final.step[0], float(chance), behind, float(certainty))
 
 
+def _candidates(residuals: FloatArray, reach: FloatArray, roots: FloatArray, shapes: FloatArray) -> list[Candidate]:
+    smooth = np.linalg.qr(np.vstack([roots, shapes * roots]).T)[0].T[1:]
+    candidates = [Candidate(direction, 0.2, 0) for direction in smooth[:2]]
+    candidates += [Candidate(direction, 0.15 / len(roots), 0) for direction in _likeliest_cells(residuals, roots)]
+    if len(smooth) > 2:
+        candidates.append(Candidate(_learn(residuals @ smooth.T, reach) @ smooth, 0.2, len(smooth) - 1))
+    return [*candidates, Candidate(_learn(residuals, reach), 0.25, len(roots) - 2)]
+
+
 def _likeliest_cells(residuals: FloatArray, roots: FloatArray) -> FloatArray:
     """Return the directions in which one cell gains on all others, for the cells that vary most."""
     cells = np.argsort((residuals**2).mean(axis=0) / (1 - roots**2 + 1e-9))[-_MOST_CELLS_TRIED:]
     return unit_rows((np.arange(len(roots)) == cells[:, None]) - np.outer(roots[cells], roots))
 
 
-def _learn(residuals: FloatArray, reach: FloatArray, space: FloatArray | None) -> FloatArray:
-    """Return the direction within a space that best fits a minority, starting from both ends of the widest one."""
-    points = residuals if space is None else residuals @ space.T
+def _learn(points: FloatArray, reach: FloatArray) -> FloatArray:
+    """Return the direction that best fits a minority, starting from both ends of the widest one."""
     directions = np.outer([1, -1], leading_direction(points))
     for _ in range(4):
         fits = fit_mixtures(directions @ points.T, reach, np.zeros(2), rounds=3)
         directions = unit_rows(fits.membership * reach @ points)
-    best = directions[fits.gain.argmax()]
-    return np.asarray(best if space is None else best @ space)
+    return np.asarray(directions[fits.gain.argmax()])

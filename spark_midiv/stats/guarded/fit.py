@@ -10,15 +10,17 @@ from scipy.special import ndtr
 from spark_midiv.stats.cells import Bins, Grid, IntArray
 from spark_midiv.stats.fitted import FloatArray, Measures, Method, Sequences
 from spark_midiv.stats.guarded.baseline import Baseline, learned, referred
+from spark_midiv.stats.guarded.consensus import Consensus
 from spark_midiv.stats.guarded.lens import Lens, lenses_of
 from spark_midiv.stats.guarded.omega import best_omega
 from spark_midiv.stats.guarded.pairs import shares_of
 from spark_midiv.stats.guarded.saving import decode, encode
 from spark_midiv.stats.guarded.tails import strongest
-from spark_midiv.stats.guarded.view import ViewFit
+from spark_midiv.stats.guarded.view import Findings, ViewFit
 
 _ENOUGH_SEQUENCES = 20
 _WEIGHT_IF_UNCERTAIN, _WEIGHT_IF_CERTAIN = 0.95, 0.75
+_CONSENSUS_SEQUENCES = 300
 _CELLS_AT_ONCE = 2**16
 
 
@@ -28,12 +30,13 @@ class Parameters:
 
     omega: float
     views: tuple[ViewFit, ...]
+    consensus: Consensus | None
     warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class GuardedFit:
-    """Scores a sequence by the strongest of its tests: one for each lens on each view, and each shared departure."""
+    """Scores a sequence by the strongest of its tests: each lens on each view, their consensus, and each contrast."""
 
     grid: Grid
     method: Method
@@ -49,8 +52,10 @@ class GuardedFit:
             rng = np.random.default_rng(method.seed)
             parts = zip(_lenses(grid, method, omega), grid.views, tables, baselines, strict=True)
             views = (ViewFit.fit(lenses, view.shape, table, baseline, rng) for lenses, view, table, baseline in parts)
+            parameters = Parameters(omega, tuple(views), None, warnings)
+            consensus = cls(grid, method, parameters)._consensus(fleet.counts)
             # Passing through the saved form makes a model score exactly as the run that wrote it.
-            return cls.from_json(grid, method, encode(Parameters(omega, tuple(views), warnings)))
+            return cls.from_json(grid, method, encode(replace(parameters, consensus=consensus)))
 
         if isinstance(method.omega, str):
             return best_omega(fit_at, lambda fitted: fitted.measure(fleet.counts).score)
@@ -90,10 +95,22 @@ class GuardedFit:
         return cls(grid, method, decode(Parameters, saved))
 
     def _measure(self, counts: IntArray) -> tuple[FloatArray, FloatArray]:
+        found = self._by_view(counts)
+        scores = [score for view in found for score in view.scores]
+        if consensus := self.parameters.consensus:
+            scores.append(consensus.score(scores))
+        scores += [side for view in found for side in view.sides]
+        return np.max([view.divergences for view in found], axis=0), strongest(np.array(scores), self._weights)
+
+    def _by_view(self, counts: IntArray) -> list[Findings]:
         parts = zip(self.parameters.views, self._lenses, self.grid.slices, strict=True)
-        found = [view.measure(lenses, counts[:, cells].astype(np.float64)) for view, lenses, cells in parts]
-        scores = [score for _, plain, _ in found for score in plain] + [side for *_, sides in found for side in sides]
-        return np.max([divergence for divergence, *_ in found], axis=0), strongest(np.array(scores), self._weights)
+        return [view.measure(lenses, counts[:, cells].astype(np.float64)) for view, lenses, cells in parts]
+
+    def _consensus(self, counts: IntArray) -> Consensus | None:
+        if len(self.grid.bins) == 1 or len(counts) < _ENOUGH_SEQUENCES:
+            return None
+        found = self._by_view(counts[:: max(len(counts) // _CONSENSUS_SEQUENCES, 1)])
+        return Consensus.fit([score for view in found for score in view.scores])
 
     @cached_property
     def _lenses(self) -> list[tuple[Lens, ...]]:
@@ -108,8 +125,9 @@ class GuardedFit:
         most = (_WEIGHT_IF_UNCERTAIN, _WEIGHT_IF_CERTAIN)
         contrasts = [view.contrast for view in views if view.contrast]
         share = max((sum(one.weights) * np.interp(one.certainty, (0, 1), most) for one in contrasts), default=0.0)
-        plain = sum(len(view.lenses) for view in views)
-        return np.append(np.full(plain, (1 - share) / plain), share * shares_of(sides))
+        lenses = sum(len(view.lenses) for view in views)
+        plain = np.array([1.0] * lenses + [lenses] * bool(self.parameters.consensus))
+        return np.append((1 - share) * shares_of(plain), share * shares_of(sides))
 
 
 def _bins(grid: Grid, view: int) -> Bins | None:

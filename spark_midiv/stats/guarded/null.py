@@ -12,6 +12,7 @@ from spark_midiv.stats.guarded.trend import Mask, Trend, span_of
 
 _CUT, _CUT_IF_KNOWN = 3.2, 5.0
 _ROUNDS = 12
+# A tail is the reciprocal of Student's degrees of freedom. These were set on simulated fleets and on real ones.
 _TAIL, _TAIL_IF_DISPERSED, _TAIL_PER_SPREAD, _MOST_TAIL = 0.022, 0.025, 0.3, 0.07
 
 
@@ -59,10 +60,10 @@ class Null:
 
     def score(self, ratios: Ratios) -> FloatArray:
         """Return normal scores. The tail is heavier for fewer sequences, and for those unlike independent draws."""
-        beyond_sampling = 1 - 1 / np.maximum(self.spike(ratios.lengths) + self.rest(ratios.lengths), 1)
+        dispersed = 1 - 1 / np.maximum(self.spike(ratios.lengths) + self.rest(ratios.lengths), 1)
         uneven = np.clip(_TAIL_PER_SPREAD * (self.spread - ratios.sampling_spread), 0, _MOST_TAIL)
-        freedom = 1 / (1 / (self.sequences + 2) + _TAIL + _TAIL_IF_DISPERSED * beyond_sampling + uneven)
-        return allowing_for_estimation(self._exact_score(ratios), freedom)
+        tail = 1 / (self.sequences + 2) + _TAIL + _TAIL_IF_DISPERSED * dispersed + uneven
+        return allowing_for_estimation(self._exact_score(ratios), 1 / tail)
 
     def _exact_score(self, ratios: Ratios) -> FloatArray:
         spike, rest = self.spike(ratios.lengths), self.rest(ratios.lengths)

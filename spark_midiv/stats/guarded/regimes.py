@@ -8,7 +8,7 @@ from spark_midiv.stats.guarded.pairs import leading_direction, shares_of
 
 Rows = NDArray[np.intp]
 
-MAX_REGIMES = 48
+_MOST_REGIMES = 48
 _WIDE = 0.005
 _LEAST_GAIN = 0.1
 _CUTS_WEIGHT = 2.0
@@ -17,8 +17,9 @@ _CUTS_WEIGHT = 2.0
 def find_regimes(counts: FloatArray, ordered: bool) -> list[Rows]:
     """Return the rows of each regime. Sets are halved, coarsest first, for as long as they have more than one mode."""
     points, lengths = np.sqrt(shares_of(counts)), counts.sum(axis=1)
-    waiting, settled = [np.arange(len(counts))], []
-    while waiting and len(waiting) + len(settled) < MAX_REGIMES:
+    waiting: list[Rows] = [np.arange(len(counts))]
+    settled: list[Rows] = []
+    while waiting and len(waiting) + len(settled) < _MOST_REGIMES:
         rows = waiting.pop(0)
         parts = _halves(points[rows], lengths[rows], ordered) if len(rows) > 1 else []
         waiting += [rows[part] for part in parts]
@@ -46,7 +47,7 @@ def _halves(points: FloatArray, lengths: FloatArray, ordered: bool) -> list[Rows
     centred = points - np.average(points, axis=0, weights=weights)
     along = centred @ leading_direction(centred * np.sqrt(weights)[:, None])
     order = np.argsort(along, kind="stable")
-    along, cells = along[order], np.count_nonzero(points.any(axis=0))
+    along, cells = along[order], int(np.count_nonzero(points.any(axis=0)))
     for cut in (_gap(along), _wide_cut(along, centred[order], ordered)):
         if cut and _beyond_sampling(along, lengths[order], cut, cells):
             return [order[:cut], order[cut:]]

@@ -5,7 +5,7 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from spark_midiv.stats.fitted import FloatArray
 
-LOWEST_SCORE = -8.0
+_LOWEST_SCORE = -8.0
 
 
 def two_part_score(value: FloatArray, spike: FloatArray, rest: FloatArray, freedom: FloatArray) -> FloatArray:
@@ -38,9 +38,9 @@ def allowing_for_estimation(score: FloatArray, freedom: FloatArray | float) -> F
 
 def strongest(scores: FloatArray, weights: FloatArray) -> FloatArray:
     """Return the score of the least weighted p-value in each column, by Šidák's rule. The weights sum to 1."""
-    scores = np.maximum(scores, LOWEST_SCORE)
+    scores = np.maximum(scores, _LOWEST_SCORE)
     # The hazard -log(1 - p) is exponential under the null, and so is the least of hazard / weight.
-    near = np.minimum(scores, -LOWEST_SCORE)
+    near = np.minimum(scores, -_LOWEST_SCORE)
     log_hazards = np.where(scores > near, log_ndtr(-scores), np.log(-log_ndtr(near)))
     least = (log_hazards - np.log(weights)[:, None]).min(axis=0)
     return np.asarray(np.where(least < -30, -ndtri_exp(np.minimum(least, -30)), ndtri_exp(-np.exp(least.clip(-30)))))

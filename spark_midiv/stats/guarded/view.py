@@ -1,6 +1,7 @@
 """One view of the histograms, fitted: its centres, its dispersion, a null for each lens, and perhaps a contrast."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -19,8 +20,18 @@ _LEAST_EXAMPLES = 3
 _MINORITY_SCORE = 2.5
 
 
+class Findings(NamedTuple):
+    """The divergences cell by cell, the scores through each lens, and those on each side of the contrast."""
+
+    divergences: FloatArray
+    scores: list[FloatArray]
+    sides: list[FloatArray]
+
+
 @dataclass(frozen=True)
 class LensFit:
+    """What turns the divergences through one lens into scores."""
+
     discount: Discount
     sampling: Sampling
     null: Null
@@ -47,6 +58,8 @@ class LensFit:
 
 @dataclass(frozen=True)
 class ViewFit:
+    """``centres`` has a row of counts for each regime; divergences are divided by ``widening`` to be scored."""
+
     centres: FloatArray
     dispersion: Trend
     widening: float
@@ -78,18 +91,15 @@ class ViewFit:
         """The belief in each of the contrast's two sides; nothing without a contrast."""
         return self.contrast.weights if self.contrast else ()
 
-    def measure(
-        self, lenses: tuple[Lens, ...], counts: FloatArray
-    ) -> tuple[FloatArray, list[FloatArray], list[FloatArray]]:
-        """Return the divergences cell by cell, the scores through each lens, and those on each side of the contrast."""
+    def measure(self, lenses: tuple[Lens, ...], counts: FloatArray) -> Findings:
         pairs = paired(counts, self.centres)
         effective, lengths = pairs.effective(self.dispersion), self.dispersion.capped(pairs.lengths)
         seen = [lens.compare(pairs, effective) for lens in lenses]
         scores = [fit.score(one, lengths, self.widening) for fit, one in zip(self.lenses, seen, strict=True)]
         if not self.contrast:
-            return seen[0].divergences, scores, []
+            return Findings(seen[0].divergences, scores, [])
         ahead = self.contrast.score(lenses[0].method, pairs, self.dispersion)
-        return seen[0].divergences, scores, [ahead, -ahead]
+        return Findings(seen[0].divergences, scores, [ahead, -ahead])
 
 
 def _ratios(divergences: FloatArray, lengths: FloatArray, sampling: Sampling) -> Ratios:

@@ -1,0 +1,79 @@
+"""False flags and power on simulated fleets, and on the public sets. `spark-midiv reproduce` measures them at size."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from spark_midiv.experiments.fleets import draw_fleet
+from spark_midiv.experiments.kinds import CALIBRATION, HARD
+from tests.method.fitting import TWELVE_VALUES, auc, binomial, count, f1, fit, flags, grid_of, measure, measure_fleet
+
+
+@pytest.mark.parametrize("kind", CALIBRATION)
+def test_p_values_of_clean_fleets_are_uniform_or_conservative(kind):
+    found = [measure_fleet(draw_fleet(kind, seed, outlier_share=0, sequences=100)) for seed in range(12)]
+    p_values = np.concatenate([one.p_value for one in found])
+    for level in (0.01, 0.05, 0.5):
+        assert (p_values <= level).mean() <= level + 2 * np.sqrt(level * (1 - level) / len(p_values))
+    assert sum(flags(one).any() for one in found) <= 2
+
+
+@pytest.mark.parametrize("kind", HARD)
+def test_hard_fleets_are_solved(kind):
+    fleet = draw_fleet(kind, sequences=100 if kind == "twenty-columns" else 200)
+    assert f1(flags(measure_fleet(fleet)), fleet.plan.is_outlier) >= 0.9
+
+
+@pytest.mark.parametrize("kind", ["paper", "wider", "float-shift"])
+def test_a_small_shared_departure_is_ranked_nearly_as_by_the_likelihood_ratio(kind):
+    fleets = [draw_fleet(kind, seed) for seed in range(8)]
+    ours = [auc(measure_fleet(fleet).score, fleet.plan.is_outlier) for fleet in fleets]
+    limit = [auc(fleet.likelihood_ratio(), fleet.plan.is_outlier) for fleet in fleets]
+    assert np.mean(ours) >= np.mean(limit) - 0.03
+
+
+def test_a_mild_shared_departure_is_flagged_within_the_false_discovery_rate():
+    fleets = [draw_fleet("mild", seed) for seed in range(10)]
+    flagged = np.concatenate([flags(measure_fleet(fleet)) for fleet in fleets])
+    truth = np.concatenate([fleet.plan.is_outlier for fleet in fleets])
+    assert flagged[truth].mean() >= 0.8
+    assert (~truth[flagged]).mean() <= 0.05 + 2 * np.sqrt(0.05 * 0.95 / flagged.sum())
+
+
+def test_a_lone_outlier_is_flagged_beside_a_shared_departure_of_another_kind():
+    odd = binomial(0.45) * (1 + 0.4 * (np.arange(12) % 2))
+    shares = np.vstack([odd / odd.sum(), binomial(np.repeat([0.465, 0.45], [20, 179]))])
+    counts = np.pad(np.random.default_rng(0).multinomial(2000, shares), ((0, 0), (0, 4)))
+    assert flags(measure(TWELVE_VALUES, counts))[0]
+
+
+def test_a_slight_change_in_every_column_adds_up():
+    values = np.random.default_rng(0).normal(size=(10, 100, 200))
+    values[:, 0] += 0.2
+    columns = [column.ravel() for column in values]
+    grid = grid_of(columns)
+    assert flags(measure(grid, count(grid, np.repeat(np.arange(100), 200), columns)))[0]
+
+
+def test_omega_auto_grows_where_outliers_gain_in_a_rare_cell():
+    shares = np.tile(binomial(0.45), (100, 1))
+    shares[:2, 11] += 0.0006
+    counts = np.random.default_rng(0).multinomial(50_000, shares / shares.sum(axis=1, keepdims=True))
+    assert fit(TWELVE_VALUES, np.pad(counts, ((0, 0), (0, 4))), omega="auto").facts["omega"] > 1
+
+
+def measure_public(folder):
+    parts = [pd.read_parquet(folder / f"{name}.parquet") for name in ("samples", "reference")]
+    columns = [[part[name].to_numpy(float) for name in part.columns[2:]] for part in parts]
+    grid = grid_of(columns[1])
+    ids = [pd.factorize(part.sequence_id) for part in parts]
+    counts, reference = (count(grid, codes, values) for (codes, _), values in zip(ids, columns, strict=True))
+    labels = pd.read_csv(folder / "labels.csv", index_col="sequence_id").is_outlier
+    return measure(grid, counts, reference), labels[ids[0][1]].to_numpy(bool)
+
+
+def test_the_public_sets_are_ranked_well_with_few_false_flags(public_data):
+    names = ["mitbih_rr", "mitbih_rr_diff", "nab_machine_temp", "skab_pump"]
+    results = [measure_public(public_data / name) for name in names]
+    assert np.mean([auc(found.score, truth) for found, truth in results]) >= 0.88
+    assert max(flags(found)[~truth].mean() for found, truth in results) <= 0.05
