@@ -153,7 +153,8 @@ def _wider(name: str, examples: dict["DataType", str], settings: Settings) -> st
         return next(iter(held), "string") if is_needed or "struct" not in "".join(held) else None
     if items <= _WHOLE:
         return around.format("bigint")
-    if all(kind in (*_WHOLE, "float", "double") or kind.startswith("decimal") for kind in items):
+    # As doubles, long ids would merge.
+    if not is_key and all(kind in (*_WHOLE, "float", "double") or kind.startswith("decimal") for kind in items):
         return around.format("double")
     if is_key and set(held) <= {*_WHOLE, "string"}:
         return "string"

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
+from spark_midiv.errors import InputError
 from spark_midiv.io.storage import hadoop_path
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ class Disk:
     def entry(self, path: str) -> Entry | None:
         path = os.path.abspath(path)  # noqa: PTH100  resolve() would rename a file that is a link
         file = Path(path)
+        if file.is_fifo() or file.is_char_device():
+            raise InputError(f"{path} is a pipe or a device, which can be read only once; save it to a file first")
         return Entry(path, file.is_dir(), file.stat().st_size) if file.exists() else None
 
     def children(self, folder: str) -> list[Entry]:

@@ -108,7 +108,7 @@ def test_damage_inside_a_file_is_reported_with_its_name(spark, tmp_path, monkeyp
     for name, content in files.items():
         samples = samples_of(spark, write(tmp_path / name, content))
         with pytest.raises(InputError, match=f"{name} cannot be read: it is truncated, corrupt"), explained():
-            samples.frame.groupBy().sum().collect()
+            samples.frame.selectExpr("max(id_0)", "sum(value_0)").collect()
 
 
 def test_a_delta_table_is_not_read_as_bare_parquet(spark, tmp_path):

@@ -106,14 +106,14 @@ def _by_words(above: Sequence[Row], kinds: dict[int, str], width: int) -> int | 
     full = [index for index, row in enumerate(above) if _could_name(row, width)]
     merits = {index: (_misfits(above[index], kinds), len(set(above[index].cells) - {"", "-"})) for index in full}
     index = max(reversed(full), key=merits.__getitem__, default=None)
-    if index and index - 1 in full and merits[index - 1] >= merits[index] and _are_units(above[index]):
+    if index and width > 1 and index - 1 in full and merits[index - 1] >= merits[index] and _are_units(above[index]):
         return index - 1
     return index
 
 
 def _could_name(row: Row, width: int) -> bool:
     if width == 1:
-        return not row.cells[0].startswith("#")
+        return len(row.cells) == 1 and not row.cells[0].startswith("#")
     cells = row.cells[row.cells[0] == "#" :]
     # A header with a name too few or too many is to be refused, not skipped as a title.
     is_as_wide = abs(len(cells) - width) <= (cells[-1:] == [""] or (width > 2 and not any(map(is_number, cells))))
@@ -137,7 +137,7 @@ def _has_units(body: Sequence[Row], kinds: dict[int, str]) -> bool:
 
 def _numbers_the_columns(row: Row, body: Sequence[Row]) -> bool:
     """Say whether a first row of numbers names the columns, as 0, 1, 2 do, or 101, 102, 105 above fractions."""
-    names = row.cells[1:] if row.cells[0] == "" else row.cells
+    names = row.cells if is_number(row.cells[0]) else row.cells[1:]
     if len(names) < 3 or not all(map(_WHOLE.fullmatch, names)) or len(set(names)) < len(names):
         return False
     rests = [other.cells[-len(names) :][:JUDGED_COLUMNS] for other in body[:50]]

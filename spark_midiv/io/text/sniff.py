@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from spark_midiv.errors import InputError
-from spark_midiv.io.settings import SEPARATORS, ReadSettings
+from spark_midiv.io.settings import SEPARATORS, SPACES, ReadSettings
 from spark_midiv.io.text.dialect import Dialect, Grammar
 from spark_midiv.io.text.header import JUDGED_COLUMNS, Row, find_header, hits, is_like, kind_of, later, width_of
 
@@ -23,6 +23,8 @@ def sniff(lines: Sequence[str], told: ReadSettings, wanted: Collection[str], pat
         raise _too_wide(path)
     grammars = _grammars(below, told.separator or (hint[1] if hint else None))
     grammar, rows = max(((one, _rows(one, below)) for one in grammars), key=lambda pair: _merit(pair[1], wanted))
+    if rows and grammar.separator == SPACES and width_of(rows) == 1:  # The few spaces are part of the text.
+        grammar, rows = grammars[-1], _rows(grammars[-1], below)
     if not rows:
         return None
     if width_of(rows) > MAX_COLUMNS:

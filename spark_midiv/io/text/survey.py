@@ -100,9 +100,9 @@ def survey_of(files: Sequence[File], form: str, told: ReadSettings, settings: Se
         if form == "json":
             plan = _json_plan(survey, excerpt, most)
         else:
-            if not (dialect and dialect.header_line and tuple(excerpt.head[: len(dialect.above)]) == dialect.above):
+            if not (dialect and _starts_alike(excerpt, dialect)):
                 dialect = sniff(excerpt.head, told, wanted, excerpt.file.path)
-            plan = dialect and _delimited_plan(survey, excerpt, dialect, most, told.multiline)
+            plan = _delimited_plan(survey, excerpt, dialect, most, told.multiline) if dialect else None
         if plan:
             survey.plans.append(plan)
         else:
@@ -127,6 +127,16 @@ def _excerpts(files: Sequence[File], sampled: set[File], encoding: str | None) -
     with ThreadPoolExecutor(16) as pool:
         for start in range(0, len(files), 256):
             yield from pool.map(excerpt, files[start : start + 256])
+
+
+def _starts_alike(excerpt: Excerpt, dialect: Dialect) -> bool:
+    """Say whether the previous file's dialect serves, which spares sniffing each of thousands."""
+    if dialect.header_line:
+        return tuple(excerpt.head[: len(dialect.above)]) == dialect.above
+    first = "".join(excerpt.head[:1])
+    return (
+        len(dialect.names) == 1 and not dialect.above and is_number(first) and dialect.grammar.split(first) == [first]
+    )
 
 
 def _spread(items: Sequence[Any], most: int) -> Sequence[Any]:

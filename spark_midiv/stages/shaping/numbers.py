@@ -107,9 +107,9 @@ def number_sql(field: Field, spelling: Spelling) -> str:
     decimal = decimal_of(field, spelling)
     text = f"trim({field.sql})"
     units = Counter(unit[0] for text in field.sample or () if (unit := _UNIT.search(text)))
-    for unit, times in units.most_common(1):
+    for commonest, times in units.most_common(1):
         if 2 * times > len(present(field.sample or (), spelling)):
-            text = f"replace({text}, {literal(unit)}, '')"
+            text = f"replace({text}, {literal(commonest)}, '')"
     marks = literal(f'{decimal}\u2212{"," if decimal == "." else "."}{_GAPS}"')
     signed = f"regexp_replace(translate({text}, {marks}, '.-'), {literal('^[(](.*)[)]$|^(.*)-$')}, {literal('-$1$2')})"
     readings = [f"IF({text} RLIKE {literal(_NUMBER[decimal].pattern)}, try_cast({signed} AS DOUBLE), NULL)"]
