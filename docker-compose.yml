@@ -22,15 +22,13 @@ x-build: &build
   context: .
   args: [BASE_IMAGE, PIP_INDEX_URL, PIP_TRUSTED_HOST, PIP_NO_INDEX, http_proxy, https_proxy, no_proxy]
 
+# Workers retry until the master answers. With depends_on, docker-compose 1.29 would want --profile on every run.
 x-worker: &worker
   <<: *container
   profiles: [cluster]
   command: >-
     spark-class org.apache.spark.deploy.worker.Worker spark://master:7077
     --cores ${WORKER_CORES:-1} --memory ${WORKER_MEMORY:-2g} --work-dir /tmp/worker
-  depends_on:
-    master:
-      condition: service_healthy
 
 services:
   demo:
@@ -73,4 +71,7 @@ services:
     environment:
       WORKER_CORES: ${WORKER_CORES:-1}
       SUBMIT_OPTIONS: ${SUBMIT_OPTIONS:-}
-    depends_on: [master, worker-1, worker-2]
+    depends_on:
+      master: {condition: service_healthy}
+      worker-1: {condition: service_started}
+      worker-2: {condition: service_started}
