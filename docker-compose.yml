@@ -54,7 +54,7 @@ services:
     healthcheck:
       test: [CMD, bash, -c, "</dev/tcp/master/8080"]
       interval: 3s
-      retries: 60
+      retries: 200
 
   worker-1:
     <<: *worker

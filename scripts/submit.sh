@@ -16,4 +16,5 @@ exec spark-submit --master spark://master:7077 \
     --conf spark.driver.host="$(hostname -i)" \
     --conf spark.cores.max=$((2 * WORKER_CORES)) \
     --conf spark.scheduler.minRegisteredResourcesRatio=1 \
+    --conf spark.scheduler.maxRegisteredResourcesWaitingTime=180s \
     ${SUBMIT_OPTIONS:-} "$here/jobs/detect.py" "$@"
