@@ -14,7 +14,7 @@ from spark_midiv.outcome import Outcome
 from spark_midiv.settings import Settings
 from spark_midiv.stages.calibrate import calibrate
 from spark_midiv.stages.census import Census, take_census
-from spark_midiv.stages.cluster import find_boundary, flag
+from spark_midiv.stages.cluster import find_boundary, flag, weighted_points
 from spark_midiv.stages.counting import counted
 from spark_midiv.stages.explain import explain
 from spark_midiv.stages.fit import LEAST_SEQUENCES, Counted, fit_fleets
@@ -46,9 +46,9 @@ def run_detect(
         with run.watch.stage("measure"):
             measured = measure(histograms.frame, learned.fits, NOT_IN_REFERENCE if known else SMALL_GROUP)
             scored = run.keep(calibrate(measured, census, settings.fdr))
-            scored.count()
+            points = weighted_points(scored, settings)
         with run.watch.stage("cluster"):
-            model = Model(settings, samples.columns, learned.fits, find_boundary(scored, settings))
+            model = Model(settings, samples.columns, learned.fits, find_boundary(scored, points, settings))
         yield run.finish(scored, model, census), model
 
 

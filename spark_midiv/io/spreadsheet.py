@@ -1,6 +1,5 @@
 """``outliers.csv``, written so that a spreadsheet shows users' text and never runs it."""
 
-import codecs
 import csv
 import re
 import shutil
@@ -35,10 +34,9 @@ def write_outliers(path: Path, outcome: Outcome) -> None:
         text.seek(0)
         plain = all(line.isascii() for line in text)
         text.seek(0)
-        with path.open("wb") as file:
-            # Without the mark, Excel reads UTF-8 as a legacy code page.
-            file.write(b"" if plain else codecs.BOM_UTF8)
-            shutil.copyfileobj(text.buffer, file)
+        # Without the byte-order mark, Excel reads UTF-8 as a legacy code page.
+        with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
+            shutil.copyfileobj(text, file)
 
 
 def as_cell(value: Any) -> Any:

@@ -85,7 +85,7 @@ class DetectorReader(_Reader):
         return _restored(self._make(reference=reference), metadata)
 
 
-def _restored(instance: Params, metadata: dict[str, Any]) -> Params:
+def _restored(instance: Any, metadata: dict[str, Any]) -> Any:
     instance._resetUid(metadata["uid"])
     DefaultParamsReader.getAndSetParams(instance, metadata)
     return instance

@@ -1,12 +1,12 @@
 """Split the scores in two with k-means, and flag the upper cluster."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 from pyspark.ml.clustering import KMeans
 from pyspark.ml.functions import array_to_vector
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from spark_midiv.settings import Settings
@@ -14,25 +14,33 @@ from spark_midiv.stages.histograms import FLEET
 from spark_midiv.stats.two_means import two_means_cut
 
 Boundary = float | Mapping[str, float]
+Point = tuple[float, int]
 
 # Clipped, one giant cannot take a cluster for itself and leave milder outliers with the typical sequences.
 SCORE_CLIP = (-3.0, 6.0)
 
 
-def find_boundary(scored: DataFrame, settings: Settings) -> Boundary:
-    """Return the score above which a sequence is in the upper cluster."""
+def weighted_points(scored: DataFrame, settings: Settings) -> list[Point]:
+    """Return what k-means is to cluster: the scores rounded to fine steps, in order, each with its number."""
     score = F.col("score")
-    scored = scored.where(score.isNotNull())
-    if settings.preset != "paper":
-        clipped = F.least(F.greatest(score, F.lit(SCORE_CLIP[0])), F.lit(SCORE_CLIP[1]))
-        lower, upper = _centres(scored, clipped, F.round(clipped * 100), settings.seed)
-        # Typical scores centre on 0 or below. A higher lower centre means that the whole fleet has left its reference.
-        return (min(lower, 0.0) + upper) / 2
-    if settings.group_col is None:
+    if settings.preset == "paper":
         step = F.struct(F.signum(score), F.round(F.log(F.abs(score)) * 1000))
-        lower, upper = _centres(scored, score, step, settings.seed)
-        return lower / 2 + upper / 2
-    return _boundary_by_fleet(scored)
+    else:
+        score = F.least(F.greatest(score, F.lit(SCORE_CLIP[0])), F.lit(SCORE_CLIP[1]))
+        step = F.round(score * 100)
+    steps = scored.where(F.col("score").isNotNull()).groupBy(step.alias("step"))
+    return sorted((value, number) for _, value, number in steps.agg(F.max(score), F.count("*")).collect())
+
+
+def find_boundary(scored: DataFrame, points: list[Point], settings: Settings) -> Boundary:
+    """Return the score above which a sequence is in the upper cluster."""
+    if settings.preset == "paper" and settings.group_col is not None:
+        return _boundary_by_fleet(scored.where(F.col("score").isNotNull()))
+    lower, upper = centres(scored.sparkSession, points, settings.seed)
+    if settings.preset != "paper":
+        # Typical scores centre on 0 or below. A higher lower centre means that the whole fleet has left its reference.
+        lower = min(lower, 0.0)
+    return lower / 2 + upper / 2
 
 
 def flag(scored: DataFrame, boundary: Boundary, settings: Settings) -> DataFrame:
@@ -49,23 +57,22 @@ def flag(scored: DataFrame, boundary: Boundary, settings: Settings) -> DataFrame
     return with_cut.withColumn("is_outlier", F.coalesce(upper & supported & large, F.lit(False))).drop("cut")
 
 
-def _centres(scored: DataFrame, value: Column, step: Column, seed: int) -> tuple[float, float]:
+def centres(spark: SparkSession, points: list[Point], seed: int) -> tuple[float, float]:
     """Return the lower and the upper centre of MLlib's 2-means.
 
-    MLlib's result depends on partitioning, so it is given one sorted partition: the values, rounded to fine steps and
-    weighted by their number. Its tolerance is absolute, so they are scaled to at most 1.
+    Its result depends on partitioning, so it is given one sorted partition. Its tolerance is absolute, so the points
+    are scaled to at most 1.
     """
-    points = sorted(scored.groupBy(step.alias("step")).agg(F.max(value), F.count("*")).drop("step").collect())
     if len(points) < 2:
         only = points[0][0] if points else 0.0
         return only, only
     scale = max(abs(points[0][0]), abs(points[-1][0]))
     rows = [{"x": x / scale, "weight": weight} for x, weight in points]
-    table = _literal_table(scored.sparkSession, "x:double,weight:double", rows)
+    table = _literal_table(spark, "x:double,weight:double", rows)
     features = table.select(array_to_vector(F.array("x")).alias("features"), "weight")
     model = KMeans(k=2, seed=seed, weightCol="weight", initSteps=1, tol=1e-3).fit(features)
-    centres = [float(centre[0]) * scale for centre in model.clusterCenters()]
-    return min(centres), max(centres)
+    found = [float(centre[0]) * scale for centre in model.clusterCenters()]
+    return min(found), max(found)
 
 
 def _boundary_by_fleet(scored: DataFrame) -> dict[str, float]:
@@ -76,7 +83,7 @@ def _boundary_by_fleet(scored: DataFrame) -> dict[str, float]:
     return dict(sorted(map(tuple, cuts.collect())))
 
 
-def _literal_table(spark: SparkSession, fields: str, rows: list[dict[str, object]]) -> DataFrame:
+def _literal_table(spark: SparkSession, fields: str, rows: Sequence[Mapping[str, object]]) -> DataFrame:
     """Return a table of one partition that, unlike one from ``createDataFrame``, needs no Python worker."""
     parsed = F.from_json(F.lit(json.dumps(rows)), f"array<struct<{fields}>>")
     return spark.range(0, 1, 1, 1).select(F.inline(parsed))
