@@ -1,4 +1,4 @@
-"""False flags and power on simulated fleets, and on the public sets. `spark-midiv reproduce` measures them at size."""
+"""False flags and power on simulated fleets, and on the public sets."""
 
 import numpy as np
 import pandas as pd
@@ -77,3 +77,8 @@ def test_the_public_sets_are_ranked_well_with_few_false_flags(public_data):
     results = [measure_public(public_data / name) for name in names]
     assert np.mean([auc(found.score, truth) for found, truth in results]) >= 0.88
     assert max(flags(found)[~truth].mean() for found, truth in results) <= 0.05
+
+
+def test_one_reference_sequence_ranks_a_shared_departure_as_well_as_none():
+    fleets = [draw_fleet("paper", seed, reference_sequences=1) for seed in range(5)]
+    assert np.mean([auc(measure_fleet(fleet).score, fleet.plan.is_outlier) for fleet in fleets]) >= 0.935

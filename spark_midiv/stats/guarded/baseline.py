@@ -18,6 +18,13 @@ _SEVERAL, _ENOUGH = 10, 30
 _MOST_WIDENING = 6.0
 
 
+class Own(NamedTuple):
+    """The fleet beside its own centre, and how much it varies around that."""
+
+    pairs: Pairs
+    dispersion: Trend
+
+
 class Baseline(NamedTuple):
     """The counts of each centre, and the examples to learn the null from.
 
@@ -28,6 +35,7 @@ class Baseline(NamedTuple):
     examples: Pairs
     core: Mask
     known: Mask
+    own: Own
     drifted: bool = False
     widening: float = 1.0
 
@@ -67,7 +75,7 @@ def learned(fleet: FloatArray) -> Baseline:
         if step > 3:
             dispersion, bulk = dispersion_of(pairs, core)
             worth = np.minimum(lengths, dispersion.lengths[1]) / dispersion(lengths) * dispersion.values[0]
-    return Baseline(centre[None], pairs, core, np.zeros(len(fleet), bool))
+    return Baseline(centre[None], pairs, core, np.zeros(len(fleet), bool), Own(pairs, dispersion))
 
 
 def referred(fleet: FloatArray, reference: FloatArray, pooled: FloatArray, bins: Bins | None) -> Baseline:
@@ -79,11 +87,12 @@ def referred(fleet: FloatArray, reference: FloatArray, pooled: FloatArray, bins:
         unseen = Unseen.of(reference, bins.extra("other"))
         counts, others, centres = unseen.as_new(counts), unseen.expected(others), unseen.expected(centres)
     known, batch = Pairs.of(counts, others), paired(fleet, centres)
-    own = learned(fleet).examples if len(fleet) > 2 else batch.take(slice(0))
-    drifted, strangeness = _has_drifted(batch, known, own), _median_dispersion(batch) / _median_dispersion(known)
+    own = learned(fleet).own
+    inner = own.pairs if len(fleet) > 2 else own.pairs.take(slice(0))
+    drifted, strangeness = _has_drifted(batch, known, inner), _median_dispersion(batch) / _median_dispersion(known)
     widening = 1.0
     if drifted or len(fleet) <= 2:
-        batch = own
+        batch = inner
     elif strangeness > 1:
         # A large, tight reference must not outvote a fleet whose bulk varies more.
         few = slice(None, None, max(len(reference) // max(len(fleet) // 3, _ENOUGH), 1))
@@ -92,12 +101,12 @@ def referred(fleet: FloatArray, reference: FloatArray, pooled: FloatArray, bins:
     # A regime of one lies far from all others, which says little of how far its like would lie from it.
     core = np.append(_core(known, 0.75) & ~(alone & (len(fleet) >= _SEVERAL)), _core(batch, _CORE_WITH_A_REFERENCE))
     is_known = np.append(~alone, np.zeros(len(batch.lengths), bool))
-    return Baseline(centres, known.join(batch), core, is_known, drifted, widening)
+    return Baseline(centres, known.join(batch), core, is_known, own, drifted, widening)
 
 
-def _has_drifted(batch: Pairs, known: Pairs, own: Pairs) -> bool:
+def _has_drifted(batch: Pairs, known: Pairs, inner: Pairs) -> bool:
     """Tell whether even the fleet's nearest part lies far beyond how much either side varies within itself."""
-    excess = max(_median_dispersion(known), _median_dispersion(own)) - 1
+    excess = max(_median_dispersion(known), _median_dispersion(inner)) - 1
     return bool(np.quantile(batch.dispersion(), _CORE_WITH_A_REFERENCE) > 1.5 + 4 * excess)
 
 

@@ -28,6 +28,7 @@ class Contrast:
 
     majority: FloatArray
     minority: FloatArray
+    dispersion: Trend
     sampling: Sampling
     location: float
     scale: float
@@ -53,8 +54,10 @@ class Contrast:
             partial(_difference, method, majority, minority), majority[None], longest, _DRAWS, rng
         )
         weights = (departure.chance * (1 - departure.behind), departure.chance * departure.behind)
-        contrast = cls(majority, minority, sampling, 0.0, 1.0, len(fleet.lengths), weights, departure.certainty)
-        return contrast._calibrated(contrast._standardised(method, fleet, dispersion))
+        contrast = cls(
+            majority, minority, dispersion, sampling, 0.0, 1.0, len(fleet.lengths), weights, departure.certainty
+        )
+        return contrast._calibrated(contrast._standardised(method, fleet))
 
     def _calibrated(self, values: FloatArray) -> "Contrast":
         """Take the null from the majority alone only as far as it is certain that the others are a minority."""
@@ -66,27 +69,29 @@ class Contrast:
         scale += (1 - self.certainty) * (float(values.std()) - scale)
         return replace(self, location=location, scale=max(scale, 0.9))
 
-    def covering(self, method: Method, reference: Pairs, dispersion: Trend) -> "Contrast":
+    def covering(self, method: Method, reference: Pairs) -> "Contrast":
         """Widen the null if known-good sequences lie along the direction too."""
-        squares = (self._standardised(method, reference, dispersion) - self.location) ** 2
+        squares = (self._standardised(method, reference) - self.location) ** 2
         by_chance = self.scale**2 * (1 + 4 * np.sqrt(2 / len(squares)))
         return (
             replace(self, scale=float(np.sqrt(squares.mean())), certainty=0.0) if squares.mean() > by_chance else self
         )
 
-    def score(self, method: Method, pairs: Pairs, dispersion: Trend) -> FloatArray:
+    def score(self, method: Method, pairs: Pairs) -> FloatArray:
         """Return normal scores, positive on the minority's side."""
-        values = (self._standardised(method, pairs, dispersion) - self.location) / self.scale
+        values = (self._standardised(method, pairs) - self.location) / self.scale
         # A difference that rests on few samples is skewed, as a small count is.
         squares = ((self.minority - self.majority) / (self.majority + 1e-300)) ** 2
-        samples = pairs.effective(dispersion) * (self.majority @ squares) ** 2 / (self.majority @ squares**2 + 1e-300)
+        samples = (
+            pairs.effective(self.dispersion) * (self.majority @ squares) ** 2 / (self.majority @ squares**2 + 1e-300)
+        )
         scores = allowing_for_estimation(values, 1 / (1 / self.sequences + 1 / (6 * np.sqrt(samples) + 1)))
         # A direction that may have been chosen to suit the noise can order the fleet, but cannot raise a flag.
         room, beyond = _LEAST_ROOM / (1.01 - self.certainty), np.maximum(np.abs(scores) - _UNREMARKABLE, 0)
         return np.asarray(scores - np.sign(scores) * (beyond - room * np.log1p(beyond / room)))
 
-    def _standardised(self, method: Method, pairs: Pairs, dispersion: Trend) -> FloatArray:
-        pairs = pairs._replace(lengths=pairs.effective(dispersion))
+    def _standardised(self, method: Method, pairs: Pairs) -> FloatArray:
+        pairs = pairs._replace(lengths=pairs.effective(self.dispersion))
         mean, deviation = self.sampling.at(pairs.lengths)
         return (_difference(method, self.majority, self.minority, pairs) - mean) / (deviation + 1e-30)
 

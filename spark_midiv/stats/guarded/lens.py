@@ -12,7 +12,7 @@ from spark_midiv.stats.fitted import FloatArray, Method
 from spark_midiv.stats.guarded.pairs import PSEUDO_COUNT, Pairs, shares_of, unit_rows
 from spark_midiv.stats.kernel import smooth
 
-_MOST_PADDING_IF_ORDERED, _MOST_PADDING, _MOST_CUT_PADDING = 0.03, 0.15, 0.02
+_MOST_PADDING, _MOST_IN_ALL_RANGES = 0.15, 1.4
 _MOST_CUTS = 24
 _BLEND = 0.3
 _SMALLEST, _LARGEST = 1e-18, 1e100
@@ -62,7 +62,7 @@ class Lens:
             first, same = pairs.alike(effective)
             q = smooth(q[first] * effective[first, None], window, (self.ordered,)).take(same, axis=0)
         # A burst of one category is ordinary, where a burst in a far range is not.
-        most = _MOST_PADDING_IF_ORDERED if self.ordered else _MOST_PADDING
+        most = min(_MOST_IN_ALL_RANGES / max(self.ordered, 1), _MOST_PADDING)
         padding = self._amplification * np.minimum(PSEUDO_COUNT / effective, most)[:, None]
         return shares_of(p + padding), shares_of(q + padding)
 
@@ -77,9 +77,10 @@ class Cuts(Lens):
 
     def _estimates(self, pairs: Pairs, effective: FloatArray, window: int) -> tuple[FloatArray, FloatArray]:
         p, q = self._sides(pairs.shares), self._sides(pairs.centres)
+        most = 1 / min(len(self.order), 2 * _MOST_CUTS)
         bursts = 3 * np.maximum(1 / effective - 1 / pairs.lengths, 0)
         # Blending bounds every ratio, so that the farthest cuts need little padding and still cannot drown the rest.
-        padding = self._amplification**2 * (1 / pairs.lengths + np.minimum(bursts, _MOST_CUT_PADDING))[:, None]
+        padding = self._amplification**2 * (1 / pairs.lengths + np.minimum(bursts, most))[:, None]
         return shares_of(p + _BLEND * q + padding), shares_of(q + _BLEND * p + padding)
 
     def _sides(self, shares: FloatArray) -> FloatArray:

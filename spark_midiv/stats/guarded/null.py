@@ -13,7 +13,7 @@ from spark_midiv.stats.guarded.trend import Mask, Trend, span_of
 _CUT, _CUT_IF_KNOWN = 3.2, 5.0
 _ROUNDS = 12
 # A tail is the reciprocal of Student's degrees of freedom. These were set on simulated fleets and on real ones.
-_TAIL, _TAIL_IF_DISPERSED, _TAIL_PER_SPREAD, _MOST_TAIL = 0.022, 0.025, 0.3, 0.07
+_TAIL, _TAIL_IF_DISPERSED, _TAIL_PER_SPREAD, _MOST_TAIL = 0.038, 0.015, 0.3, 0.064
 
 
 class Ratios(NamedTuple):
@@ -60,10 +60,11 @@ class Null:
 
     def score(self, ratios: Ratios) -> FloatArray:
         """Return normal scores. The tail is heavier for fewer sequences, and for those unlike independent draws."""
-        dispersed = 1 - 1 / np.maximum(self.spike(ratios.lengths) + self.rest(ratios.lengths), 1)
-        uneven = np.clip(_TAIL_PER_SPREAD * (self.spread - ratios.sampling_spread), 0, _MOST_TAIL)
-        tail = 1 / (self.sequences + 2) + _TAIL + _TAIL_IF_DISPERSED * dispersed + uneven
-        return allowing_for_estimation(self._exact_score(ratios), 1 / tail)
+        mean = np.maximum(self.spike(ratios.lengths) + self.rest(ratios.lengths), 1)
+        uneven = _TAIL_PER_SPREAD * np.maximum(self.spread - ratios.sampling_spread, 0)
+        in_one_burst = (mean - 1) / ratios.lengths
+        tail = _TAIL + _TAIL_IF_DISPERSED * (1 - 1 / mean) + np.minimum(uneven + in_one_burst, _MOST_TAIL)
+        return allowing_for_estimation(self._exact_score(ratios), 1 / (tail + 1 / (self.sequences + 2)))
 
     def _exact_score(self, ratios: Ratios) -> FloatArray:
         spike, rest = self.spike(ratios.lengths), self.rest(ratios.lengths)

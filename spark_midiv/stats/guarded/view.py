@@ -16,7 +16,7 @@ from spark_midiv.stats.guarded.sampling import Sampling, draw_pairs
 from spark_midiv.stats.guarded.trend import Mask, Trend
 
 _DRAWS = 100
-_LEAST_EXAMPLES = 3
+_LEAST_EXAMPLES, _STAND_INS = 3, 8
 _MINORITY_SCORE = 2.5
 
 
@@ -70,18 +70,19 @@ class ViewFit:
     def fit(
         cls, lenses: tuple[Lens, ...], shape: tuple[int, ...], fleet: FloatArray, baseline: Baseline, rng: Generator
     ) -> "ViewFit":
-        method, batch = lenses[0].method, paired(fleet, baseline.centres)
+        method = lenses[0].method
         if len(baseline.examples.lengths) < _LEAST_EXAMPLES:
-            baseline = baseline.adding(draw_pairs(baseline.centres, np.repeat(batch.lengths, 8), rng))
+            lengths = np.repeat(paired(fleet, baseline.centres).lengths, _STAND_INS)
+            baseline = baseline.adding(draw_pairs(baseline.centres, lengths, rng))
         dispersion, bulk = dispersion_of(baseline.examples, baseline.core)
         contrast = None
         if len(baseline.centres) == 1 and not baseline.drifted:
-            contrast = Contrast.fit(method, batch, dispersion, shape, lenses[0].ordered, rng)
+            contrast = Contrast.fit(method, *baseline.own, shape, lenses[0].ordered, rng)
         if contrast and baseline.known.any():
-            contrast = contrast.covering(method, baseline.examples.take(baseline.known), dispersion)
+            contrast = contrast.covering(method, baseline.examples.take(baseline.known))
         if contrast and contrast.certainty > 0.5:
             # A mild minority would otherwise widen the null that a lone outlier of another kind has to beat.
-            kept = baseline.core | (contrast.score(method, baseline.examples, dispersion) < _MINORITY_SCORE)
+            kept = baseline.core | (contrast.score(method, baseline.examples) < _MINORITY_SCORE)
             baseline, bulk = baseline.take(kept), bulk[kept]
         fits = tuple(LensFit.fit(lens, baseline, dispersion, bulk, rng) for lens in lenses)
         return cls(baseline.centres, dispersion, baseline.widening, fits, contrast)
@@ -98,7 +99,8 @@ class ViewFit:
         scores = [fit.score(one, lengths, self.widening) for fit, one in zip(self.lenses, seen, strict=True)]
         if not self.contrast:
             return Findings(seen[0].divergences, scores, [])
-        ahead = self.contrast.score(lenses[0].method, pairs, self.dispersion)
+        # The contrast has centres of its own, so a short reference adds no noise to it.
+        ahead = self.contrast.score(lenses[0].method, pairs._replace(lengths=counts.sum(axis=1)))
         return Findings(seen[0].divergences, scores, [ahead, -ahead])
 
 
