@@ -20,6 +20,7 @@ _BAD_TYPE = re.compile(
     r"\[PARQUET_TYPE_(?:ILLEGAL|NOT_SUPPORTED|NOT_RECOGNIZED)\] (.+?)\.? SQLSTATE|(Illegal Parquet type.+)"
 )
 _MALFORMED = re.compile(r"\[MALFORMED_RECORD_IN_PARSING[\w.]*\] (.+)")
+_CUT_SHORT = re.compile(r"(?:EOF|IO)Exception: (.+)\n\s+at org\.apache\.hadoop\.io\.compress\.")
 _DISK_FULL = re.compile(r"No space left on device|Disk quota exceeded")
 
 
@@ -53,6 +54,8 @@ def _explanation(trace: str) -> Exception | None:
         path = re.sub("^file:/+", "/", unquote(found[1] or found[2]))
         cause = "".join(f" ({cause[:200].strip()})" for cause in _CAUSE.findall(trace)[-1:])
         return InputError(f"{path} cannot be read: it is truncated, corrupt or gone{cause}. Replace it or leave it out")
+    if found := _CUT_SHORT.search(trace):  # Spark 3.5 names a file only if its first row fails.
+        return InputError(f"a compressed input file is truncated or corrupt ({found[1]}); find it with gzip -t")
     if found := _MALFORMED.search(trace):
         return InputError(f"{found[1][:300]} Correct the row, or the options given with --read-option")
     return None
