@@ -73,6 +73,7 @@ class Settings(Options):
         one_of(["long", "wide", "array", "files"]),
         "L",
     )
+    ragged: bool = option(False, "empty cells of a wide table only pad shorter sequences", switch)
     count_col: str | None = option(None, "how many samples each row stands for", text, "C")
     where: str | None = option(None, "a Spark SQL filter on the input", text, "EXPR")
 
@@ -126,7 +127,7 @@ class Settings(Options):
 
 SCORING_SETTINGS = (
     *("id_cols", "value_cols", "group_col", "time_col", "period", "time_zone", "layout", "count_col", "where"),
-    *("fdr", "min_divergence", "fast_path"),
+    *("ragged", "fdr", "min_divergence", "fast_path"),
 )
 """The settings that may differ between fitting a model and scoring with it."""
 

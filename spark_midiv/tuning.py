@@ -25,6 +25,8 @@ def local_settings(*, quick_start: bool, catalog: bool) -> dict[str, str]:
         "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY", "2g"),
         "spark.log.level": "OFF",
         "spark.python.daemon.module": "spark_midiv.worker_daemon",
+        # With it, SQL's Python workers have another environment than those of RDDs, and so are started anew.
+        "spark.sql.execution.pyspark.udf.simplifiedTraceback.enabled": "false",
         "spark.sql.session.timeZone": "UTC",
         "spark.sql.shuffle.partitions": str(os.cpu_count() or 1),
         # On one machine, listing files in tasks is slower than listing them on the driver.

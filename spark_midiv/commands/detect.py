@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
     if known_good:
         check_inputs(known_good, reading)
     quick_start = all(spares_the_jvm(paths, reading, settings) for paths in (args.inputs, known_good) if paths)
-    with job.running(quick_start=quick_start) as (spark, stage):
+    with job.running(quick_start=quick_start, clusters=True) as (spark, stage):
         from spark_midiv.detector import run_detect
 
         with job.watch.stage("read"):

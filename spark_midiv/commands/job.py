@@ -54,11 +54,18 @@ class Job:
         self._outliers = 0
 
     @contextmanager
-    def running(self, *, quick_start: bool) -> Iterator[tuple["SparkSession", Stage]]:
+    def running(self, *, quick_start: bool, clusters: bool = False) -> Iterator[tuple["SparkSession", Stage]]:
         """Yield the session and the folder to write in, which becomes the output if the block succeeds."""
+        from pyspark.sql import SparkSession
+
+        is_new = SparkSession.getActiveSession() is None
         with Progress() as progress, ExitStack() as stack:
             with self.watch.stage("start"):
                 spark = stack.enter_context(spark_session(quick_start=quick_start, catalog=self._uses_catalog))
+            if clusters and is_new:
+                from spark_midiv.commands.warm_up import warming_up
+
+                stack.enter_context(warming_up(spark))
             stack.enter_context(progress.following(spark))
             stack.enter_context(explained())
             yield spark, stack.enter_context(self._folder.staged(spark))

@@ -22,17 +22,20 @@ def weighed(samples):
 
 
 FILES = {
-    "ragged columns": ({"a.csv": "a b,007,7\n1,3,5\n1,4,\nNA,,\n2.5,,\n"}, {"layout": "wide"}),
+    "ragged columns": ({"a.csv": "a b,007,7\n1,3,5\n1,4,\nNA,,\n2.5,,\n"}, {"layout": "wide", "ragged": True}),
     "columns beside labels": (
         {"a.csv": ",note,a b,007,7\n0,x,1,3,5\n1,y,1,4,\n2,z,NA,,\n3,w,2.5,,\n"},
-        {"layout": "wide"},
+        {"layout": "wide", "ragged": True},
     ),
     "json arrays": (
         {"a.jsonl": "\n".join(json.dumps({"sequence_id": name, "value": values}) for name, values in DATA.items())},
         {"layout": "array"},
     ),
     "lists in cells": ({"a.csv": "sequence_id;levels\na b;1 1 NA 2,5\n007;3 4\n7;5\n"}, {"layout": "array"}),
-    "a row of cells": ({"a.csv": "sequence_id,w,x,y,z\na b,1,1,NA,2.5\n007,3,4,,\n7,5,,,\n"}, {"layout": "array"}),
+    "a row of cells": (
+        {"a.csv": "sequence_id,w,x,y,z\na b,1,1,NA,2.5\n007,3,4,,\n7,5,,,\n"},
+        {"layout": "array", "ragged": True},
+    ),
     "files": ({"a b.csv": '1\n1\n""\n2.5\n', "007.txt": "3\n4\n", "7.csv": "5".encode("utf-16")}, {"layout": "files"}),
     "counts": (
         {"a.csv": "sequence_id,value,count\na b,1,2\na b,,1\na b,2.5,1.0\n007,3,1\n007,4,1\n7,5,1\n7,6,0\n"},
@@ -49,17 +52,17 @@ def test_every_layout_gives_the_samples_of_the_long_one(spark, tmp_path, case):
     assert weighed(samples_of(spark, tmp_path, **settings)) == LONG
 
 
-def test_empty_cells_of_a_wide_file_can_count_as_missing(spark, tmp_path):
+def test_empty_cells_of_a_wide_file_count_as_missing(spark, tmp_path):
     path = write(tmp_path / "a.csv", "a,b,c\n1,,3\n")
-    assert "--missing ''" in samples_of(spark, path, layout="wide").warnings[0]
-    samples = samples_of(spark, path, read={"missing": [""]}, layout="wide", value_cols=["A", "b"])
+    assert "--ragged" in samples_of(spark, path, layout="wide").warnings[0]
+    samples = samples_of(spark, path, layout="wide", value_cols=["A", "b"])
     assert weighed(samples) == {("a", 1.0): 1, ("b", None): 1}
 
 
 def test_typed_columns_of_mixed_widths_stack_exactly(spark):
     frame = spark.sql("SELECT 16777217L AS `a.b`, 0.5F AS `it's`, CAST(NULL AS INT) AS dead, DATE'2024-01-01' AS day")
     samples = shape(Table(frame), Settings(layout="wide"))
-    assert set(tally(samples)) == {("a.b", 16777217.0, 1), ("it's", 0.5, 1), ("dead", None, 0)}
+    assert set(tally(samples)) == {("a.b", 16777217.0), ("it's", 0.5), ("dead", None)}
     assert "left out: day" in samples.warnings[0]
 
 

@@ -46,7 +46,7 @@ def pooling_warnings(choices: dict[str, Choice], names: tuple[str, ...]) -> tupl
         pooled.update(choice.pooled)
     return tuple(
         f"column {names[column]!r} has too many categories for a cell each: "
-        f"the rare ones ({samples:,} samples) were pooled into one cell"
+        f"the rare ones ({samples:,} samples) were pooled into one cell. If it holds numbers as text, cast it to double"
         for column, samples in sorted(pooled.items())
     )
 

@@ -28,7 +28,7 @@ def shape(table: Table, settings: Settings, *, is_reference: bool = False, like:
     if where:
         filter_rows(rows, where, roles.keys)
         table = replace(table, rdd=None)
-    laid = lay_out(rows, roles, settings.layout)
+    laid = lay_out(rows, roles, settings)
     codes = _codes(laid, settings)
     types = _value_types(rows, laid, codes, like)
     ids = (*roles.ids, DEFAULT_ID_COL) if laid.id else roles.ids

@@ -9,7 +9,7 @@ from itertools import chain, islice, zip_longest
 from urllib.parse import unquote
 
 from spark_midiv.errors import InputError
-from spark_midiv.settings import DEFAULT_VALUE_COL
+from spark_midiv.settings import DEFAULT_VALUE_COL, Settings
 from spark_midiv.stages.shaping.names import UNNAMED, Roles, find, folded, listed
 from spark_midiv.stages.shaping.rows import Rows
 from spark_midiv.stages.shaping.source import Field
@@ -42,18 +42,19 @@ class Laid:
     is_sample: str | None = None
 
 
-def lay_out(rows: Rows, roles: Roles, layout: str) -> Laid:
+def lay_out(rows: Rows, roles: Roles, settings: Settings) -> Laid:
+    layout = settings.layout
     named = [rows.fields[name] for name in roles.values]
     if layout == "long":
         return Laid(named)
     others = [field for name, field in rows.fields.items() if name not in (*roles.used, *rows.table.partitions)]
     if layout == "wide":
-        return _stacked(rows, named or _alike(rows, others))
+        return _stacked(rows, named or _alike(rows, others), settings.ragged)
     if layout == "files":
         return Laid(named or [_only(rows, others)], id=_file_names(rows))
     arrays = named or [field for field in others if _holds_arrays(field)]
     if not arrays and len(others) > 1:
-        return replace(_stacked(rows, _alike(rows, others)), id=None)
+        return replace(_stacked(rows, _alike(rows, others), settings.ragged), id=None)
     return _exploded(rows, named or [_only(rows, arrays or others)])
 
 
@@ -91,8 +92,8 @@ def _is_unnamed_index(field: Field) -> bool:
     return field.name == "column_1" and field.sample is not None and list(field.sample[:2]) in (["0", "1"], ["1", "2"])
 
 
-def _stacked(rows: Rows, fields: Sequence[Field]) -> Laid:
-    """A sequence per column. An empty cell only pads a short column, unless the user counts it as missing."""
+def _stacked(rows: Rows, fields: Sequence[Field], ragged: bool) -> Laid:
+    """A sequence per column. An empty cell is a missing value, or in a ``ragged`` table no sample at all."""
     from pyspark.sql.types import DoubleType
 
     first = fields[0]
@@ -111,14 +112,14 @@ def _stacked(rows: Rows, fields: Sequence[Field]) -> Laid:
         by_row = chain.from_iterable(zip_longest(*(field.sample or () for field in fields), fillvalue=""))
         sample = list(islice(filter(None, by_row), _SAMPLED))
     value = replace(first, name=DEFAULT_VALUE_COL, sql=cell, sample=sample, label=name)
-    if "" in rows.spelling.missing:
-        return Laid([value], name)
+    if ragged:
+        return Laid([value], name, f"{cell} IS NOT NULL" + ("" if sample is None else f" AND {cell} != ''"))
     if gaps := [field.name for field in fields if "" in (field.sample or ())]:
         rows.warnings.append(
-            f"Empty cells in {rows.table.name} ({listed(gaps)}) are taken as no sample. "
-            "Pass --missing '' to count them as missing values."
+            f"Empty cells in {rows.table.name} ({listed(gaps)}) count as missing values. "
+            "Pass --ragged if they only pad shorter sequences."
         )
-    return Laid([value], name, f"{cell} IS NOT NULL" + ("" if sample is None else f" AND {cell} != ''"))
+    return Laid([value], name)
 
 
 def _holds_arrays(field: Field) -> bool:

@@ -1,0 +1,53 @@
+"""The manual's examples run, its links lead somewhere, and it lists every option."""
+
+import re
+import shlex
+import subprocess
+
+import pytest
+
+from spark_midiv.cli import main
+from spark_midiv.commands import detect, score
+from spark_midiv.options import flag_of
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(bash|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+COMMAND = re.compile(r"^(spark-midiv .*)$", re.MULTILINE)
+
+
+def run_shell(block):
+    """Run ``spark-midiv`` lines in this process, to share its session, and all else in bash."""
+    for part in filter(str.strip, COMMAND.split(block.replace("\\\n", " "))):
+        if COMMAND.fullmatch(part):
+            expected = 3 if "--fail-on-outliers" in part else 0
+            assert main(shlex.split(part, comments=True)[1:]) == expected, part
+        else:
+            subprocess.run(["bash", "-euc", part], check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["README.md", "docs/your-data.md", "docs/python.md"])
+def test_the_examples_run(spark, page, tmp_path, monkeypatch):
+    """Blocks marked ``sh`` set things up or need Docker; ``tests/deploy`` and CI run those."""
+    monkeypatch.chdir(tmp_path)
+    blocks = BLOCK.findall((ROOT / page).read_text())
+    assert blocks
+    names = {"spark": spark}
+    for language, block in blocks:
+        if language == "python":
+            exec(block, names)
+        else:
+            run_shell(block)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_option_is_documented():
+    settings = [one for command in (detect, score) for group in command.DECLARED.values() for one in group]
+    flags = {flag_of(one).replace("--", "--no-") if one.default is True else flag_of(one) for one in settings}
+    assert flags - set(re.findall(r"--[a-z-]+", (ROOT / "docs" / "options.md").read_text())) == set()
