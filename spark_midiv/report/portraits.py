@@ -41,7 +41,7 @@ def _contrasts_by_view(portraits: tuple[Portrait, ...]) -> Iterator[tuple[int, C
     """Yield each portrait's index with a contrast per view. Those of one fleet are worked out together."""
     fleets = defaultdict(list)
     for index, portrait in enumerate(portraits):
-        fleets[id(portrait.grid), id(portrait.typical)].append(index)
+        fleets[id(portrait.grid), portrait.typical.tobytes()].append(index)
     for indexes in fleets.values():
         _, _, grid, typical = portraits[indexes[0]]
         counts = np.stack([portraits[index].counts for index in indexes])

@@ -129,11 +129,12 @@ def _portraits(source: _Source, outcome: Outcome, outliers: list[Listed]) -> tup
     """Histograms can be large, so these few are fetched apart from the long list."""
     rows = source.ranked(len(outliers)).select(FLEET, COUNTS).collect() if outliers else []
     fits = {fleet: outcome.fit_of(fleet) for fleet in {row[FLEET] for row in rows}}
-    compared_with = {fleet: (fit.grid, fit.typical) for fleet, fit in fits.items()}
-    return tuple(
-        Portrait(sequence, unpack([bytes(counts)], fits[fleet].grid.size)[0], *compared_with[fleet])
-        for sequence, (fleet, counts) in zip(outliers, rows, strict=True)
-    )
+    portraits = []
+    for sequence, (fleet, packed) in zip(outliers, rows, strict=True):
+        fit = fits[fleet]
+        counts = unpack([bytes(packed)], fit.grid.size)
+        portraits.append(Portrait(sequence, counts[0], fit.grid, fit.typical_for(counts)[0]))
+    return tuple(portraits)
 
 
 def _tallies(table: pd.DataFrame) -> tuple[Tally, ...]:

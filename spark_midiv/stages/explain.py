@@ -22,7 +22,8 @@ def explain(flagged: DataFrame, fits: Fits, columns: Columns) -> DataFrame:
             fitted = fits.of(fleet)
             for some in np.array_split(rows, -(-len(rows) // _ROWS_AT_ONCE)):
                 histograms = unpack(counts.to_numpy()[some], fitted.grid.size)
-                found[some] = reasons(fitted.grid, fitted.typical, histograms, columns.values, columns.value_types)
+                typical = fitted.typical_for(histograms)
+                found[some] = reasons(fitted.grid, typical, histograms, columns.values, columns.value_types)
         return pd.Series(found, dtype=object)
 
     udf = F.pandas_udf(reason, "string")  # type: ignore[call-overload]

@@ -52,9 +52,8 @@ class Fitted(Protocol):
     @property
     def grid(self) -> Grid: ...
 
-    @property
-    def typical(self) -> FloatArray:
-        """The typical share of each cell; each view sums to 1."""
+    def typical_for(self, counts: IntArray) -> FloatArray:
+        """Return, for each histogram, the shares of the cells that it is compared with; each view sums to 1."""
 
     @property
     def facts(self) -> dict[str, float]:

@@ -39,9 +39,8 @@ class PaperFit:
     def to_json(self) -> dict[str, Any]:
         return {"pooled": self.pooled.tolist(), "seen": self.seen.tolist()}
 
-    @property
-    def typical(self) -> FloatArray:
-        return self.pooled / self.pooled[self.grid.slices[0]].sum()
+    def typical_for(self, counts: IntArray) -> FloatArray:
+        return np.broadcast_to(self.pooled / self.pooled[self.grid.slices[0]].sum(), counts.shape)
 
     @property
     def facts(self) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """One sentence per outlier on what differs most."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 
@@ -14,8 +15,18 @@ from spark_midiv.stats.labels import Labels, percents
 def reasons(
     grid: Grid, typical: FloatArray, counts: IntArray, names: Sequence[str], value_types: Sequence[str]
 ) -> list[str]:
-    """Return a sentence for each row of ``counts``, such as ``dep_delay missing: 51% of samples, typically 2%``."""
-    return sentences(grid, strongest_contrasts(grid, typical, counts), names, value_types)
+    """Return a sentence for each row of ``counts``, such as ``dep_delay missing: 51% of samples, typically 2%``.
+
+    ``typical`` is one row of shares for all, or a row for each.
+    """
+    typical = np.broadcast_to(typical, counts.shape)
+    alike = defaultdict(list)
+    for row, shares in enumerate(typical):
+        alike[shares.tobytes()].append(row)
+    found = np.empty(len(counts), dtype=object)
+    for rows in alike.values():
+        found[rows] = sentences(grid, strongest_contrasts(grid, typical[rows[0]], counts[rows]), names, value_types)
+    return found.tolist()
 
 
 def sentences(grid: Grid, contrasts: Contrasts, names: Sequence[str], value_types: Sequence[str]) -> list[str]:

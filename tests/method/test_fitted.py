@@ -7,6 +7,7 @@ import pytest
 
 from spark_midiv.settings import DEFAULT_ORDERS, DIVERGENCES
 from spark_midiv.stats.guarded import GuardedFit
+from spark_midiv.stats.reasons import reasons
 from tests.method.fitting import TWELVE_VALUES, binomial, binomials, f1, fit, flags, measure
 
 CHANCES = np.repeat([0.45, 0.48], [90, 10])
@@ -45,9 +46,17 @@ def test_the_same_fleet_and_seed_give_the_same_fit():
     assert fit(TWELVE_VALUES, COUNTS).to_json() == fit(TWELVE_VALUES, COUNTS.copy()).to_json()
 
 
+def test_a_sequence_is_explained_against_its_own_regime():
+    counts = binomials(np.random.default_rng(2), [0.3, 0.45])
+    counts[0, -1] = 100
+    typical = fit(TWELVE_VALUES, COUNTS, REGIMES).typical_for(counts)
+    assert typical[:, :12] == pytest.approx(binomial(np.array([0.3, 0.45])), abs=0.01)
+    assert reasons(TWELVE_VALUES, typical, counts, ["value"], ["number"])[0].startswith("value missing: 5%")
+
+
 def test_the_typical_distribution_leaves_the_outliers_out():
     counts = binomials(np.random.default_rng(0), np.repeat([0.45, 0.6], [60, 40]))
-    assert fit(TWELVE_VALUES, counts).typical[:12] == pytest.approx(binomial(0.45), abs=0.004)
+    assert fit(TWELVE_VALUES, counts).typical_for(counts)[0, :12] == pytest.approx(binomial(0.45), abs=0.004)
 
 
 def test_omega_auto_stays_at_one_in_a_clean_fleet():

@@ -19,7 +19,8 @@ NEW_YEAR_IN_TOKYO = 1704034800
 
 
 def outcome_of(rows, columns, **settings):
-    return Outcome(rows, columns, lambda fleet: SimpleNamespace(grid=GRID, typical=TYPICAL), summary_of(**settings))
+    fit = SimpleNamespace(grid=GRID, typical_for=lambda counts: [TYPICAL])
+    return Outcome(rows, columns, lambda fleet: fit, summary_of(**settings))
 
 
 @pytest.fixture(scope="module")

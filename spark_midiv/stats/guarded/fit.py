@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from spark_midiv.stats.cells import Bins, Grid, IntArray
 from spark_midiv.stats.fitted import FloatArray, Measures, Method, Sequences
-from spark_midiv.stats.guarded.baseline import Baseline, learned, referred
+from spark_midiv.stats.guarded.baseline import Baseline, learned, paired, referred
 from spark_midiv.stats.guarded.consensus import Consensus
 from spark_midiv.stats.guarded.lens import Lens, lenses_of
 from spark_midiv.stats.guarded.omega import best_omega
@@ -61,9 +61,9 @@ class GuardedFit:
             return best_omega(fit_at, lambda fitted: fitted.measure(fleet.counts).score)
         return fit_at(float(method.omega))
 
-    @property
-    def typical(self) -> FloatArray:
-        return np.concatenate([shares_of(view.centres.sum(axis=0)) for view in self.parameters.views])
+    def typical_for(self, counts: IntArray) -> FloatArray:
+        parts = zip(self.parameters.views, self.grid.slices, strict=True)
+        return np.hstack([paired(counts[:, cells].astype(np.float64), view.centres).centres for view, cells in parts])
 
     @property
     def facts(self) -> dict[str, float]:
