@@ -58,5 +58,5 @@ $(VENV)/.has-demo $(VENV)/.has-dev: $(VENV)/.has-%: pyproject.toml | $(VENV)/bin
 # With its connect extra, PySpark 3.5 holds NumPy at 1.x, which the newest pyarrow refuses; so this environment also
 # tests the oldest pyarrow allowed. PySpark 3.5 imports distutils, which from Python 3.12 only setuptools provides.
 $(VENV_SPARK35)/.has-spark35: pyproject.toml | $(VENV_SPARK35)/bin/pip
-	$(VENV_SPARK35)/bin/python -m pip install --quiet --editable '.[dev]' 'pyspark==3.5.*' 'pyarrow==15.*' setuptools
+	$(VENV_SPARK35)/bin/python -m pip install --quiet --editable '.[dev]' 'pyspark==3.5.*' 'pyarrow==15.*' 'numpy==1.26.*' setuptools
 	@touch $@

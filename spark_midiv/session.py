@@ -69,11 +69,9 @@ def _join_submitted(defaults: Mapping[str, str]) -> "SparkSession":
     conf = SparkConf()
     for key, value in defaults.items():
         conf.setIfMissing(key, value)
-    spark = SparkSession.builder.config(conf=conf).getOrCreate()
-    chosen = " ".join(map(" ".join, spark.sparkContext.getConf().getAll()))
-    if not ("log4j" in chosen or "spark.log.level" in chosen or any(_conf_folder().glob("log4j*.properties"))):
-        spark.sparkContext.setLogLevel("ERROR")
-    return spark
+    if not ("log4j" in conf.toDebugString() or any(_conf_folder().glob("log4j*.properties"))):
+        conf.setIfMissing("spark.log.level", "ERROR")
+    return SparkSession.builder.config(conf=conf).getOrCreate()
 
 
 def _start_local(defaults: Mapping[str, str], log: IO[bytes]) -> "SparkSession":

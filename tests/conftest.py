@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from spark_midiv.tuning import QUICK_START
+from spark_midiv.tuning import local_settings
 
 ROOT = Path(__file__).parent.parent
 
@@ -21,20 +21,19 @@ def spark(tmp_path_factory):
 
     os.environ["PYSPARK_PYTHON"] = sys.executable
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+    config = local_settings(quick_start=True, catalog=False)
+    # These shape plans and results, so they stay as they are in a caller's session.
+    for key in ("adaptive.enabled", "codegen.wholeStage", "constraintPropagation.enabled", "session.timeZone"):
+        del config[f"spark.sql.{key}"]
     session = (
         SparkSession.builder.master("local[2]")
+        .config(map=config)
         .config("spark.driver.host", "127.0.0.1")
         .config("spark.driver.bindAddress", "127.0.0.1")
-        .config("spark.driver.extraJavaOptions", QUICK_START["spark.driver.extraJavaOptions"])
-        .config("spark.sql.legacy.parquet.nanosAsLong", "true")
-        .config("spark.python.daemon.module", "spark_midiv.worker_daemon")
         .config("spark.sql.shuffle.partitions", "2")
         .config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))
-        .config("spark.ui.enabled", "false")
-        .config("spark.ui.showConsoleProgress", "false")
         .getOrCreate()
     )
-    session.sparkContext.setLogLevel("OFF")
     yield session
     session.stop()
 

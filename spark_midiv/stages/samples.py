@@ -62,7 +62,8 @@ class Samples:
 
     Keys keep their types. A ``text`` value is a string; any other is a double: 0 or 1 for a boolean, days since 1970
     for a date, seconds since 1970 for a timestamp. Where ``frame`` only selects and casts columns of ``table.frame``,
-    ``sources`` maps each of its columns to the one it came from, so the rows can be had from the table's files or RDD.
+    ``sources`` maps each of its columns to the one it came from, so the rows can be had from the table's files or RDD,
+    unless they are also ``filtered``.
     """
 
     frame: "DataFrame"
@@ -70,3 +71,4 @@ class Samples:
     table: Table
     sources: Mapping[str, str] | None = None
     warnings: tuple[str, ...] = ()
+    filtered: bool = False

@@ -12,11 +12,10 @@ def whole_files(samples: Samples) -> list[str] | None:
     from pyspark.errors import PySparkException
 
     uris = sorted(samples.table.frame.inputFiles())
-    query = samples.frame._jdf.queryExecution()
-    if "Filter" not in query.analyzed().toString():
+    if not samples.filtered:
         return uris
     try:
-        folders = _folders_kept(query.sparkPlan())
+        folders = _folders_kept(samples.frame._jdf.queryExecution().sparkPlan())
     except (Py4JError, PySparkException):
         return None  # the plan is not the usual one, or the filter fails and Spark's own run will say how
     if folders is None or not folders <= set(map(_folder, uris)):

@@ -48,7 +48,7 @@ def shape(table: Table, settings: Settings, *, is_reference: bool = False, like:
     if weight := _weight(rows, roles, laid):
         selected[WEIGHT] = weight
     frame = rows.frame.selectExpr(*(f"{sql} AS `{name}`" for name, sql in selected.items()))
-    return Samples(frame, columns, table, sources if is_bare else None, tuple(rows.warnings))
+    return Samples(frame, columns, table, sources if is_bare else None, tuple(rows.warnings), filtered=bool(where))
 
 
 def _keys(rows: Rows, roles: Roles, laid: Laid, settings: Settings) -> dict[str, str]:
