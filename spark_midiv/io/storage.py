@@ -42,6 +42,13 @@ def hadoop_path(spark: "SparkSession | None", uri: str) -> tuple[Any, Any]:
     return system, system.makeQualified(path)
 
 
+def exists(path: str, spark: "SparkSession | None" = None) -> bool:
+    if local := local_path(path):
+        return local.exists()
+    system, remote = hadoop_path(spark, path)
+    return bool(system.exists(remote))
+
+
 def read_bytes(path: str, spark: "SparkSession | None" = None) -> bytes:
     """Return a file's content, or raise ``FileNotFoundError``."""
     if local := local_path(path):

@@ -4,13 +4,12 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import unquote
 
-from pyspark.errors import AnalysisException
 from pyspark.ml.param import Params
 from pyspark.ml.util import DefaultParamsReader, DefaultParamsWriter, MLReader, MLWriter
 from pyspark.sql import DataFrame, SparkSession
 
 from spark_midiv.errors import InputError
-from spark_midiv.io.storage import hadoop_path, is_connect, write_bytes
+from spark_midiv.io.storage import exists, hadoop_path, is_connect, write_bytes
 from spark_midiv.model import MODEL_FILE, Model, load_model
 
 
@@ -71,11 +70,10 @@ class _Reader(MLReader):
 
 class ModelReader(_Reader):
     def load(self, path: str) -> Any:
-        model = self._make(load_model(_qualified(self.sparkSession, path), self.sparkSession))
-        try:
-            return _restored(model, self._metadata(path))
-        except AnalysisException:  # The command line writes no metadata.
-            return model
+        folder = _qualified(self.sparkSession, path)
+        model = self._make(load_model(folder, self.sparkSession))
+        # The command line writes no metadata.
+        return _restored(model, self._metadata(path)) if exists(f"{folder}/metadata", self.sparkSession) else model
 
 
 class DetectorReader(_Reader):
