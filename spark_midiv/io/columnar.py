@@ -35,7 +35,7 @@ def footer(file: File, form: str) -> tuple[Any, int]:
                 from pyarrow.orc import ORCFile
 
                 orc = ORCFile(stream)
-                return orc.schema, orc.nrows
+                return orc.schema.remove_metadata(), orc.nrows
             from pyarrow.parquet import read_metadata
 
             metadata = read_metadata(stream)
