@@ -62,7 +62,7 @@ class Job:
         with Progress() as progress, ExitStack() as stack:
             with self.watch.stage("start"):
                 spark = stack.enter_context(spark_session(quick_start=quick_start, catalog=self._uses_catalog))
-            if clusters and is_new:
+            if clusters and is_new and spark.sparkContext.master.startswith("local"):
                 from spark_midiv.commands.warm_up import warming_up
 
                 stack.enter_context(warming_up(spark))

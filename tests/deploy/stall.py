@@ -14,7 +14,7 @@ if signals := os.environ.get("STALL_SIGNALS"):
     read, row_groups = pq.ParquetFile.iter_batches, itertools.count(1)
 
     def read_or_stall(*arguments, **options):
-        if Path(signals, "armed").exists() and next(row_groups) == 6:
+        if Path(signals, "armed").exists() and next(row_groups) == 2:
             Path(signals, "stalled").touch()
             time.sleep(900)
         return read(*arguments, **options)

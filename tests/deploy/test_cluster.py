@@ -99,8 +99,8 @@ def test_the_report_is_written_from_the_zip(run):
 
 def test_both_workers_read_their_own_row_groups(run):
     assert json.loads((run.output / "summary.json").read_text())["input"]["feed"] == "parquet"
-    counting = counting_stage(run.events)
-    assert len(run.events.workers(task for task in run.events.tasks() if task["Stage ID"] == counting)) == 2
+    counting = counting_stages(run.events)
+    assert len(run.events.workers(task for task in run.events.tasks() if task["Stage ID"] in counting)) == 2
 
 
 def test_the_submitters_master_and_settings_are_left_alone(run, cluster):
@@ -116,17 +116,17 @@ def test_a_worker_killed_during_counting_changes_nothing_and_no_row_counts_twice
     with submitted(cluster, "killed", "detect.py", fleet_folder) as run:
         run.process.wait_until((cluster.folder / "stalled").exists)
         cluster.victim.kill()
-    assert counting_stage(run.events) in {task["Stage ID"] for task in run.events.tasks("ExecutorLostFailure")}
+    assert counting_stages(run.events) & {task["Stage ID"] for task in run.events.tasks("ExecutorLostFailure")}
     assert_finds_the_outliers(run.scores)
     assert_same(run.scores, local_scores)
 
 
-def counting_stage(events):
-    """Return the first stage that caches what Python made: the scan of the input."""
+def counting_stages(events):
+    """Return the stages that cache what Python made: the input's scans, of which floats take two."""
     stages = (event["Stage Info"] for event in events.of("StageSubmitted"))
-    return next(
+    return {
         stage["Stage ID"]
         for stage in stages
         if any(rdd["Name"] == "PythonRDD" for rdd in stage["RDD Info"])
         and any(rdd["Storage Level"]["Use Memory"] for rdd in stage["RDD Info"])
-    )
+    }
