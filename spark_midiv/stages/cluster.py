@@ -1,5 +1,6 @@
 """Split the scores in two with k-means, and flag the upper cluster."""
 
+import gc
 import json
 from collections.abc import Mapping, Sequence
 
@@ -72,6 +73,9 @@ def centres(spark: SparkSession, points: list[Point], seed: int) -> tuple[float,
     features = table.select(array_to_vector(F.array("x")).alias("features"), "weight")
     model = KMeans(k=2, seed=seed, weightCol="weight", initSteps=1, tol=1e-3).fit(features)
     found = [float(centre[0]) * scale for centre in model.clusterCenters()]
+    # Over Spark Connect, a model that is still there when Python exits hangs it, asking the server to drop its copy.
+    del model
+    gc.collect()
     return min(found), max(found)
 
 
