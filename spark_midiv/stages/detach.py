@@ -14,5 +14,5 @@ def detach(outcome: Outcome) -> DataFrame:
     if outcome.summary["totals"]["sequences"] > MOST_HELD_ROWS:
         return rows
     plain = with_micros(rows)
-    held = rows.sparkSession.createDataFrame(plain.collect(), plain.schema, verifySchema=False)
+    held = rows.sparkSession.createDataFrame(plain.collect(), plain.schema)
     return from_micros(held.coalesce(1), instant_columns(rows))
