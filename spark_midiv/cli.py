@@ -1,6 +1,7 @@
 """The command line: its commands and exit statuses."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 
@@ -14,6 +15,8 @@ _COMMANDS = {"detect": detect, "score": score, "simulate": simulate, "evaluate":
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal that lacks a letter must not fail a finished run.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         args = _parser().parse_args(argv)
     except SystemExit as stop:

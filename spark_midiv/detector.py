@@ -7,7 +7,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
-from spark_midiv.errors import InputError, input_errors_from_tasks
+from spark_midiv.errors import InputError
 from spark_midiv.io.failures import explained
 from spark_midiv.model import Model
 from spark_midiv.outcome import Outcome
@@ -75,7 +75,6 @@ class _Run(ExitStack):
         self.warnings: list[str] = []
         self.parts: dict[str, Any] = {"command": command, "input": None, "reference": None}
         self.enter_context(explained())
-        self.enter_context(input_errors_from_tasks())
 
     def keep(self, frame: DataFrame) -> DataFrame:
         self.callback(frame.unpersist)

@@ -1,7 +1,6 @@
 """What detect and score share: a session, progress, and the output folder."""
 
 import json
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
@@ -19,6 +18,7 @@ from spark_midiv.io.storage import local_path
 from spark_midiv.outcome import Outcome
 from spark_midiv.session import spark_session
 from spark_midiv.settings import Settings
+from spark_midiv.stages.deployment import is_local
 from spark_midiv.stopwatch import Stopwatch
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class Job:
         with Progress() as progress, ExitStack() as stack:
             with self.watch.stage("start"):
                 spark = stack.enter_context(spark_session(quick_start=quick_start, catalog=self._uses_catalog))
-            if clusters and is_new and spark.sparkContext.master.startswith("local"):
+            if clusters and is_new and is_local(spark):
                 from spark_midiv.commands.warm_up import warming_up
 
                 stack.enter_context(warming_up(spark))
@@ -94,9 +94,7 @@ class Job:
     def finish(self) -> int:
         """Print the result, now that the output is in place, and return the exit status."""
         folder = self._folder.path.rstrip("/")
-        lines = [self._text.rstrip(), "", f"Output: {folder}"] + [
-            f"Report: {folder}/report.html"
-        ] * self._settings.report
-        encoding = sys.stdout.encoding or "utf-8"
-        print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
+        print(f"{self._text.rstrip()}\n\nOutput: {folder}")
+        if self._settings.report:
+            print(f"Report: {folder}/report.html")
         return 3 if self._outliers and self._settings.fail_on_outliers else 0

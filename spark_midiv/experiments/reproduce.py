@@ -34,6 +34,5 @@ def run(args: argparse.Namespace) -> int:
     tables = reproduction.tables(results)
     (folder / "tables.md").write_text(tables + "\n", encoding="utf-8")
     results.rates.to_csv(folder / "trials.csv", index=False)
-    encoding = sys.stdout.encoding or "utf-8"
-    print(f"{tables}\n\nFigures: {args.output}".encode(encoding, "replace").decode(encoding))
+    print(f"{tables}\n\nFigures: {args.output}")
     return 0

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from spark_midiv.errors import InputError
+from spark_midiv.stages.deployment import is_connect
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -18,10 +19,6 @@ def local_path(path: str) -> Path | None:
     if scheme is None:
         return Path(path).expanduser().absolute()
     return Path(re.sub(r"(?i)^file:(//(localhost)?)?", "", path)) if scheme[1].lower() == "file" else None
-
-
-def is_connect(spark: "SparkSession") -> bool:
-    return type(spark).__module__.startswith("pyspark.sql.connect")
 
 
 def hadoop_path(spark: "SparkSession | None", uri: str) -> tuple[Any, Any]:

@@ -9,7 +9,8 @@ from pyspark.ml.util import DefaultParamsReader, DefaultParamsWriter, MLReader, 
 from pyspark.sql import DataFrame, SparkSession
 
 from spark_midiv.errors import InputError
-from spark_midiv.io.storage import exists, hadoop_path, is_connect, write_bytes
+from spark_midiv.io.storage import exists, hadoop_path, write_bytes
+from spark_midiv.stages.deployment import is_connect
 from spark_midiv.model import MODEL_FILE, Model, load_model
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import pyarrow as pa
-from pyspark.sql import SparkSession
 from pyspark.sql import types as T
 
 from spark_midiv.settings import Settings
@@ -14,25 +13,18 @@ from spark_midiv.stages.counting.pruning import whole_files
 from spark_midiv.stages.counting.rdd_feed import RddFeed
 from spark_midiv.stages.counting.results import Unreadable
 from spark_midiv.stages.counting.scan import Feed, arrow_field
+from spark_midiv.stages.deployment import cores_of, is_connect, is_local
 from spark_midiv.stages.samples import WEIGHT, Samples
-
-_LEAST_CORES_OF_A_CLUSTER = 8
 
 # The types whose casts to the pipeline's are the same in Arrow as in Spark.
 _TEXTS = (T.StringType, T.IntegralType, T.BooleanType)
 _NUMBERS = (T.NumericType, T.BooleanType, T.DateType, T.TimestampType, T.TimestampNTZType)
 
 
-def cores_of(spark: SparkSession) -> int:
-    """Return how many tasks to plan for. Spark Connect does not tell, and a cluster's executors may be yet to come."""
-    known = spark.sparkContext.defaultParallelism if _is_classic(spark) else 0
-    return known if _is_local(spark) else max(known, _LEAST_CORES_OF_A_CLUSTER)
-
-
 def direct_feed(samples: Samples, roles: Roles, settings: Settings) -> Feed | None:
     """Return a feed that keeps the rows out of the JVM, if the table offers one; or raise `Unreadable`."""
     table, spark = samples.table, samples.frame.sparkSession
-    if not samples.sources or not _is_classic(spark):
+    if not samples.sources or is_connect(spark):
         return None
     if table.rdd is not None:
         return RddFeed(table.rdd, table.frame, _fields(samples, samples.sources, roles), roles)
@@ -43,15 +35,7 @@ def direct_feed(samples: Samples, roles: Roles, settings: Settings) -> Feed | No
 
 def arrow_feed(samples: Samples, roles: Roles) -> Feed:
     spark = samples.frame.sparkSession
-    return ArrowFeed(samples.frame, roles, cores_of(spark) if _is_local(spark) else None)
-
-
-def _is_local(spark: SparkSession) -> bool:
-    return _is_classic(spark) and str(spark.sparkContext.master).partition("[")[0] == "local"
-
-
-def _is_classic(spark: SparkSession) -> bool:
-    return not type(spark).__module__.startswith("pyspark.sql.connect")
+    return ArrowFeed(samples.frame, roles, cores_of(spark) if is_local(spark) else None)
 
 
 def _fields(samples: Samples, sources: Mapping[str, str], roles: Roles) -> dict[str, pa.Field]:
