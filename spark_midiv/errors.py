@@ -1,4 +1,4 @@
-"""The one error that users are expected to act on."""
+"""The one error that users are expected to act on, and one that they never see."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -10,6 +10,10 @@ _RAISED_IN_A_TASK = re.compile(r"^\s*spark_midiv\.errors\.InputError: (.+)$", re
 
 class InputError(ValueError):
     """Bad usage or input. The message is one line that names the cause and the way out."""
+
+
+class Unreadable(Exception):
+    """A fast path cannot give the rows that Spark would, and so leaves them to Spark. The message says why."""
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

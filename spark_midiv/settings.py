@@ -99,7 +99,7 @@ class Settings(Options):
         0.0, "the least divergence worth a flag", number(lambda d: d >= 0, "a number from 0 up"), "D"
     )
     seed: int = option(0, "seeds every random draw", whole_number(0, 2**31 - 1), "N")
-    fast_path: bool = option(True, "let each task read its own Parquet row groups", switch)
+    fast_path: bool = option(True, "let each task read its own part of Parquet and CSV files", switch)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -16,7 +16,7 @@ from spark_midiv.io.settings import ReadSettings
 from spark_midiv.io.sources import CATALOG, read_catalog, read_source
 from spark_midiv.io.storage import local_path
 from spark_midiv.io.text.survey import survey_of
-from spark_midiv.io.text.table import text_frame
+from spark_midiv.io.text.table import text_files, text_frame
 from spark_midiv.settings import Settings
 from spark_midiv.stages.samples import Table
 from spark_midiv.stages.shaping.names import roles_of
@@ -100,6 +100,7 @@ def _read_files(
         survey = survey_of(files, form, told, settings)
         table = FileTable(
             text_frame(spark, listing, survey, settings.layout),
+            text=text_files(survey),
             reading={"format": form, **survey.reading},
             warnings=tuple(survey.warnings),
             sample=dict(survey.sample),

@@ -10,8 +10,8 @@ from pyspark.sql import DataFrame, SparkSession
 
 from spark_midiv.errors import InputError
 from spark_midiv.io.storage import exists, hadoop_path, write_bytes
-from spark_midiv.stages.deployment import is_connect
 from spark_midiv.model import MODEL_FILE, Model, load_model
+from spark_midiv.stages.deployment import is_connect
 
 
 class _Writer(MLWriter):

@@ -3,11 +3,12 @@
 Inside the pipeline, columns have the fixed names below, so no user's column name ever reaches an expression.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 if TYPE_CHECKING:
+    import pyarrow as pa
     from pyspark import RDD
     from pyspark.sql import DataFrame
 
@@ -16,19 +17,31 @@ PERIOD = "period"
 WEIGHT = "weight"
 
 ValueType = Literal["number", "text", "boolean", "date", "timestamp"]
+TextReader = Callable[["pa.Array"], "pa.Array"]
+
+
+class TextFile(Protocol):
+    """A file of untyped text that a task can read without the JVM."""
+
+    @property
+    def size(self) -> int: ...
+
+    def read(self, start: int, end: int, names: Sequence[str]) -> Iterator[list["pa.Array"]]:
+        """Yield the named columns of the rows that start in these bytes. A file that cannot be cut starts at 0."""
 
 
 @dataclass(frozen=True)
 class Table:
     """Input as it was read, under the user's column names.
 
-    ``parquet`` or ``rdd`` offers a way to the same rows that avoids the JVM: ``parquet`` says that ``frame`` is a bare
-    read of the Parquet files ``frame.inputFiles()``, and ``rdd`` is the caller's RDD that ``frame`` was made from.
+    Each of three offers a way to the same rows that avoids the JVM: ``parquet`` says that ``frame`` is a bare read of
+    the Parquet files ``frame.inputFiles()``, ``text`` has its files by path, and ``rdd`` is the caller's RDD.
     """
 
     frame: "DataFrame"
     name: str = "the input"
     parquet: bool = False
+    text: Mapping[str, TextFile] = field(default_factory=dict)
     rdd: "RDD[Any] | None" = None
     reading: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -63,7 +76,7 @@ class Samples:
     Keys keep their types. A ``text`` value is a string; any other is a double: 0 or 1 for a boolean, days since 1970
     for a date, seconds since 1970 for a timestamp. Where ``frame`` only selects and casts columns of ``table.frame``,
     ``sources`` maps each of its columns to the one it came from, so the rows can be had from the table's files or RDD,
-    unless they are also ``filtered``.
+    unless they are also ``filtered``. From text files, they can be had where ``readers`` gives each column its type.
     """
 
     frame: "DataFrame"
@@ -72,3 +85,4 @@ class Samples:
     sources: Mapping[str, str] | None = None
     warnings: tuple[str, ...] = ()
     filtered: bool = False
+    readers: Mapping[str, TextReader] | None = None

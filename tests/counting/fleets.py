@@ -1,8 +1,24 @@
-"""Small tables, and their histograms counted one row at a time."""
+"""Small tables, and their histograms counted by the product, or one row at a time."""
 
 from collections import defaultdict
 
 import numpy as np
+
+from spark_midiv.stages.counting import counted
+from spark_midiv.stages.histograms import unpack
+from spark_midiv.stages.shaping import shape
+
+
+def count(table, settings, grids=None):
+    """Return the histograms, and their counts by key."""
+    samples = shape(table, settings)
+    with counted(samples, settings, grids) as histograms:
+        rows = histograms.frame.collect()
+    keys = samples.columns.keys
+    assert histograms.frame.select(*keys).dtypes == samples.frame.select(*keys).dtypes
+    counts = {row[: len(keys)]: unpack([row.counts], histograms.grids[row.fleet].size)[0].tolist() for row in rows}
+    assert len(counts) == len(rows)
+    return histograms, counts
 
 
 def counted_by_hand(rows, grid_of):

@@ -13,23 +13,10 @@ from spark_midiv.errors import InputError
 from spark_midiv.io.read import read_table, table_of
 from spark_midiv.io.settings import ReadSettings
 from spark_midiv.settings import Settings
-from spark_midiv.stages.counting import counted, parquet_feed, scan
-from spark_midiv.stages.histograms import EVERY_GROUP, unpack
-from spark_midiv.stages.shaping import shape
+from spark_midiv.stages.counting import scan, shares
+from spark_midiv.stages.histograms import EVERY_GROUP
 from spark_midiv.stages.shaping.source import FileTable
-from tests.counting.fleets import counted_by_hand
-
-
-def count(table, settings, grids=None):
-    """Return the histograms, and their counts by key."""
-    samples = shape(table, settings)
-    with counted(samples, settings, grids) as histograms:
-        rows = histograms.frame.collect()
-    keys = samples.columns.keys
-    assert histograms.frame.select(*keys).dtypes == samples.frame.select(*keys).dtypes
-    counts = {row[: len(keys)]: unpack([row.counts], histograms.grids[row.fleet].size)[0].tolist() for row in rows}
-    assert len(counts) == len(rows)
-    return histograms, counts
+from tests.counting.fleets import count, counted_by_hand
 
 
 def read(spark, path, settings):
@@ -71,7 +58,7 @@ def by_hand(readings, values, grids):
 
 @pytest.mark.parametrize(("values", "scans"), [(("value",), 1), (("level", "word"), 2)])
 def test_all_three_feeds_give_the_counts_of_a_plain_loop(spark, readings, tmp_path, monkeypatch, values, scans):
-    monkeypatch.setattr(parquet_feed, "_LEAST_BYTES_PER_TASK", 1)
+    monkeypatch.setattr(shares, "_LEAST_BYTES_PER_TASK", 1)
     pq.write_table(readings, tmp_path / "readings.parquet", row_group_size=300)
     settings = Settings(group_col="site", value_cols=values)
     files = read(spark, tmp_path, settings)

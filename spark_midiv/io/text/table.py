@@ -9,6 +9,7 @@ from spark_midiv.io.listing import Listing
 from spark_midiv.io.text.lines import FIELDS, parse_json, read_lines, split_lines
 from spark_midiv.io.text.streams import read_streams
 from spark_midiv.io.text.survey import Plan, Survey, keys_of
+from spark_midiv.stages.samples import TextFile
 from spark_midiv.stages.shaping.sql import FILE, identifier, literal
 
 if TYPE_CHECKING:
@@ -23,6 +24,19 @@ def text_frame(spark: "SparkSession", listing: Listing, survey: Survey, layout: 
         alike[form, plan.is_plain, plan.file.is_local, plan.file.base, plan.file.keys].append(plan)
     frames = (_read(spark, listing, survey, plans, layout) for plans in alike.values())
     return reduce(lambda first, second: first.union(second), frames).toDF(*survey.columns.values(), FILE)
+
+
+def text_files(survey: Survey) -> dict[str, TextFile]:
+    """Return the files for tasks to read themselves, or none unless all are local and delimited."""
+    from spark_midiv.io.text.blocks import DelimitedFile
+
+    keys = {name: key for key, name in survey.columns.items()}
+    files: dict[str, TextFile] = {
+        plan.file.path: DelimitedFile(plan, plan.dialect, keys)
+        for plan in survey.plans
+        if plan.dialect and plan.file.is_local
+    }
+    return files if len(files) == len(survey.plans) else {}
 
 
 def _read(spark: "SparkSession", listing: Listing, survey: Survey, plans: Sequence[Plan], layout: str) -> "DataFrame":

@@ -5,14 +5,15 @@ from collections.abc import Mapping
 import pyarrow as pa
 from pyspark.sql import types as T
 
+from spark_midiv.errors import Unreadable
 from spark_midiv.settings import Settings
 from spark_midiv.stages.counting.arrow_feed import ArrowFeed
 from spark_midiv.stages.counting.batches import Roles
 from spark_midiv.stages.counting.parquet_feed import ParquetFeed
 from spark_midiv.stages.counting.pruning import whole_files
 from spark_midiv.stages.counting.rdd_feed import RddFeed
-from spark_midiv.stages.counting.results import Unreadable
 from spark_midiv.stages.counting.scan import Feed, arrow_field
+from spark_midiv.stages.counting.text_feed import TextFeed
 from spark_midiv.stages.deployment import cores_of, is_connect, is_local
 from spark_midiv.stages.samples import WEIGHT, Samples
 
@@ -28,6 +29,8 @@ def direct_feed(samples: Samples, roles: Roles, settings: Settings) -> Feed | No
         return None
     if table.rdd is not None:
         return RddFeed(table.rdd, table.frame, _fields(samples, samples.sources, roles), roles)
+    if samples.readers and settings.fast_path:
+        return TextFeed(table, samples.sources, samples.readers, roles, cores_of(spark))
     if table.parquet and settings.fast_path and (uris := whole_files(samples)):
         return ParquetFeed(table, uris, _fields(samples, samples.sources, roles), roles, cores_of(spark))
     return None

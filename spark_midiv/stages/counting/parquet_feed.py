@@ -1,24 +1,19 @@
-"""The fast path: each task reads its own Parquet row groups, so no sample passes through the JVM."""
+"""The fast path for Parquet: each task reads its own row groups, so no sample passes through the JVM."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from itertools import chain
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
-from spark_midiv.stages.counting.batches import Roles, rebatched
-from spark_midiv.stages.counting.parquet_files import ParquetReader, Split, locate
-from spark_midiv.stages.counting.results import Block, Counter, Unreadable, run_task
-from spark_midiv.stages.counting.scan import as_blocks
+from spark_midiv.errors import Unreadable
+from spark_midiv.stages.counting.batches import Roles
+from spark_midiv.stages.counting.parquet_files import ParquetReader, locate
+from spark_midiv.stages.counting.results import Counter
+from spark_midiv.stages.counting.shares import count_shares, share_out
 from spark_midiv.stages.samples import Table
 from spark_midiv.stages.shaping.source import FileTable
 
-_BYTES_TO_OPEN = 2**16
-"""Opening a file takes about as long as counting this many of its bytes."""
-_LEAST_BYTES_PER_TASK = 2**20
-_MOST_BYTES_PER_TASK = 2**29
 _LISTING_THREADS = 32
 
 _SPARK_ONLY_SETTINGS = {
@@ -45,31 +40,7 @@ class ParquetFeed:
         self.tasks: int | None = len(self._shares)
 
     def blocks(self, make_counter: Callable[[], Counter]) -> DataFrame:
-        reader = self._reader
-
-        def count(shares: Iterable[list[Split]]) -> Iterator[Block]:
-            counter = make_counter()
-            pieces = (piece for split in chain.from_iterable(shares) for piece in reader.read(split, counter.needs))
-            return run_task(counter, rebatched(pieces, reader.batch_rows))
-
-        shares = self._spark.sparkContext.parallelize(self._shares, len(self._shares))
-        return as_blocks(self._spark, shares.mapPartitions(count))
-
-
-def share_out(sizes: Mapping[str, int], cores: int) -> list[list[Split]]:
-    """Lay the files end to end and cut them into equal shares, in whole waves of tasks. No footer is needed."""
-    total = sum(size + _BYTES_TO_OPEN for size in sizes.values())
-    tasks = max(1, min(cores, total // _LEAST_BYTES_PER_TASK))
-    tasks *= max(1, math.ceil(total / tasks / _MOST_BYTES_PER_TASK))
-    length = total // tasks + 1
-    shares: list[list[Split]] = [[] for _ in range(tasks)]
-    offset = 0
-    for uri, size in sizes.items():
-        # Spark skips a file of no bytes.
-        for task in range(offset // length, (offset + size - 1) // length + 1 if size else 0):
-            shares[task].append(Split(uri, size, task * length - offset, (task + 1) * length - offset))
-        offset += size + _BYTES_TO_OPEN
-    return shares
+        return count_shares(self._spark, self._shares, self._reader.read, self._reader.batch_rows, make_counter)
 
 
 def _check_session(spark: SparkSession, uris: list[str]) -> None:

@@ -5,30 +5,20 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from itertools import accumulate
-from typing import NamedTuple
 from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.fs
 import pyarrow.parquet as pq
 
-from spark_midiv.errors import InputError
-from spark_midiv.stages.counting.results import Unreadable
+from spark_midiv.errors import InputError, Unreadable
+from spark_midiv.stages.counting.shares import Split
 
 _URI = re.compile(r"([a-zA-Z][\w+.-]*):(?://([^/]*))?(/.*)", re.DOTALL)
 _REMOTE_SCHEMES = {"hdfs": "hdfs", "s3": "s3", "s3a": "s3", "gs": "gs"}
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _BUFFER_BYTES = 2**20
 _CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
-
-
-class Split(NamedTuple):
-    """A file's row groups that fall from byte ``start`` to ``end``, were its rows spread evenly over its ``size``."""
-
-    uri: str
-    size: int
-    start: int
-    end: int
 
 
 def locate(uri: str) -> tuple[pa.fs.FileSystem, str]:
@@ -52,6 +42,7 @@ class ParquetReader:
     batch_rows: int
 
     def read(self, split: Split, needs: Callable[[], list[str]]) -> Iterator[pa.RecordBatch]:
+        """Yield the row groups that would fall in the split, were the file's rows spread evenly over its bytes."""
         system, path = locate(split.uri)
         try:
             with system.open_input_file(path) as source:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
+from spark_midiv.errors import Unreadable
 from spark_midiv.stages.counting.batches import Batch
 from spark_midiv.stages.counting.partials import Partial
 
@@ -48,10 +49,6 @@ class Counter(Protocol):
     def add(self, batch: Batch) -> Iterator[Result]: ...
 
     def finish(self) -> Iterator[Result]: ...
-
-
-class Unreadable(Exception):
-    """A feed cannot give the rows that Spark's own reader would. The message says why."""
 
 
 def run_task(counter: Counter, batches: Iterable[Batch]) -> Iterator[Block]:

@@ -12,7 +12,8 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import BinaryType, LongType, StructField, StructType, TimestampType
 
-from spark_midiv.stages.counting.results import Block, Counter, Kind, Unreadable
+from spark_midiv.errors import Unreadable
+from spark_midiv.stages.counting.results import Block, Counter, Kind
 
 if TYPE_CHECKING:
     from pyspark import RDD

@@ -7,14 +7,14 @@ from functools import partial
 
 from pyspark.sql.types import StructField, StructType
 
-from spark_midiv.errors import input_errors_from_tasks
+from spark_midiv.errors import Unreadable, input_errors_from_tasks
 from spark_midiv.settings import Settings
 from spark_midiv.stages.counting.batches import Roles
 from spark_midiv.stages.counting.counter import CellCounter
 from spark_midiv.stages.counting.feeds import arrow_feed, direct_feed
 from spark_midiv.stages.counting.grids import chosen_grids, pooling_warnings
 from spark_midiv.stages.counting.merge import merged
-from spark_midiv.stages.counting.results import Kind, Unreadable
+from spark_midiv.stages.counting.results import Kind
 from spark_midiv.stages.counting.scan import Feed, Scan
 from spark_midiv.stages.counting.survey import Survey
 from spark_midiv.stages.deployment import cores_of

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from spark_midiv.errors import InputError
 from spark_midiv.settings import DEFAULT_ID_COL, Settings
-from spark_midiv.stages.samples import GROUP, PERIOD, WEIGHT, Columns, Samples, Table, ValueType
+from spark_midiv.stages.samples import GROUP, PERIOD, WEIGHT, Columns, Samples, Table, TextReader, ValueType
 from spark_midiv.stages.shaping.layouts import Laid, lay_out
 from spark_midiv.stages.shaping.names import Roles, folded, listed, matches, roles_of
 from spark_midiv.stages.shaping.periods import period_start
@@ -36,11 +36,8 @@ def shape(table: Table, settings: Settings, *, is_reference: bool = False, like:
 
     selected = _keys(rows, roles, laid, settings)
     sources = columns.keys
-    is_bare = (
-        not (roles.time or roles.count or rows.table.sample)
-        and (table.parquet or not where)
-        and settings.layout == "long"
-    )
+    is_as_stored = not (roles.time or roles.count) and (table.parquet or not where) and settings.layout == "long"
+    is_bare = is_as_stored and not rows.table.sample
     for name, field, wanted, is_code in zip(columns.value_columns, laid.values, types, codes, strict=True):
         selected[name], is_cast = value_sql(rows, field, wanted, is_code=is_code)
         sources[name] = field.name
@@ -48,7 +45,22 @@ def shape(table: Table, settings: Settings, *, is_reference: bool = False, like:
     if weight := _weight(rows, roles, laid):
         selected[WEIGHT] = weight
     frame = rows.frame.selectExpr(*(f"{sql} AS `{name}`" for name, sql in selected.items()))
-    return Samples(frame, columns, table, sources if is_bare else None, tuple(rows.warnings), filtered=bool(where))
+    readers = _text_readers(rows, laid, columns, codes) if is_as_stored and table.text else None
+    direct = sources if is_bare or readers else None
+    return Samples(frame, columns, table, direct, tuple(rows.warnings), bool(where), readers)
+
+
+def _text_readers(rows: Rows, laid: Laid, columns: Columns, codes: list[bool]) -> dict[str, TextReader] | None:
+    from spark_midiv.stages.shaping.spelled import KEYS, value_reader
+
+    readers: dict[str, TextReader] = dict.fromkeys(columns.keys, KEYS)
+    for name, field, wanted, is_code in zip(
+        columns.value_columns, laid.values, columns.value_types, codes, strict=True
+    ):
+        if (reader := value_reader(field, rows.spelling, wanted, is_code=is_code)) is None:
+            return None
+        readers[name] = reader
+    return readers
 
 
 def _keys(rows: Rows, roles: Roles, laid: Laid, settings: Settings) -> dict[str, str]:
