@@ -36,7 +36,8 @@ def spares_the_jvm(paths: Sequence[str], reading: ReadSettings, settings: Settin
     listing = list_files(paths)
     if listing.table:
         return False
-    as_stored = settings.fast_path and settings.layout == "long" and not (settings.period or settings.where)
+    needs_sql = settings.where or settings.count_col or settings.period
+    as_stored = settings.fast_path and settings.layout == "long" and not needs_sql
     few = sum(file.size for file in listing.files) < _FEW_BYTES
     return few or (as_stored and choose_format(listing.files, None)[0] == "parquet")
 

@@ -60,11 +60,10 @@ def read_columnar(
     for (_, _, schema), batch in alike.items():
         frame = _read(spark, listing, batch, form, merge=schema is None)
         frames.append(frame if schema is None else _repaired(frame, schema, settings, drop_void=len(alike) > 1))
-        is_bare = len(alike) == 1 and frames[0] is frame
     return FileTable(
         frames[0] if len(frames) == 1 else _united(frames, [batch[0].path for batch in alike.values()], settings),
         name,
-        parquet=form == "parquet" and is_bare,
+        parquet=form == "parquet" and len(frames) == 1,
         reading={"format": form, "schemas": len(set(schemas.values()))} if schemas else {"format": form},
         warnings=warnings,
     )

@@ -17,7 +17,7 @@ PERIOD = "period"
 WEIGHT = "weight"
 
 ValueType = Literal["number", "text", "boolean", "date", "timestamp"]
-TextReader = Callable[["pa.Array"], "pa.Array"]
+Reader = Callable[["pa.Array"], "pa.Array"]
 
 
 class TextFile(Protocol):
@@ -74,9 +74,9 @@ class Samples:
     """A row per sample, or per ``WEIGHT`` samples where ``frame`` has that column (a long, never null or negative).
 
     Keys keep their types. A ``text`` value is a string; any other is a double: 0 or 1 for a boolean, days since 1970
-    for a date, seconds since 1970 for a timestamp. Where ``frame`` only selects and casts columns of ``table.frame``,
-    ``sources`` maps each of its columns to the one it came from, so the rows can be had from the table's files or RDD,
-    unless they are also ``filtered``. From text files, they can be had where ``readers`` gives each column its type.
+    for a date, seconds since 1970 for a timestamp. Where the rows can also be had from the table's files or RDD,
+    ``sources`` maps each column to the one it comes from, through its entry in ``readers`` or else by a cast. They may
+    still have to be ``filtered``.
     """
 
     frame: "DataFrame"
@@ -85,4 +85,4 @@ class Samples:
     sources: Mapping[str, str] | None = None
     warnings: tuple[str, ...] = ()
     filtered: bool = False
-    readers: Mapping[str, TextReader] | None = None
+    readers: Mapping[str, Reader] = field(default_factory=dict)

@@ -4,6 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
+from spark_midiv.io.failures import explained
+from spark_midiv.io.read import read_table
+from spark_midiv.io.settings import ReadSettings
+from spark_midiv.settings import Settings
 from spark_midiv.stages.counting import counted
 from spark_midiv.stages.histograms import unpack
 from spark_midiv.stages.shaping import shape
@@ -19,6 +23,18 @@ def count(table, settings, grids=None):
     counts = {row[: len(keys)]: unpack([row.counts], histograms.grids[row.fleet].size)[0].tolist() for row in rows}
     assert len(counts) == len(rows)
     return histograms, counts
+
+
+def count_files(spark, *paths, read=None, **named):
+    settings = Settings(**named)
+    with explained():
+        return count(read_table(spark, paths, ReadSettings(**read or {}), settings), settings)
+
+
+def count_both_ways(spark, *paths, **named):
+    (fast, counts), (slow, expected) = (count_files(spark, *paths, fast_path=way, **named) for way in (True, False))
+    assert (fast.grids, counts, slow.feed) == (slow.grids, expected, "arrow")
+    return fast, counts
 
 
 def counted_by_hand(rows, grid_of):

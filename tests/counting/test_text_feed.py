@@ -10,17 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spark_midiv.errors import InputError, Unreadable
-from spark_midiv.io.failures import explained
-from spark_midiv.io.read import read_table
-from spark_midiv.io.settings import ReadSettings
 from spark_midiv.io.text import blocks
 from spark_midiv.io.text.dialect import Dialect, Grammar
 from spark_midiv.io.text.table import text_files
-from spark_midiv.settings import Settings
 from spark_midiv.stages.counting import shares
 from spark_midiv.stages.histograms import EVERY_GROUP
 from spark_midiv.stages.shaping.spelled import Numbers
-from tests.counting.fleets import count
+from tests.counting.fleets import count_both_ways, count_files
 from tests.io.reading import survey, write
 from tests.io.test_dialects import NAMES, ROWS, SAME_TABLE
 
@@ -29,18 +25,6 @@ def rows_in_parts(path, cuts):
     (file,) = text_files(survey(path)).values()
     parts = (columns for start, end in pairwise([-3, *cuts, file.size + 9]) for columns in file.read(start, end, NAMES))
     return [list(row) for columns in parts for row in zip(*(column.to_pylist() for column in columns), strict=True)]
-
-
-def count_files(spark, *paths, read=None, **named):
-    settings = Settings(**named)
-    with explained():
-        return count(read_table(spark, paths, ReadSettings(**read or {}), settings), settings)
-
-
-def count_both_ways(spark, *paths, **named):
-    (fast, counts), (slow, expected) = (count_files(spark, *paths, fast_path=way, **named) for way in (True, False))
-    assert (fast.grids, counts, slow.feed) == (slow.grids, expected, "arrow")
-    return fast, counts
 
 
 @pytest.mark.parametrize("name", SAME_TABLE)

@@ -23,6 +23,7 @@ _END = "\x1f"
 _MARKS = ("", "\ufeff")
 _QUOTE = literal('"')
 _BLANKS = literal(" \t")
+_BETWEEN_OBJECTS = r"\}\s*\{"
 _SECOND_OBJECT = r'^(?:[^"}]++|"(?:[^"\\]++|\\.)*+"|\}(?!\s*\{))*+\}\s*\{'
 _SHOWN = f"left({LINE}, 100)"
 
@@ -56,6 +57,12 @@ def _parts(grammar: Grammar) -> str:
     unquoted = f"replace({marked}, concat({literal(grammar.escape)}, {_QUOTE}), {_QUOTE})"
     whole = f"nullif(regexp_extract({unquoted}, {literal(f'(?s)^(.*){_END}$')}), '')"
     quoted = f"IF(trim({line}) = repeat({_QUOTE}, 2), array(''), split({whole}, {literal(_END)}))"
+    if grammar.separator != SPACES:
+        # Most quotes hold no separator, and dropping those takes a fraction of the time.
+        bare = rf'[^"\\{grammar.gap}]*+'
+        simple = rf'^(?:"{bare}"|{bare})(?:{grammar.gap}(?:"{bare}"|{bare}))*+\z'
+        unquoted = f"split(replace({LINE}, {_QUOTE}, ''), {literal(grammar.gap)})"
+        quoted = f"IF({LINE} RLIKE {literal(simple)}, {unquoted}, {quoted})"
     return f"IF(contains({LINE}, {_QUOTE}), {quoted}, split({line}, {literal(grammar.gap)}))"
 
 
@@ -63,7 +70,7 @@ def parse_json(lines: "DataFrame", known: Collection[str] | None) -> "DataFrame"
     """Add `FIELDS`, a map from each key to its text. Given the ``known`` keys, stop the job at any other."""
     rows = lines.where(f"btrim({LINE}, {_BLANKS}) != ''")
     # Spark's parser would ignore whatever follows the first object.
-    is_single = f"NOT {LINE} RLIKE {literal(_SECOND_OBJECT)}"
+    is_single = f"NOT ({LINE} RLIKE {literal(_BETWEEN_OBJECTS)} AND {LINE} RLIKE {literal(_SECOND_OBJECT)})"
     fits = f"{_PARTS} IS NOT NULL AND endswith(rtrim({LINE}), {literal('}')}) AND {is_single}"
     refusal = fail(f"malformed row in {{}}: '{{}}'. {NOT_JSON}", FILE_PATH, _SHOWN)
     if known is not None:

@@ -29,10 +29,11 @@ def direct_feed(samples: Samples, roles: Roles, settings: Settings) -> Feed | No
         return None
     if table.rdd is not None:
         return RddFeed(table.rdd, table.frame, _fields(samples, samples.sources, roles), roles)
-    if samples.readers and settings.fast_path:
+    if table.text and settings.fast_path:
         return TextFeed(table, samples.sources, samples.readers, roles, cores_of(spark))
     if table.parquet and settings.fast_path and (uris := whole_files(samples)):
-        return ParquetFeed(table, uris, _fields(samples, samples.sources, roles), roles, cores_of(spark))
+        fields = _fields(samples, samples.sources, roles)
+        return ParquetFeed(table, uris, fields, samples.readers, roles, cores_of(spark))
     return None
 
 
@@ -46,7 +47,9 @@ def _fields(samples: Samples, sources: Mapping[str, str], roles: Roles) -> dict[
     fields = {}
     for name in roles.names:
         source, shaped = samples.table.frame.schema[sources[name]], samples.frame.schema[name]
-        if name in roles.keys:
+        if name in samples.readers:
+            is_plain = True
+        elif name in roles.keys:
             is_plain = source.dataType == shaped.dataType
         else:
             kinds = T.NumericType if name == WEIGHT else _TEXTS if name in roles.texts else _NUMBERS

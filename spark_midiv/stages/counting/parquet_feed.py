@@ -11,7 +11,7 @@ from spark_midiv.stages.counting.batches import Roles
 from spark_midiv.stages.counting.parquet_files import ParquetReader, locate
 from spark_midiv.stages.counting.results import Counter
 from spark_midiv.stages.counting.shares import count_shares, share_out
-from spark_midiv.stages.samples import Table
+from spark_midiv.stages.samples import Reader, Table
 from spark_midiv.stages.shaping.source import FileTable
 
 _LISTING_THREADS = 32
@@ -31,11 +31,19 @@ _OWN_ENDPOINT_SETTINGS = ("fs.s3a.endpoint", "fs.s3a.bucket.{}.endpoint", "fs.s3
 class ParquetFeed:
     name = "parquet"
 
-    def __init__(self, table: Table, uris: list[str], fields: Mapping[str, pa.Field], roles: Roles, cores: int) -> None:
+    def __init__(
+        self,
+        table: Table,
+        uris: list[str],
+        fields: Mapping[str, pa.Field],
+        readers: Mapping[str, Reader],
+        roles: Roles,
+        cores: int,
+    ) -> None:
         self._spark = table.frame.sparkSession
         _check_session(self._spark, uris)
         partitions = table.partitions if isinstance(table, FileTable) else ()
-        self._reader = ParquetReader(fields, frozenset(partitions), roles.batch_rows)
+        self._reader = ParquetReader(fields, readers, frozenset(partitions), roles.batch_rows)
         self._shares = share_out(dict(zip(uris, _sizes(uris), strict=True)), cores)
         self.tasks: int | None = len(self._shares)
 

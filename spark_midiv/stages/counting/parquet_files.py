@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from spark_midiv.errors import InputError, Unreadable
 from spark_midiv.stages.counting.shares import Split
+from spark_midiv.stages.samples import Reader
 
 _URI = re.compile(r"([a-zA-Z][\w+.-]*):(?://([^/]*))?(/.*)", re.DOTALL)
 _REMOTE_SCHEMES = {"hdfs": "hdfs", "s3": "s3", "s3a": "s3", "gs": "gs"}
@@ -35,9 +36,13 @@ def locate(uri: str) -> tuple[pa.fs.FileSystem, str]:
 
 @dataclass(frozen=True)
 class ParquetReader:
-    """``fields`` gives each of the pipeline's columns its name and type in Spark's schema of the table."""
+    """``fields`` gives each of the pipeline's columns its name and type in Spark's schema of the table.
+
+    A column that is in ``readers`` then passes through its own.
+    """
 
     fields: Mapping[str, pa.Field]
+    readers: Mapping[str, Reader]
     partitions: frozenset[str]
     batch_rows: int
 
@@ -79,11 +84,7 @@ class ParquetReader:
             rows = 0
             for piece in file.iter_batches(self.batch_rows, [group], wanted, use_threads=False):
                 rows += len(piece)
-                columns = [
-                    self._typed(name, piece[stored[name]]) if name in stored else _repeated(constants[name], len(piece))
-                    for name in names
-                ]
-                yield pa.record_batch(columns, names)
+                yield pa.record_batch([self._column(name, piece, stored, constants) for name in names], names)
             if rows != footer.row_group(group).num_rows:
                 raise pa.ArrowInvalid("a row group does not hold the rows that the footer lists")
 
@@ -119,6 +120,12 @@ class ParquetReader:
             except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
                 pass
         raise Unreadable(f"the {field.name!r} in the folder names of {path} is not plain")
+
+    def _column(
+        self, name: str, piece: pa.RecordBatch, stored: Mapping[str, str], constants: Mapping[str, pa.Array]
+    ) -> pa.Array:
+        column = self._typed(name, piece[stored[name]]) if name in stored else _repeated(constants[name], len(piece))
+        return self.readers[name](column) if name in self.readers else column
 
     def _typed(self, name: str, column: pa.Array) -> pa.Array:
         kind = self.fields[name].type
@@ -160,8 +167,8 @@ def _reads_as(own: pa.DataType, wanted: pa.DataType) -> bool:
     if wanted == pa.float64():
         return pa.types.is_integer(own) or own in (pa.float32(), wanted)
     if pa.types.is_timestamp(own) and pa.types.is_timestamp(wanted):
-        # INT96 shows as nanoseconds with no zone, and is an instant.
-        return (own.tz is None and own.unit != "ns") == (wanted.tz is None)
+        # INT96, which is an instant, shows as nanoseconds with no zone.
+        return (own.tz is None) == (wanted.tz is None) or (own.tz, own.unit) == (None, "ns")
     widened = {("large_string", "string"), ("string_view", "string"), ("large_binary", "binary")}
     return own == wanted or (str(own), str(wanted)) in widened or (own == pa.uint64() and wanted == pa.decimal128(20))
 

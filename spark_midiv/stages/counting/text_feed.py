@@ -9,14 +9,14 @@ from pyspark.sql import DataFrame
 from spark_midiv.stages.counting.batches import Roles
 from spark_midiv.stages.counting.results import Counter
 from spark_midiv.stages.counting.shares import Split, count_shares, share_out
-from spark_midiv.stages.samples import Table, TextFile, TextReader
+from spark_midiv.stages.samples import Reader, Table, TextFile
 
 
 class TextFeed:
     name = "text"
 
     def __init__(
-        self, table: Table, sources: Mapping[str, str], readers: Mapping[str, TextReader], roles: Roles, cores: int
+        self, table: Table, sources: Mapping[str, str], readers: Mapping[str, Reader], roles: Roles, cores: int
     ) -> None:
         self._spark, self._rows = table.frame.sparkSession, roles.batch_rows
         self._read = partial(_read, sources, readers)
@@ -30,7 +30,7 @@ class TextFeed:
 
 def _read(
     sources: Mapping[str, str],
-    readers: Mapping[str, TextReader],
+    readers: Mapping[str, Reader],
     part: tuple[TextFile, Split],
     needs: Callable[[], list[str]],
 ) -> Iterator[pa.RecordBatch]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from spark_midiv.errors import InputError
 from spark_midiv.settings import DEFAULT_ID_COL, Settings
-from spark_midiv.stages.samples import GROUP, PERIOD, WEIGHT, Columns, Samples, Table, TextReader, ValueType
+from spark_midiv.stages.samples import GROUP, PERIOD, WEIGHT, Columns, Samples, Table, ValueType
 from spark_midiv.stages.shaping.layouts import Laid, lay_out
 from spark_midiv.stages.shaping.names import Roles, folded, listed, matches, roles_of
 from spark_midiv.stages.shaping.periods import period_start
@@ -35,32 +35,26 @@ def shape(table: Table, settings: Settings, *, is_reference: bool = False, like:
     columns = Columns(roles.group, ids, roles.time is not None, tuple(field.name for field in laid.values), types)
 
     selected = _keys(rows, roles, laid, settings)
-    sources = columns.keys
-    is_as_stored = not (roles.time or roles.count) and (table.parquet or not where) and settings.layout == "long"
-    is_bare = is_as_stored and not rows.table.sample
+    sources, are_casts = columns.keys | ({PERIOD: roles.time} if roles.time else {}), True
     for name, field, wanted, is_code in zip(columns.value_columns, laid.values, types, codes, strict=True):
         selected[name], is_cast = value_sql(rows, field, wanted, is_code=is_code)
         sources[name] = field.name
-        is_bare &= is_cast
+        are_casts &= is_cast
     if weight := _weight(rows, roles, laid):
         selected[WEIGHT] = weight
     frame = rows.frame.selectExpr(*(f"{sql} AS `{name}`" for name, sql in selected.items()))
-    readers = _text_readers(rows, laid, columns, codes) if is_as_stored and table.text else None
-    direct = sources if is_bare or readers else None
-    return Samples(frame, columns, table, direct, tuple(rows.warnings), bool(where), readers)
+    samples = Samples(frame, columns, table, warnings=tuple(rows.warnings), filtered=bool(where))
+    if roles.count or settings.layout != "long" or (where and not table.parquet):
+        return samples
 
+    from spark_midiv.stages.shaping.direct import period_readers, text_readers
 
-def _text_readers(rows: Rows, laid: Laid, columns: Columns, codes: list[bool]) -> dict[str, TextReader] | None:
-    from spark_midiv.stages.shaping.spelled import KEYS, value_reader
-
-    readers: dict[str, TextReader] = dict.fromkeys(columns.keys, KEYS)
-    for name, field, wanted, is_code in zip(
-        columns.value_columns, laid.values, columns.value_types, codes, strict=True
-    ):
-        if (reader := value_reader(field, rows.spelling, wanted, is_code=is_code)) is None:
-            return None
-        readers[name] = reader
-    return readers
+    periods = period_readers(rows, rows.fields[roles.time], settings.period) if roles.time and settings.period else {}
+    if table.text:
+        others = text_readers(rows, laid.values, codes, columns)
+    else:
+        others = {} if are_casts and not rows.table.sample else None
+    return samples if periods is None or others is None else replace(samples, sources=sources, readers=others | periods)
 
 
 def _keys(rows: Rows, roles: Roles, laid: Laid, settings: Settings) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 
 from spark_midiv.errors import InputError
 
@@ -23,6 +24,7 @@ _WRITTEN = re.compile(
 )
 
 
+@lru_cache(maxsize=2**12)
 def _day(date: str, order: str) -> tuple[int, int, int]:
     parts = [date[:4], date[4:6], date[6:]] if date.isdigit() else re.findall(r"\d+|[a-z]{3,}", date)
     first, second, third = parts
@@ -42,7 +44,7 @@ def respelt(text: str, order: str) -> str | None:
     """Return the same time in ISO 8601, with its offset if it has one; None if the text is no time."""
     if not (found := _WRITTEN.fullmatch(text.strip().lower())):
         return None
-    hour, minute, second = (int(found[part] or 0) for part in ("hour", "minute", "second"))
+    hour, minute, second = int(found["hour"] or 0), int(found["minute"] or 0), int(found["second"] or 0)
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"] == "pm")
     try:
@@ -56,6 +58,11 @@ def respelt(text: str, order: str) -> str | None:
 
 def is_time(text: str) -> bool:
     return bool(respelt(text, DAY_FIRST) or respelt(text, MONTH_FIRST))
+
+
+def order_unless_iso(texts: Sequence[str], told: str | None, column: str) -> str | None:
+    """Return the order in which to respell a column with these texts, or None if it needs no respelling."""
+    return told or (None if all(map(ISO.fullmatch, texts)) else order_of(texts, column))
 
 
 def order_of(texts: Sequence[str], column: str) -> str:

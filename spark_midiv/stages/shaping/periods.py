@@ -9,8 +9,8 @@ from spark_midiv.stages.shaping.sql import literal
 SECOND = 10**6
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
-_LENGTHS = {"s": SECOND, "min": 60 * SECOND, "h": HOUR, "d": DAY, "w": 7 * DAY}
-_FIRST_MONDAY = 4 * DAY
+LENGTHS = {"s": SECOND, "min": 60 * SECOND, "h": HOUR, "d": DAY, "w": 7 * DAY}
+FIRST_MONDAY = 4 * DAY
 _EPOCH = "TIMESTAMP_NTZ'1970-01-01 00:00:00'"
 
 
@@ -41,15 +41,19 @@ def days_of(clock: str) -> str:
     return f"CAST(floor({clock} / {DAY}D) AS INT)"
 
 
-def period_start(instant: str, period: str, zone: str) -> str:
-    """Return the timestamp at which the instant's period starts. Periods are counted from 1970 on the zone's clock."""
+def count_and_unit(period: str) -> tuple[int, str]:
     parts = PERIOD.fullmatch(period)
     assert parts
-    count, unit = int(parts[1]), parts[2]
+    return int(parts[1]), parts[2]
+
+
+def period_start(instant: str, period: str, zone: str) -> str:
+    """Return the timestamp at which the instant's period starts. Periods are counted from 1970 on the zone's clock."""
+    count, unit = count_and_unit(period)
     clock = clock_of(instant, zone)
-    if unit in _LENGTHS:
-        length = count * _LENGTHS[unit]
-        elapsed = f"pmod({clock} - {_FIRST_MONDAY if unit == 'w' else 0}L, {length}L)"
+    if unit in LENGTHS:
+        length = count * LENGTHS[unit]
+        elapsed = f"pmod({clock} - {FIRST_MONDAY if unit == 'w' else 0}L, {length}L)"
         # Stepping back from the instant keeps apart the two hours that share a clock time in autumn.
         start = f"{instant} - {elapsed}" if HOUR % length == 0 else instant_of(f"{clock} - {elapsed}", zone)
     else:

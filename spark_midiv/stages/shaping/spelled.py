@@ -1,14 +1,17 @@
-"""Untyped text that Arrow can read just as the SQL of `values` and `numbers` does, so that a task needs no JVM."""
+"""Untyped text, read by Arrow where it gives just what the SQL of `values`, `numbers` and `times` does."""
 
+import re
 from dataclasses import dataclass
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_midiv.errors import Unreadable
-from spark_midiv.stages.samples import ValueType
-from spark_midiv.stages.shaping import numbers
+from spark_midiv.stages.samples import Reader, ValueType
+from spark_midiv.stages.shaping import dates, numbers
 from spark_midiv.stages.shaping.source import Field, Spelling
+
+_OFFSET = re.compile(r":\d\d(\.\d+)?[Z+-]")
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,7 @@ class Numbers:
     missing: tuple[str, ...]
 
     def __call__(self, texts: pa.Array) -> pa.Array:
-        is_missing = _is_in(pc.ascii_lower(texts), tuple(numbers.MISSING_WORDS))
-        texts = _without(texts, pc.or_(is_missing, _is_in(texts, self.missing)) if self.missing else is_missing)
+        texts = _present(texts, self.missing)
         if self.decimal == ",":
             texts = pc.replace_substring(pc.replace_substring(texts, ".", "?"), ",", ".")
         try:
@@ -42,6 +44,37 @@ class Numbers:
         return found
 
 
+@dataclass(frozen=True)
+class Times:
+    """Times in ISO 8601, or, given the ``order`` of day and month, in any spelling. Without an offset they are UTC."""
+
+    column: str
+    order: str | None
+    missing: tuple[str, ...]
+
+    def __call__(self, texts: pa.Array) -> pa.Array:
+        texts = _present(texts, self.missing)
+        if self.order is None:
+            return self._parsed(texts)
+        coded = texts.dictionary_encode()
+        respelt = pa.array([dates.respelt(text, self.order) for text in coded.dictionary.to_pylist()], pa.string())
+        if respelt.null_count:
+            raise self._unreadable()
+        return self._parsed(respelt).take(coded.indices)
+
+    def _parsed(self, texts: pa.Array) -> pa.Array:
+        # Spark takes an offset only after seconds. A cast that fails is slow, so the first text decides which to try.
+        lengths = pc.binary_length(texts.drop_null())
+        has_offset = len(lengths) and pc.min(lengths).as_py() > 19 and _OFFSET.search(texts.drop_null()[0].as_py())
+        try:
+            return texts.cast(pa.timestamp("us", "UTC" if has_offset else None))
+        except pa.ArrowInvalid:
+            raise self._unreadable() from None
+
+    def _unreadable(self) -> Unreadable:
+        return Unreadable(f"column {self.column!r} holds more than times that are written alike")
+
+
 KEYS = Texts(("",))
 
 
@@ -52,11 +85,28 @@ def value_reader(field: Field, spelling: Spelling, wanted: ValueType, *, is_code
     if wanted != "number" or any(map(numbers.is_number, spelling.missing)):
         return None
     reader = Numbers(field.name, numbers.decimal_of(field, spelling), spelling.missing)
+    return reader if _reads_the_sample(reader, field) else None
+
+
+def time_reader(field: Field, spelling: Spelling) -> Times | None:
+    texts = numbers.present(field.sample or (), spelling)
+    if numbers.are_numbers(texts) or any(map(dates.is_time, spelling.missing)):
+        return None
+    reader = Times(field.name, dates.order_unless_iso(texts, spelling.dates, field.name), spelling.missing)
+    return reader if _reads_the_sample(reader, field) else None
+
+
+def _reads_the_sample(reader: Reader, field: Field) -> bool:
     try:
         reader(pa.array(field.sample, pa.string()))
     except Unreadable:
-        return None
-    return reader
+        return False
+    return True
+
+
+def _present(texts: pa.Array, missing: tuple[str, ...]) -> pa.Array:
+    is_missing = _is_in(pc.ascii_lower(texts), tuple(numbers.MISSING_WORDS))
+    return _without(texts, pc.or_(is_missing, _is_in(texts, missing)) if missing else is_missing)
 
 
 def _is_in(texts: pa.Array, words: tuple[str, ...]) -> pa.Array:

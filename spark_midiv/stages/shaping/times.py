@@ -72,8 +72,7 @@ def _from_numbers(rows: Rows, field: Field, number: str) -> str:
 
 def _from_texts(rows: Rows, field: Field, texts: Sequence[str]) -> str:
     iso = f"trim({field.sql})"
-    if rows.spelling.dates or not all(map(dates.ISO.fullmatch, texts)):
-        order = rows.spelling.dates or dates.order_of(texts, field.name)
+    if order := dates.order_unless_iso(texts, rows.spelling.dates, field.name):
         iso = rows.rewritten(field, partial(dates.respelt, order=order)).sql
     clock = clock_of_ntz(f"try_cast({iso} AS TIMESTAMP_NTZ)")
     complaint = (
