@@ -19,6 +19,7 @@ _MOST_GIANTS = 0.025
 _LEAST_EXPECTED = 4.0
 _LEAST_CHANCE = 0.05
 _DRAWS = 200
+_STEPS, _CLAIMS = (3.0, 4.2), (0.97, 0.35)
 _UNREMARKABLE, _LEAST_ROOM = 2.0, 0.4
 
 
@@ -35,6 +36,7 @@ class Contrast:
     sequences: int
     weights: tuple[float, float]
     certainty: float
+    step: float
 
     @classmethod
     def fit(
@@ -55,9 +57,23 @@ class Contrast:
         )
         weights = (departure.chance * (1 - departure.behind), departure.chance * departure.behind)
         contrast = cls(
-            majority, minority, dispersion, sampling, 0.0, 1.0, len(fleet.lengths), weights, departure.certainty
+            majority,
+            minority,
+            dispersion,
+            sampling,
+            0.0,
+            1.0,
+            len(fleet.lengths),
+            weights,
+            departure.certainty,
+            departure.step,
         )
         return contrast._calibrated(contrast._standardised(method, fleet))
+
+    @property
+    def claim(self) -> float:
+        """Its share of the error rate. A minority a long step away shows anyway, and leaves more for a lone outlier."""
+        return sum(self.weights) * float(np.interp(self.step * self.certainty, _STEPS, _CLAIMS))
 
     def _calibrated(self, values: FloatArray) -> "Contrast":
         """Take the null from the majority alone only as far as it is certain that the others are a minority."""

@@ -11,12 +11,14 @@ from spark_midiv.stats.guarded.mixture import fit_mixtures, gain_without_a_minor
 from spark_midiv.stats.guarded.pairs import leading_direction, unit_rows
 
 _MOST_CELLS_TRIED = 3
+_ROUNDS = 8
+_LEAST_EVIDENCE = -1.0
 _SIDES = np.array([0.0, 1.0, 0.5])
 _SIDE_PRIORS = np.array([0.45, 0.45, 0.1])
 
 
 class Candidate(NamedTuple):
-    """A unit direction, its prior probability, and how many dimensions it was free to turn in."""
+    """A unit direction, its prior weight, and how many dimensions it was free to turn in."""
 
     direction: FloatArray
     prior: float
@@ -61,10 +63,9 @@ def find_departure(
     directions, priors, freedom = (np.repeat(part, len(_SIDES), axis=0) for part in candidates)
     sides, side_priors = np.resize(_SIDES, len(priors)), np.resize(_SIDE_PRIORS, len(priors))
     fits = fit_mixtures(directions @ residuals.T, reach, sides)
-    information = fits.share * len(reach) * fits.step**2 / 2
-    penalty = freedom / 2 * (1 + np.log1p(information / np.maximum(freedom, 1)))
+    penalty = _price_of_freedom(fits.gain, freedom)
     evidence = fits.gain - penalty + np.log(priors * side_priors)
-    if logsumexp(evidence) < 0:
+    if logsumexp(evidence) < _LEAST_EVIDENCE:
         return None
 
     # The few sequences of a minority say little of its side, so the belief in each side is kept.
@@ -74,8 +75,19 @@ def find_departure(
     behind = float(weights @ np.where(aligned > 0, sides, 1 - sides))
     final = fit_mixtures(direction @ residuals.T, reach, np.array([0.5 if sides[best] == 0.5 else 0.0]))
     lead = fits.gain[best] - gain_without_a_minority(residuals @ directions[best], lengths)
-    chance, certainty = expit(logsumexp(evidence) - 1) * expit(lead + 4), expit(lead - penalty[best] - 6)
+    chance, certainty = expit(logsumexp(evidence) - 0.5) * expit(lead + 4), expit(lead - penalty[best] - 6)
     return Departure(direction[0], final.majority[0], final.step[0], float(chance), behind, float(certainty))
+
+
+def _price_of_freedom(gain: FloatArray, freedom: FloatArray) -> FloatArray:
+    """Return how far a learned direction's gain exceeds its log likelihood averaged over all directions.
+
+    This is the saddlepoint value for one spike among many dimensions. Noise alone gains about 1 for each of them, and
+    ``spike`` is the strength that the gain implies, in units of the least that can be told from noise.
+    """
+    each = np.maximum(gain / np.maximum(freedom, 1), 1)
+    spike = np.sqrt(each) + np.sqrt(each - 1)
+    return np.asarray(freedom / 2 * (1 + spike**-2 + 2 * np.log(spike)))
 
 
 def _candidates(residuals: FloatArray, reach: FloatArray, roots: FloatArray, shapes: FloatArray) -> list[Candidate]:
@@ -83,8 +95,8 @@ def _candidates(residuals: FloatArray, reach: FloatArray, roots: FloatArray, sha
     candidates = [Candidate(direction, 0.2, 0) for direction in smooth[:2]]
     candidates += [Candidate(direction, 0.15 / len(roots), 0) for direction in _likeliest_cells(residuals, roots)]
     if len(smooth) > 2:
-        candidates.append(Candidate(_learn(residuals @ smooth.T, reach) @ smooth, 0.2, len(smooth) - 1))
-    return [*candidates, Candidate(_learn(residuals, reach), 0.25, len(roots) - 2)]
+        candidates += [Candidate(one @ smooth, 0.3, len(smooth) - 1) for one in _learn(residuals @ smooth.T, reach)]
+    return candidates + [Candidate(one, 0.4, len(roots) - 2) for one in _learn(residuals, reach)]
 
 
 def _likeliest_cells(residuals: FloatArray, roots: FloatArray) -> FloatArray:
@@ -94,9 +106,9 @@ def _likeliest_cells(residuals: FloatArray, roots: FloatArray) -> FloatArray:
 
 
 def _learn(points: FloatArray, reach: FloatArray) -> FloatArray:
-    """Return the direction that best fits a minority, starting from both ends of the widest one."""
+    """Return the two directions that best fit a minority, starting from either end of the widest one."""
     directions = np.outer([1, -1], leading_direction(points))
-    for _ in range(4):
+    for _ in range(_ROUNDS):
         fits = fit_mixtures(directions @ points.T, reach, np.zeros(2), rounds=3)
         directions = unit_rows(fits.membership * reach @ points)
-    return np.asarray(directions[fits.gain.argmax()])
+    return np.asarray(directions)

@@ -19,7 +19,6 @@ from spark_midiv.stats.guarded.tails import strongest
 from spark_midiv.stats.guarded.view import Findings, ViewFit
 
 _ENOUGH_SEQUENCES = 20
-_WEIGHT_IF_UNCERTAIN, _WEIGHT_IF_CERTAIN = 0.95, 0.75
 _CONSENSUS_SEQUENCES = 300
 _CELLS_AT_ONCE = 2**16
 
@@ -118,13 +117,10 @@ class GuardedFit:
 
     @cached_property
     def _weights(self) -> FloatArray:
-        """Each test's share of the error rate: the contrasts take most as far as they are believed in."""
+        """Each test's share of the error rate: the contrasts take what the strongest claims."""
         views = self.parameters.views
         sides = np.maximum([weight for view in views for weight in view.weights], 1e-9)
-        # An uncertain contrast has cautious p-values, and needs more weight to hold its own in the ranking.
-        most = (_WEIGHT_IF_UNCERTAIN, _WEIGHT_IF_CERTAIN)
-        contrasts = [view.contrast for view in views if view.contrast]
-        share = max((sum(one.weights) * np.interp(one.certainty, (0, 1), most) for one in contrasts), default=0.0)
+        share = max((view.contrast.claim for view in views if view.contrast), default=0.0)
         lenses = sum(len(view.lenses) for view in views)
         plain = np.array([1.0] * lenses + [lenses] * bool(self.parameters.consensus))
         return np.append((1 - share) * shares_of(plain), share * shares_of(sides))
