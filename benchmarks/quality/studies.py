@@ -25,7 +25,7 @@ def calibration(runner: Runner) -> list[str]:
     # Clean fleets have jobs of their own: outliers in other groups would raise the shared cut, and flatter the result.
     kinds = {case: replace(kind, sequences=100) for case, kind in CALIBRATION.items()}
     (clean,) = runner.simulated({case: replace(kind, outlier_share=0.0) for case, kind in kinds.items()}, 200)
-    (mixed,) = runner.simulated({f"{case} + outliers": kind for case, kind in kinds.items()}, 100)
+    (mixed,) = runner.simulated({f"{case} + outliers": kind for case, kind in kinds.items()}, 200)
     size = "fleets of 100 sequences of each kind"
     return [
         "### Clean fleets",
@@ -35,7 +35,7 @@ def calibration(runner: Runner) -> list[str]:
         "Share of typical sequences whose p-value is at most each level. Uniform p-values give the level itself.",
         table("Kind", _p_values(clean) | _p_values(_by_length(clean)) | _p_values(mixed)),
         "### False discoveries",
-        f"False discovery rate / recall, with a tenth outlying; {runner.fleets(100)} {size}.",
+        f"False discovery rate / recall, with a tenth outlying; {runner.fleets(200)} {size}.",
         _table(_beside_peers(mixed), false_discoveries=".1%", recall=".2f"),
     ]
 

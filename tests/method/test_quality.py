@@ -32,6 +32,17 @@ def test_a_small_shared_departure_is_ranked_nearly_as_by_the_likelihood_ratio(ki
     assert np.mean(ours) >= np.mean(limit) - 0.03
 
 
+def test_a_direction_among_many_categories_is_learned():
+    fleets = [draw_fleet("category-mix", seed) for seed in range(20)]
+    assert np.mean([auc(measure_fleet(fleet).score, fleet.plan.is_outlier) for fleet in fleets]) >= 0.85
+
+
+@pytest.mark.parametrize("kind", CALIBRATION)
+def test_most_outliers_of_every_kind_are_flagged(kind):
+    fleets = [draw_fleet(kind, seed, sequences=100) for seed in range(8)]
+    assert np.mean([flags(measure_fleet(fleet))[fleet.plan.is_outlier].mean() for fleet in fleets]) > 0.5
+
+
 def test_a_mild_shared_departure_is_flagged_within_the_false_discovery_rate():
     fleets = [draw_fleet("mild", seed) for seed in range(10)]
     flagged = np.concatenate([flags(measure_fleet(fleet)) for fleet in fleets])

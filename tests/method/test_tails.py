@@ -6,6 +6,8 @@ from scipy import integrate, stats
 
 from spark_midiv.stats.guarded.tails import allowing_for_estimation, strongest, two_part_score
 
+WEIGHTS = np.array([[0.9, 0.07, 0.03], [0.05, 0.6, 0.35]])
+
 
 @pytest.mark.parametrize("p_value", [0.99, 0.5, 0.43, 1e-3, 1e-8, 1e-100])
 def test_equal_parts_give_the_chi_square_tail(p_value):
@@ -32,9 +34,17 @@ def test_an_estimated_null_has_students_tail(freedom):
 
 def test_the_strongest_of_independent_tests_is_standard_normal():
     scores = np.random.default_rng(0).normal(size=(3, 20_000))
-    assert stats.kstest(strongest(scores, np.array([0.7, 0.2, 0.1])), "norm").pvalue > 0.01
+    assert stats.kstest(strongest(scores, *WEIGHTS), "norm").pvalue > 0.01
+
+
+def test_a_rare_p_value_is_as_rare_as_it_says_and_comes_by_the_rare_weights():
+    scores = np.random.default_rng(0).normal(size=(3, 1_000_000))
+    is_rare = strongest(scores, *WEIGHTS) > stats.norm.isf(0.001)
+    assert is_rare.mean() == pytest.approx(0.001, rel=0.1)
+    shares = np.bincount(scores[:, is_rare].argmax(axis=0)) / is_rare.sum()
+    assert shares == pytest.approx(np.array([0.001, 0.01]) @ WEIGHTS / 0.011, abs=0.05)
 
 
 def test_scores_keep_their_order_far_beyond_where_p_values_underflow():
     scores = np.array([[-7.0, 0.0, 7.9, 8.1, 40.0, 1e4]])
-    assert strongest(scores, np.ones(1)) == pytest.approx(scores[0])
+    assert strongest(scores, np.ones(1), np.ones(1)) == pytest.approx(scores[0])

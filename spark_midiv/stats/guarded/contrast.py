@@ -70,10 +70,16 @@ class Contrast:
         )
         return contrast._calibrated(contrast._standardised(method, fleet))
 
-    @property
-    def claim(self) -> float:
-        """Its share of the error rate. A minority a long step away shows anyway, and leaves more for a lone outlier."""
-        return sum(self.weights) * float(np.interp(self.step * self.certainty, _STEPS, _CLAIMS))
+    def claims(self, views: int) -> FloatArray:
+        """Return each side's share of a common p-value, which orders the fleet, and of a rare one, which raises flags.
+
+        Among many ``views``, one may show a minority by chance. A minority a long step away needs less of a share, and
+        an uncertain one raises no flag.
+        """
+        chance = sum(self.weights)
+        need = np.interp(self.step * self.certainty, _STEPS, _CLAIMS)
+        common = np.array(self.weights) / (chance + (1 - chance) * views) * need
+        return np.maximum([common, common * max(self.certainty, _LEAST_CHANCE)], 1e-9)
 
     def _calibrated(self, values: FloatArray) -> "Contrast":
         """Take the null from the majority alone only as far as it is certain that the others are a minority."""

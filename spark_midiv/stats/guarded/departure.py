@@ -63,7 +63,9 @@ def find_departure(
     directions, priors, freedom = (np.repeat(part, len(_SIDES), axis=0) for part in candidates)
     sides, side_priors = np.resize(_SIDES, len(priors)), np.resize(_SIDE_PRIORS, len(priors))
     fits = fit_mixtures(directions @ residuals.T, reach, sides)
-    penalty = _price_of_freedom(fits.gain, freedom)
+    spike = _spike(fits.gain, freedom)
+    # By the saddlepoint formula, this turns the best direction's likelihood into the mean over all directions.
+    penalty = freedom / 2 * (1 + spike**-2 + 2 * np.log(spike))
     evidence = fits.gain - penalty + np.log(priors * side_priors)
     if logsumexp(evidence) < _LEAST_EVIDENCE:
         return None
@@ -75,19 +77,19 @@ def find_departure(
     behind = float(weights @ np.where(aligned > 0, sides, 1 - sides))
     final = fit_mixtures(direction @ residuals.T, reach, np.array([0.5 if sides[best] == 0.5 else 0.0]))
     lead = fits.gain[best] - gain_without_a_minority(residuals @ directions[best], lengths)
-    chance, certainty = expit(logsumexp(evidence) - 0.5) * expit(lead + 4), expit(lead - penalty[best] - 6)
+    chance = expit(logsumexp(evidence) - 0.5) * expit(lead + 4)
+    # The better its variance alone pins a direction, the less it can have turned to make the fleet look like two parts.
+    certainty = expit(lead - 1.5 * freedom[best] / _spike(fits.gain[best] - lead, freedom[best]) - 6)
     return Departure(direction[0], final.majority[0], final.step[0], float(chance), behind, float(certainty))
 
 
-def _price_of_freedom(gain: FloatArray, freedom: FloatArray) -> FloatArray:
-    """Return how far a learned direction's gain exceeds its log likelihood averaged over all directions.
+def _spike(gain: FloatArray, freedom: FloatArray) -> FloatArray:
+    """Return the strength of a learned direction, in units of the least that can be told from noise.
 
-    This is the saddlepoint value for one spike among many dimensions. Noise alone gains about 1 for each of them, and
-    ``spike`` is the strength that the gain implies, in units of the least that can be told from noise.
+    Noise alone gains about 1 for each dimension that the direction was free to turn in.
     """
     each = np.maximum(gain / np.maximum(freedom, 1), 1)
-    spike = np.sqrt(each) + np.sqrt(each - 1)
-    return np.asarray(freedom / 2 * (1 + spike**-2 + 2 * np.log(spike)))
+    return np.asarray(np.sqrt(each) + np.sqrt(each - 1))
 
 
 def _candidates(residuals: FloatArray, reach: FloatArray, roots: FloatArray, shapes: FloatArray) -> list[Candidate]:

@@ -99,7 +99,7 @@ class GuardedFit:
         if consensus := self.parameters.consensus:
             scores.append(consensus.score(scores))
         scores += [side for view in found for side in view.sides]
-        return np.max([view.divergences for view in found], axis=0), strongest(np.array(scores), self._weights)
+        return np.max([view.divergences for view in found], axis=0), strongest(np.array(scores), *self._weights)
 
     def _by_view(self, counts: IntArray) -> list[Findings]:
         parts = zip(self.parameters.views, self._lenses, self.grid.slices, strict=True)
@@ -117,13 +117,14 @@ class GuardedFit:
 
     @cached_property
     def _weights(self) -> FloatArray:
-        """Each test's share of the error rate: the contrasts take what the strongest claims."""
+        """Each test's share of a common p-value, and of a rare one. The contrasts take the most that any claims."""
         views = self.parameters.views
-        sides = np.maximum([weight for view in views for weight in view.weights], 1e-9)
-        share = max((view.contrast.claim for view in views if view.contrast), default=0.0)
+        claims = np.array([view.contrast.claims(len(views)) for view in views if view.contrast]).reshape(-1, 2, 2)
+        share = claims.sum(axis=2).max(axis=0, initial=0.0)[:, None]
         lenses = sum(len(view.lenses) for view in views)
         plain = np.array([1.0] * lenses + [lenses] * bool(self.parameters.consensus))
-        return np.append((1 - share) * shares_of(plain), share * shares_of(sides))
+        sides = claims.swapaxes(0, 1).reshape(2, -1)
+        return np.hstack([(1 - share) * shares_of(plain), share * shares_of(sides)])
 
 
 def _bins(grid: Grid, view: int) -> Bins | None:

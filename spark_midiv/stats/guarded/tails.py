@@ -6,6 +6,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from spark_midiv.stats.fitted import FloatArray
 
 _LOWEST_SCORE = -8.0
+_RARE = 0.01
 
 
 def two_part_score(value: FloatArray, spike: FloatArray, rest: FloatArray, freedom: FloatArray) -> FloatArray:
@@ -36,11 +37,17 @@ def allowing_for_estimation(score: FloatArray, freedom: FloatArray | float) -> F
     return np.sign(score) * np.sqrt(freedom * np.log1p(score**2 / freedom)) * (8 * freedom + 1) / (8 * freedom + 3)
 
 
-def strongest(scores: FloatArray, weights: FloatArray) -> FloatArray:
-    """Return the score of the least weighted p-value in each column, by Šidák's rule. The weights sum to 1."""
+def strongest(scores: FloatArray, common: FloatArray, rare: FloatArray) -> FloatArray:
+    """Return the score of the least weighted p-value in each column, by Šidák's rule.
+
+    Each set of weights sums to 1. They pass from ``common`` to ``rare`` as the combined p-value falls below `_RARE`.
+    """
     scores = np.maximum(scores, _LOWEST_SCORE)
     # The hazard -log(1 - p) is exponential under the null, and so is the least of hazard / weight.
     near = np.minimum(scores, -_LOWEST_SCORE)
     log_hazards = np.where(scores > near, log_ndtr(-scores), np.log(-log_ndtr(near)))
-    least = (log_hazards - np.log(weights)[:, None]).min(axis=0)
+    # At a combined hazard h, a test's weight is (common * h + rare * _RARE) / (h + _RARE): the root of a quadratic.
+    own = np.exp(log_hazards) / _RARE
+    half = (rare[:, None] - own) / 2
+    least = (log_hazards - np.log(half + np.sqrt(half**2 + common[:, None] * own))).min(axis=0)
     return np.asarray(np.where(least < -30, -ndtri_exp(np.minimum(least, -30)), ndtri_exp(-np.exp(least.clip(-30)))))
