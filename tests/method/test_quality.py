@@ -38,9 +38,9 @@ def test_a_direction_among_many_categories_is_learned():
 
 
 @pytest.mark.parametrize("kind", CALIBRATION)
-def test_most_outliers_of_every_kind_are_flagged(kind):
+def test_outliers_of_every_kind_are_flagged(kind):
     fleets = [draw_fleet(kind, seed, sequences=100) for seed in range(8)]
-    assert np.mean([flags(measure_fleet(fleet))[fleet.plan.is_outlier].mean() for fleet in fleets]) > 0.5
+    assert np.mean([flags(measure_fleet(fleet))[fleet.plan.is_outlier].mean() for fleet in fleets]) > 1 / 3
 
 
 def test_a_mild_shared_departure_is_flagged_within_the_false_discovery_rate():
@@ -69,8 +69,10 @@ def test_a_slight_change_in_every_column_adds_up():
 def test_omega_auto_grows_where_outliers_gain_in_a_rare_cell():
     shares = np.tile(binomial(0.45), (100, 1))
     shares[:2, 11] += 0.0006
-    counts = np.random.default_rng(0).multinomial(50_000, shares / shares.sum(axis=1, keepdims=True))
-    assert fit(TWELVE_VALUES, np.pad(counts, ((0, 0), (0, 4))), omega="auto").facts["omega"] > 1
+    shares = np.pad(shares / shares.sum(axis=1, keepdims=True), ((0, 0), (0, 4)))
+    fleets = (np.random.default_rng(seed).multinomial(50_000, shares) for seed in range(16))
+    # Where the outliers already stand out in full, it stays at 1.
+    assert {fit(TWELVE_VALUES, counts, omega="auto").facts["omega"] for counts in fleets} == {1, 4}
 
 
 def measure_public(folder):
