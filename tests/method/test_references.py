@@ -43,3 +43,8 @@ def test_a_reference_less_varied_than_the_fleet_raises_few_flags(rng, known):
 def test_a_minority_that_the_reference_holds_too_is_not_flagged(rng):
     chances = np.repeat([0.45, 0.465], [170, 30])
     assert flags(measure(TWELVE_VALUES, binomials(rng, chances), binomials(rng, chances))).sum() <= 2
+
+
+def test_the_noise_of_one_short_reference_sequence_is_not_taken_for_drift(rng):
+    counts, references = binomials(rng, [0.45] * 40), binomials(rng, [0.45] * 100, samples=500)
+    assert not any(fit(TWELVE_VALUES, counts, reference[None]).warnings for reference in references)

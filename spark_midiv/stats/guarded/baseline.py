@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from spark_midiv.stats.cells import Bins
 from spark_midiv.stats.fitted import FloatArray
@@ -89,7 +90,8 @@ def referred(fleet: FloatArray, reference: FloatArray, pooled: FloatArray, bins:
     known, batch = Pairs.of(counts, others), paired(fleet, centres)
     own = learned(fleet).own
     inner = own.pairs if len(fleet) > 2 else own.pairs.take(slice(0))
-    drifted, strangeness = _has_drifted(batch, known, inner), _median_dispersion(batch) / _median_dispersion(known)
+    drifted = _has_drifted(batch, known, inner, _by_chance(fleet, batch))
+    strangeness = _median_dispersion(batch) / _median_dispersion(known)
     widening = 1.0
     if drifted or len(fleet) <= 2:
         batch = inner
@@ -104,10 +106,17 @@ def referred(fleet: FloatArray, reference: FloatArray, pooled: FloatArray, bins:
     return Baseline(centres, known.join(batch), core, is_known, own, drifted, widening)
 
 
-def _has_drifted(batch: Pairs, known: Pairs, inner: Pairs) -> bool:
+def _has_drifted(batch: Pairs, known: Pairs, inner: Pairs, by_chance: float) -> bool:
     """Tell whether even the fleet's nearest part lies far beyond how much either side varies within itself."""
     excess = max(_median_dispersion(known), _median_dispersion(inner)) - 1
-    return bool(np.quantile(batch.dispersion(), _CORE_WITH_A_REFERENCE) > 1.5 + 4 * excess)
+    return bool(np.quantile(batch.dispersion(), _CORE_WITH_A_REFERENCE) > max(1.5, by_chance) + 4 * excess)
+
+
+def _by_chance(fleet: FloatArray, batch: Pairs) -> float:
+    """Return the dispersion that the reference's own noise, which all pairs share, gives one fleet in a thousand."""
+    shared = float(np.median(1 - batch.lengths / fleet.sum(axis=1)))
+    freedom = max(float(np.median(batch.freedom())), 1.0)
+    return float(1 - shared + shared * chdtri(freedom, 0.001) / freedom)
 
 
 def _widening(strangeness: float, reference: FloatArray) -> float:

@@ -42,9 +42,15 @@ class Pairs(NamedTuple):
 
     def dispersion(self) -> FloatArray:
         """Return Pearson's statistic with pseudo-counts, over its mean for independent draws from the centre."""
-        padded = self.centres + PSEUDO_COUNT / self.lengths[:, None]
-        expected = (self.centres * (1 - self.centres) / padded).sum(axis=1)
-        return np.asarray(self.lengths * ((self.shares - self.centres) ** 2 / padded).sum(axis=1) / (expected + 0.1))
+        statistic = self.lengths * ((self.shares - self.centres) ** 2 / self._padded()).sum(axis=1)
+        return np.asarray(statistic / (self.freedom() + 0.1))
+
+    def freedom(self) -> FloatArray:
+        """Return that mean, which is about the number of well-filled cells less one."""
+        return np.asarray((self.centres * (1 - self.centres) / self._padded()).sum(axis=1))
+
+    def _padded(self) -> FloatArray:
+        return self.centres + PSEUDO_COUNT / self.lengths[:, None]
 
 
 def shares_of(counts: FloatArray) -> FloatArray:
