@@ -17,12 +17,15 @@ MAX_BINS = 4096
 DIVERGENCES = ("mi", "kl", "renyi", "alpha", "beta", "gamma", "js")
 DEFAULT_ORDERS = {"renyi": 0.5, "alpha": 2.0, "beta": 0.5, "gamma": 0.5}
 PERIOD = re.compile(r"([1-9]\d*)(s|min|h|d|w|mo|y)")
+_IN_A_CENTURY = {"s": 36525 * 86400, "min": 36525 * 1440, "h": 36525 * 24, "d": 36525, "w": 5217, "mo": 1200, "y": 100}
 
 
 def _period(value: Any) -> str:
     period = str(value).lower().replace(" ", "")
-    if not PERIOD.fullmatch(period):
+    if not (parts := PERIOD.fullmatch(period)):
         raise ValueError("must be a whole number and one of s, min, h, d, w, mo, y, such as 15min or 1d")
+    if int(parts[1]) > _IN_A_CENTURY[parts[2]]:
+        raise ValueError("must be at most 100 years long")
     return period
 
 

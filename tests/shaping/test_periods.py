@@ -100,3 +100,8 @@ def test_an_ambiguous_date_asks_for_the_option_that_settles_it(spark, tmp_path, 
         samples_of(spark, path, **settings)
     samples = samples_of(spark, path, read={"dates": form}, **settings)
     assert starts(samples) == [datetime(2024, 7, 6, tzinfo=ZONE).timestamp(), None]
+
+
+def test_a_period_too_long_to_reckon_with_is_refused():
+    with pytest.raises(InputError, match="at most 100 years"):
+        Settings(time_col="time", period="999999999w")
