@@ -15,7 +15,7 @@ from spark_midiv.errors import Unreadable
 from spark_midiv.io.formats import unpacked
 from spark_midiv.io.settings import SPACES
 from spark_midiv.io.text.dialect import Dialect
-from spark_midiv.io.text.excerpt import MAX_LINE, UTF_8, not_decodable, too_long
+from spark_midiv.io.text.excerpt import MAX_LINE, UTF_8, not_decodable, too_long, whole_lines
 from spark_midiv.io.text.streams import rows_of
 from spark_midiv.io.text.survey import Plan, keys_of
 
@@ -60,8 +60,10 @@ class DelimitedFile:
                 first, last = _line_start(raw, start), _line_start(raw, end)
                 raw.seek(first)
                 blocks = _blocks(raw, last - first, path)
+            elif start == 0:
+                blocks = _blocks(stream, None, path)
             else:
-                blocks = _blocks(stream, None if start == 0 else 0, path)
+                return
             for number, block in enumerate(blocks):
                 data = self._data_in(block.removeprefix(codecs.BOM_UTF8) if start == number == 0 else block)
                 columns = _split_by_arrow(data, self.dialect, places)
@@ -113,10 +115,10 @@ def _blocks(stream: IO[bytes], size: int | None, path: str) -> Iterator[bytes]:
         first_end = _LINE_END.search(more)
         if len(rest) + (first_end.start() if first_end else len(more)) > MAX_LINE:
             raise too_long(path)
-        if cut := max(more.rfind(b"\n"), more.rfind(b"\r")) + 1:
-            yield rest + more[:cut]
+        if lines := whole_lines(more):
+            yield rest + lines
             rest = b""
-        rest += more[cut:]
+        rest += more[len(lines) :]
     if rest:
         yield rest
 

@@ -68,7 +68,7 @@ def excerpt_of(file: File, told_encoding: str | None, depth: int, blocks: int) -
     is_readable = not (is_hidden(file.name) or ":" in file.name) and packing == {"gz": "gz", "bz2": "bz2"}.get(
         extension
     )
-    is_plain = is_readable and encoding == UTF_8 and not _has_open_quote(data if is_whole else _whole_lines(data))
+    is_plain = is_readable and encoding == UTF_8 and not _has_open_quote(data if is_whole else whole_lines(data))
     return Excerpt(file, encoding, head, later, last, is_whole and size <= head_size, is_plain)
 
 
@@ -109,7 +109,7 @@ def _refuse_long_lines(stream: IO[bytes], file: File) -> None:
             raise too_long(file.path)
 
 
-def _whole_lines(data: bytes) -> bytes:
+def whole_lines(data: bytes) -> bytes:
     return data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]
 
 
@@ -137,8 +137,8 @@ def _encoding(data: bytes, is_whole: bool, pieces: list[bytes], told: str | None
         raise InputError(
             f"{path} is not text, Parquet or ORC, or it is corrupt; unpack it, or name its Spark source with --format"
         )
-    inner = (_whole_lines(piece).partition(b"\n")[2] for piece in pieces)
-    text = b"\n".join([data if is_whole else _whole_lines(data), *inner])
+    inner = (whole_lines(piece).partition(b"\n")[2] for piece in pieces)
+    text = b"\n".join([data if is_whole else whole_lines(data), *inner])
     try:
         text.decode(UTF_8)
     except UnicodeDecodeError as error:

@@ -64,8 +64,8 @@ class Times:
 
     def _parsed(self, texts: pa.Array) -> pa.Array:
         # Spark takes an offset only after seconds. A cast that fails is slow, so the first text decides which to try.
-        lengths = pc.binary_length(texts.drop_null())
-        has_offset = len(lengths) and pc.min(lengths).as_py() > 19 and _OFFSET.search(texts.drop_null()[0].as_py())
+        given = texts.drop_null()
+        has_offset = len(given) and _OFFSET.search(given[0].as_py()) and pc.min(pc.binary_length(given)).as_py() > 19
         try:
             return texts.cast(pa.timestamp("us", "UTC" if has_offset else None))
         except pa.ArrowInvalid:
