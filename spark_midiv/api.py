@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 from pyspark.sql import DataFrame
 
 from spark_midiv.detector import run_detect
-from spark_midiv.io.read import table_of
 from spark_midiv.ml import MIDivergenceModel
+from spark_midiv.report.digest import Digest, digest
 from spark_midiv.report.notebook import render_notebook
 from spark_midiv.report.terminal import render_text
 from spark_midiv.settings import settings_from
+from spark_midiv.sources.read import table_of
 from spark_midiv.stages.detach import detach
-from spark_midiv.stages.digest import Digest, digest
 
 if TYPE_CHECKING:
     from pyspark import RDD

@@ -7,20 +7,20 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
+from spark_midiv.counting import counted
 from spark_midiv.errors import InputError
-from spark_midiv.io.failures import explained
 from spark_midiv.model import Model
 from spark_midiv.outcome import Outcome
 from spark_midiv.settings import Settings
+from spark_midiv.sources.failures import explained
+from spark_midiv.sources.samples import Samples, Table
+from spark_midiv.sources.shaping import shape
 from spark_midiv.stages.calibrate import calibrate
 from spark_midiv.stages.census import Census, take_census
 from spark_midiv.stages.cluster import find_boundary, flag, weighted_points
-from spark_midiv.stages.counting import counted
 from spark_midiv.stages.explain import explain
 from spark_midiv.stages.fit import LEAST_SEQUENCES, Counted, fit_fleets
 from spark_midiv.stages.measure import NOT_IN_MODEL, NOT_IN_REFERENCE, SMALL_GROUP, measure
-from spark_midiv.stages.samples import Samples, Table
-from spark_midiv.stages.shaping import shape
 from spark_midiv.stats.cells import Grid
 from spark_midiv.stopwatch import Stopwatch
 from spark_midiv.summary import describe_input, summarise

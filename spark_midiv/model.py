@@ -8,10 +8,10 @@ from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from spark_midiv.errors import InputError
-from spark_midiv.io.storage import read_bytes
 from spark_midiv.settings import Settings
+from spark_midiv.sources.samples import Columns
+from spark_midiv.sources.storage import read_bytes
 from spark_midiv.stages.fits import Fits
-from spark_midiv.stages.samples import Columns
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from spark_midiv.stages.samples import Columns
+from spark_midiv.sources.samples import Columns
 from spark_midiv.stats.fitted import Fitted
 
 if TYPE_CHECKING:

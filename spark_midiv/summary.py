@@ -9,11 +9,11 @@ from typing import Any
 from pyspark.sql import DataFrame
 
 import spark_midiv
+from spark_midiv.counting.histograms import Histograms, group_text
 from spark_midiv.model import Model
+from spark_midiv.sources.samples import Samples
 from spark_midiv.stages.census import Census
-from spark_midiv.stages.histograms import Histograms, group_text
 from spark_midiv.stages.measure import OK
-from spark_midiv.stages.samples import Samples
 
 FORMAT_VERSION = 1
 _LISTED_FLEETS = 100

@@ -12,14 +12,14 @@ from pyspark.sql import SparkSession
 from benchmarks.speed import peers
 from benchmarks.speed.meters import Reading, best_of, print_table, progress, target
 from benchmarks.speed.workloads import Sizes, Workload
-from spark_midiv.io.read import read_table
-from spark_midiv.io.settings import ReadSettings
+from spark_midiv.counting import counted
+from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, Histograms, unpack
 from spark_midiv.session import spark_session
 from spark_midiv.settings import Settings
-from spark_midiv.stages.counting import counted
-from spark_midiv.stages.histograms import COUNTS, EVERY_GROUP, Histograms, unpack
-from spark_midiv.stages.samples import Samples
-from spark_midiv.stages.shaping import shape
+from spark_midiv.sources.read import read_table
+from spark_midiv.sources.samples import Samples
+from spark_midiv.sources.settings import ReadSettings
+from spark_midiv.sources.shaping import shape
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import argparse
 from dataclasses import dataclass, fields
 
 from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
-from spark_midiv.io.settings import ReadSettings
 from spark_midiv.options import Options, option, text
 from spark_midiv.settings import Settings
+from spark_midiv.sources.settings import ReadSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     known_good = list(build(ReferenceSettings, chosen).reference)
 
     from spark_midiv.commands.job import Job, spares_the_jvm
-    from spark_midiv.io.read import check_inputs, read_table
+    from spark_midiv.sources.read import check_inputs, read_table
 
     job = Job(build(OutputSettings, chosen), [*args.inputs, *known_good])
     check_inputs(args.inputs, reading, settings)

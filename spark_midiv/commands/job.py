@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 
 from spark_midiv.commands.flags import OutputSettings
 from spark_midiv.commands.progress import Progress
+from spark_midiv.deployment import is_local
 from spark_midiv.errors import InputError
-from spark_midiv.io.failures import explained
-from spark_midiv.io.formats import choose_format
-from spark_midiv.io.listing import list_files
-from spark_midiv.io.output import OutputFolder, Stage
-from spark_midiv.io.settings import ReadSettings
-from spark_midiv.io.sources import CATALOG
-from spark_midiv.io.storage import local_path
 from spark_midiv.outcome import Outcome
+from spark_midiv.output import OutputFolder, Stage
 from spark_midiv.session import spark_session
 from spark_midiv.settings import Settings
-from spark_midiv.stages.deployment import is_local
+from spark_midiv.sources.failures import explained
+from spark_midiv.sources.formats import choose_format
+from spark_midiv.sources.listing import list_files
+from spark_midiv.sources.settings import ReadSettings
+from spark_midiv.sources.spark_sources import CATALOG
+from spark_midiv.sources.storage import local_path
 from spark_midiv.stopwatch import Stopwatch
 
 if TYPE_CHECKING:
@@ -72,10 +72,10 @@ class Job:
             yield spark, stack.enter_context(self._folder.staged(spark))
 
     def write(self, stage: Stage, outcome: Outcome, model: "Model") -> None:
-        from spark_midiv.io.spreadsheet import write_outliers
         from spark_midiv.model import MODEL_FILE
+        from spark_midiv.output.spreadsheet import write_outliers
+        from spark_midiv.report.digest import digest
         from spark_midiv.report.terminal import render_text
-        from spark_midiv.stages.digest import digest
 
         totals = outcome.summary["totals"]
         with self.watch.stage("write"):

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields, replace
 from spark_midiv.commands import detect
 from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
 from spark_midiv.errors import InputError
-from spark_midiv.io.settings import ReadSettings
 from spark_midiv.options import Options, option, text
 from spark_midiv.settings import SCORING_SETTINGS, Settings
+from spark_midiv.sources.settings import ReadSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,9 +37,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("score needs --model DIR/model, where DIR is an output of detect")
 
     from spark_midiv.commands.job import Job, spares_the_jvm
-    from spark_midiv.io.read import check_inputs, read_table
-    from spark_midiv.io.storage import local_path
     from spark_midiv.model import load_model
+    from spark_midiv.sources.read import check_inputs, read_table
+    from spark_midiv.sources.storage import local_path
 
     job = Job(build(OutputSettings, chosen), [*args.inputs, path])
     model = load_model(path) if local_path(path) else None

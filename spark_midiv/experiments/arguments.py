@@ -4,8 +4,8 @@ from argparse import ArgumentTypeError
 from pathlib import Path
 
 from spark_midiv.errors import InputError
-from spark_midiv.io.storage import local_path
 from spark_midiv.options import Parser, whole_number
+from spark_midiv.sources.storage import local_path
 
 
 def checked(parse: Parser) -> Parser:

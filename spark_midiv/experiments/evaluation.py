@@ -9,15 +9,15 @@ from pyspark.sql import functions as F
 
 from spark_midiv.errors import InputError
 from spark_midiv.experiments.arguments import spark_path
-from spark_midiv.io.read import read_table
-from spark_midiv.io.settings import ReadSettings
 from spark_midiv.settings import Settings
-from spark_midiv.stages.samples import GROUP, Columns, Table
-from spark_midiv.stages.shaping.names import find, listed, matches
-from spark_midiv.stages.shaping.rows import Rows
-from spark_midiv.stages.shaping.source import Field
-from spark_midiv.stages.shaping.times import instants
-from spark_midiv.stages.shaping.values import key_sql
+from spark_midiv.sources.read import read_table
+from spark_midiv.sources.samples import GROUP, Columns, Table
+from spark_midiv.sources.settings import ReadSettings
+from spark_midiv.sources.shaping.names import find, listed, matches
+from spark_midiv.sources.shaping.rows import Rows
+from spark_midiv.sources.shaping.source import Field
+from spark_midiv.sources.shaping.times import instants
+from spark_midiv.sources.shaping.values import key_sql
 
 _TALLIES = ("sequences", "outliers", "flagged", "found")
 _RATES = {

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from spark_midiv.errors import InputError, did_you_mean
 from spark_midiv.experiments.arguments import SEED, checked, require_unused
-from spark_midiv.io.storage import hadoop_path, local_path
 from spark_midiv.options import Parser, number, whole_number
 from spark_midiv.session import spark_session
+from spark_midiv.sources.storage import hadoop_path, local_path
 
 if TYPE_CHECKING:
     from spark_midiv.experiments.kinds import Kind
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
 
     with spark_session() as spark:
         from spark_midiv.experiments.simulation import Simulation
-        from spark_midiv.io.failures import explained
+        from spark_midiv.sources.failures import explained
 
         if not local:
             system, path = hadoop_path(spark, args.output)

@@ -19,10 +19,10 @@ from spark_midiv.detector import run_detect
 from spark_midiv.experiments.fleets import GROUP_COL, Fleet, draw_fleet, value_names
 from spark_midiv.experiments.kinds import Kind
 from spark_midiv.experiments.sources import Rows
-from spark_midiv.io.read import read_table
-from spark_midiv.io.settings import ReadSettings
 from spark_midiv.settings import DEFAULT_ID_COL, Settings
-from spark_midiv.stages.samples import Table
+from spark_midiv.sources.read import read_table
+from spark_midiv.sources.samples import Table
+from spark_midiv.sources.settings import ReadSettings
 
 _COUNT_COL = "count"
 _FLEETS_A_FILE = 20

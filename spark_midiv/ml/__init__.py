@@ -10,11 +10,11 @@ from pyspark.sql import DataFrame
 
 from spark_midiv.detector import run_detect, run_score
 from spark_midiv.errors import InputError
-from spark_midiv.io.read import table_of
 from spark_midiv.ml.params import SETTING_OF, SettingsAsParams
 from spark_midiv.ml.persistence import DetectorReader, DetectorWriter, ModelReader, ModelWriter
 from spark_midiv.model import Model
 from spark_midiv.settings import SCORING_SETTINGS
+from spark_midiv.sources.read import table_of
 from spark_midiv.stages.detach import detach
 
 __all__ = ["MIDivergenceDetector", "MIDivergenceModel"]

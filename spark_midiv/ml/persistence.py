@@ -8,10 +8,10 @@ from pyspark.ml.param import Params
 from pyspark.ml.util import DefaultParamsReader, DefaultParamsWriter, MLReader, MLWriter
 from pyspark.sql import DataFrame, SparkSession
 
+from spark_midiv.deployment import is_connect
 from spark_midiv.errors import InputError
-from spark_midiv.io.storage import exists, hadoop_path, write_bytes
 from spark_midiv.model import MODEL_FILE, Model, load_model
-from spark_midiv.stages.deployment import is_connect
+from spark_midiv.sources.storage import exists, hadoop_path, write_bytes
 
 
 class _Writer(MLWriter):

@@ -8,9 +8,9 @@ from typing import NamedTuple, SupportsInt
 import numpy as np
 
 from spark_midiv.report import svg
+from spark_midiv.report.findings import Portrait
 from spark_midiv.report.markup import Html, note, tag
-from spark_midiv.stages.findings import Portrait
-from spark_midiv.stages.samples import Columns
+from spark_midiv.sources.samples import Columns
 from spark_midiv.stats.cells import View
 from spark_midiv.stats.contrast import weigh
 from spark_midiv.stats.fitted import FloatArray

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from spark_midiv.report import svg
+from spark_midiv.report.findings import STEPS_PER_UNIT, Digest, Tally
 from spark_midiv.report.markup import Html, note, section
 from spark_midiv.report.wording import counted, figure
-from spark_midiv.stages.findings import STEPS_PER_UNIT, Digest, Tally
 
 _HEIGHT = 170
 _MOST_BARS = 64

@@ -1,8 +1,8 @@
 """What a result shows in a notebook: plain markup that takes on the notebook's own look."""
 
+from spark_midiv.report.findings import Digest
 from spark_midiv.report.markup import Html, tag
 from spark_midiv.report.wording import basis, figure, key_text, measure_of, q_figure, verdict
-from spark_midiv.stages.findings import Digest
 from spark_midiv.stats.labels import clip
 
 _LONGEST_KEY = 80

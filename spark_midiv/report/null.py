@@ -3,9 +3,9 @@
 import math
 
 from spark_midiv.report import svg
+from spark_midiv.report.findings import P_VALUE_STEPS, Digest
 from spark_midiv.report.markup import Html, note, section, tag
 from spark_midiv.report.wording import counted
-from spark_midiv.stages.findings import P_VALUE_STEPS, Digest
 from spark_midiv.stats.labels import percent
 
 _FEWEST_TO_JUDGE = 20

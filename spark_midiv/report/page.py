@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
+from spark_midiv.report.findings import Digest
 from spark_midiv.report.fleet import scores_section
 from spark_midiv.report.markup import Html, join, note, section, tag
 from spark_midiv.report.null import null_section
@@ -14,7 +15,6 @@ from spark_midiv.report.svg import shared_shapes
 from spark_midiv.report.tables import groups_section, outliers_section
 from spark_midiv.report.timeline import time_section
 from spark_midiv.report.wording import basis, counted, name_of, verdict
-from spark_midiv.stages.findings import Digest
 from spark_midiv.stats.labels import clip
 
 _MOST_ENTRIES = 50

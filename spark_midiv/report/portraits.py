@@ -7,9 +7,9 @@ import numpy as np
 
 from spark_midiv.report import svg
 from spark_midiv.report.distributions import draw
+from spark_midiv.report.findings import Digest, Portrait
 from spark_midiv.report.markup import Html, note, section, tag
 from spark_midiv.report.wording import counted, figure, measure_of, name_of
-from spark_midiv.stages.findings import Digest, Portrait
 from spark_midiv.stats.contrast import Contrasts, contrasts_in
 from spark_midiv.stats.labels import clip
 from spark_midiv.stats.reasons import sentences

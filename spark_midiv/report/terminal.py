@@ -3,6 +3,7 @@
 import textwrap
 import unicodedata
 
+from spark_midiv.report.findings import Digest, Listed
 from spark_midiv.report.wording import (
     basis,
     figure,
@@ -13,7 +14,6 @@ from spark_midiv.report.wording import (
     verdict,
     visible,
 )
-from spark_midiv.stages.findings import Digest, Listed
 from spark_midiv.stats.labels import clip
 
 WIDTH = 100

@@ -3,11 +3,11 @@
 from itertools import pairwise
 
 from spark_midiv.report import svg
+from spark_midiv.report.clock import period_text
+from spark_midiv.report.findings import Digest, Stretch
 from spark_midiv.report.fleet import deciding_cut, measure_scale, measure_ticks
 from spark_midiv.report.markup import Html, note, section, tag
 from spark_midiv.report.wording import figure
-from spark_midiv.stages.clock import period_text
-from spark_midiv.stages.findings import Digest, Stretch
 from spark_midiv.stats.labels import percent
 
 _HEIGHT = 170

@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from spark_midiv.stages.findings import Digest, Listed
+from spark_midiv.report.findings import Digest, Listed
 
 # Controls, lone surrogates and line separators, and the marks that reverse the direction of the text after them.
 _UNSAFE_CATEGORIES = {"Cc", "Cs", "Zl", "Zp"}

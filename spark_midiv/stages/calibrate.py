@@ -3,8 +3,8 @@
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
+from spark_midiv.counting.histograms import COUNTS, FLEET
 from spark_midiv.stages.census import Census, by_fleet
-from spark_midiv.stages.histograms import COUNTS, FLEET
 
 
 def calibrate(measured: DataFrame, census: Census, fdr: float) -> DataFrame:

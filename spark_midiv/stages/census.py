@@ -8,9 +8,9 @@ from operator import or_
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from spark_midiv.counting.histograms import FLEET, N_SAMPLES, Histograms
 from spark_midiv.errors import InputError
-from spark_midiv.stages.histograms import FLEET, N_SAMPLES, Histograms
-from spark_midiv.stages.samples import Samples
+from spark_midiv.sources.samples import Samples
 
 _MOST_TASKS = 2000
 

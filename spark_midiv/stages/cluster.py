@@ -10,8 +10,8 @@ from pyspark.ml.functions import array_to_vector
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from spark_midiv.counting.histograms import FLEET
 from spark_midiv.settings import Settings
-from spark_midiv.stages.histograms import FLEET
 from spark_midiv.stats.two_means import two_means_cut
 
 Boundary = float | Mapping[str, float]

@@ -5,9 +5,9 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from spark_midiv.counting.histograms import COUNTS, FLEET, unpack
+from spark_midiv.sources.samples import Columns
 from spark_midiv.stages.fits import Fits
-from spark_midiv.stages.histograms import COUNTS, FLEET, unpack
-from spark_midiv.stages.samples import Columns
 from spark_midiv.stats.reasons import reasons
 
 _ROWS_AT_ONCE = 1000

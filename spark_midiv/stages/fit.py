@@ -11,10 +11,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import TimestampType
 
+from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, Histograms, group_text, pack, unpack
 from spark_midiv.settings import Settings
 from spark_midiv.stages.census import Census, by_fleet
 from spark_midiv.stages.fits import Fits, as_saved, fit_one
-from spark_midiv.stages.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, Histograms, group_text, pack, unpack
 from spark_midiv.stats.cells import Grid
 from spark_midiv.stats.fitted import Sequences
 

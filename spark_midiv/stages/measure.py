@@ -8,8 +8,8 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, unpack
 from spark_midiv.stages.fits import Fits
-from spark_midiv.stages.histograms import COUNTS, FLEET, N_SAMPLES, unpack
 from spark_midiv.stats.fitted import Fitted, Measures
 
 OK = "ok"

@@ -20,6 +20,7 @@ class Method:
     order: float | None = None
     estimator: str = "ensemble"
     seed: int = 0
+    max_outlier_share: float = 0.5
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from spark_midiv.io.failures import explained
-from spark_midiv.io.read import read_table
-from spark_midiv.io.settings import ReadSettings
+from spark_midiv.counting import counted
+from spark_midiv.counting.histograms import unpack
 from spark_midiv.settings import Settings
-from spark_midiv.stages.counting import counted
-from spark_midiv.stages.histograms import unpack
-from spark_midiv.stages.shaping import shape
+from spark_midiv.sources.failures import explained
+from spark_midiv.sources.read import read_table
+from spark_midiv.sources.settings import ReadSettings
+from spark_midiv.sources.shaping import shape
 
 
 def count(table, settings, grids=None):

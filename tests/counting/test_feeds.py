@@ -9,13 +9,13 @@ import pyarrow.parquet as pq
 import pytest
 from pyspark.sql import functions as F
 
+from spark_midiv.counting import scan, shares
+from spark_midiv.counting.histograms import EVERY_GROUP
 from spark_midiv.errors import InputError
-from spark_midiv.io.read import read_table, table_of
-from spark_midiv.io.settings import ReadSettings
 from spark_midiv.settings import Settings
-from spark_midiv.stages.counting import scan, shares
-from spark_midiv.stages.histograms import EVERY_GROUP
-from spark_midiv.stages.shaping.source import FileTable
+from spark_midiv.sources.read import read_table, table_of
+from spark_midiv.sources.settings import ReadSettings
+from spark_midiv.sources.shaping.source import FileTable
 from tests.counting.fleets import count, counted_by_hand
 
 

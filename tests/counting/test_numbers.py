@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spark_midiv.counting.batches import as_numbers
+from spark_midiv.counting.lookup import number_cells
+from spark_midiv.counting.profiles import MAX_STEPS, NumberProfile
+from spark_midiv.counting.shares import share_out
 from spark_midiv.settings import Settings
-from spark_midiv.stages.counting.batches import as_numbers
-from spark_midiv.stages.counting.lookup import number_cells
-from spark_midiv.stages.counting.profiles import MAX_STEPS, NumberProfile
-from spark_midiv.stages.counting.shares import share_out
 from spark_midiv.stats.cells import Bins
 
 _NOISE = np.random.default_rng(0).normal(size=300_000)

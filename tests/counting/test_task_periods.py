@@ -7,9 +7,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_midiv.errors import Unreadable
-from spark_midiv.stages.shaping.direct import Periods
-from spark_midiv.stages.shaping.periods import period_start
-from spark_midiv.stages.shaping.spelled import Times
+from spark_midiv.sources.shaping.direct import Periods
+from spark_midiv.sources.shaping.periods import period_start
+from spark_midiv.sources.shaping.spelled import Times
 from tests.counting.fleets import count_both_ways
 
 TIMES = pd.Series(pd.to_datetime([*np.random.default_rng(0).integers(-(10**8), 2 * 10**9, 30), -1, 0, None], unit="s"))

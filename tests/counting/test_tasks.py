@@ -8,16 +8,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spark_midiv.counting import counter, partials
+from spark_midiv.counting.batches import Roles, rebatched
+from spark_midiv.counting.counter import CellCounter
+from spark_midiv.counting.histograms import EVERY_GROUP, unpack
+from spark_midiv.counting.profiles import choose_grids
+from spark_midiv.counting.results import Kind, run_task
+from spark_midiv.counting.rows import Assembler
+from spark_midiv.counting.survey import Survey
 from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
-from spark_midiv.stages.counting import counter, partials
-from spark_midiv.stages.counting.batches import Roles, rebatched
-from spark_midiv.stages.counting.counter import CellCounter
-from spark_midiv.stages.counting.profiles import choose_grids
-from spark_midiv.stages.counting.results import Kind, run_task
-from spark_midiv.stages.counting.rows import Assembler
-from spark_midiv.stages.counting.survey import Survey
-from spark_midiv.stages.histograms import EVERY_GROUP, unpack
 from tests.counting.fleets import counted_by_hand
 
 

@@ -9,16 +9,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from spark_midiv.counting import shares
+from spark_midiv.counting.histograms import EVERY_GROUP
 from spark_midiv.errors import InputError, Unreadable
-from spark_midiv.io.text import blocks
-from spark_midiv.io.text.dialect import Dialect, Grammar
-from spark_midiv.io.text.table import text_files
-from spark_midiv.stages.counting import shares
-from spark_midiv.stages.histograms import EVERY_GROUP
-from spark_midiv.stages.shaping.spelled import Numbers
+from spark_midiv.sources.shaping.spelled import Numbers
+from spark_midiv.sources.text import blocks
+from spark_midiv.sources.text.dialect import Dialect, Grammar
+from spark_midiv.sources.text.table import text_files
 from tests.counting.fleets import count_both_ways, count_files
-from tests.io.reading import survey, write
-from tests.io.test_dialects import NAMES, ROWS, SAME_TABLE
+from tests.sources.reading import survey, write
+from tests.sources.test_dialects import NAMES, ROWS, SAME_TABLE
 
 
 def rows_in_parts(path, cuts):

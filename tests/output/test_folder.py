@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from spark_midiv import InputError
-from spark_midiv.io.output import OutputFolder, local
+from spark_midiv.output import OutputFolder, local
 from tests.conftest import ROOT
 
 
@@ -133,7 +133,7 @@ def test_scores_that_the_driver_cannot_see_are_an_error(spark, tmp_path):
 
 KILLED_RUN = """
 import json, os, signal, sys
-from spark_midiv.io.output import OutputFolder
+from spark_midiv.output import OutputFolder
 
 steps = int(sys.argv[2])
 

@@ -1,9 +1,9 @@
 import csv
 from datetime import datetime, timezone
 
-from spark_midiv.io.spreadsheet import write_outliers
 from spark_midiv.outcome import Outcome
-from spark_midiv.stages.samples import Columns
+from spark_midiv.output.spreadsheet import write_outliers
+from spark_midiv.sources.samples import Columns
 
 TEXTS = {
     "=1+1": "'=1+1",

@@ -4,9 +4,9 @@ from dataclasses import asdict
 
 import numpy as np
 
+from spark_midiv.report.findings import Digest, Group, Listed, Portrait, Stretch, Tally
 from spark_midiv.settings import Settings
-from spark_midiv.stages.findings import Digest, Group, Listed, Portrait, Stretch, Tally
-from spark_midiv.stages.samples import Columns
+from spark_midiv.sources.samples import Columns
 from spark_midiv.stats.cells import Bins, Grid
 
 HOSTILE = "<img src=x onerror=alert(1)></script></svg>\"'&amp;"

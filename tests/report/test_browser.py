@@ -4,9 +4,9 @@ import shutil
 
 import pytest
 
+from spark_midiv.report.findings import Group
 from spark_midiv.report.notebook import render_notebook
 from spark_midiv.report.page import render_page
-from spark_midiv.stages.findings import Group
 from tests.report.runs import HOSTILE, columns_of, digest_of, hostile_digest, listed, summary_of
 
 IDS = ["9007199254740993", "9007199254740992", "10", "9", "-3"]

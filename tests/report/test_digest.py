@@ -6,11 +6,11 @@ from types import SimpleNamespace
 import pytest
 from pyspark.sql import functions as F
 
+from spark_midiv.counting.histograms import pack
 from spark_midiv.outcome import Outcome
-from spark_midiv.stages.clock import period_text
-from spark_midiv.stages.digest import MOST_FETCHED, MOST_GROUPS, MOST_LISTED, MOST_PORTRAITS, digest
-from spark_midiv.stages.histograms import pack
-from spark_midiv.stages.tallies import MOST_STRETCHES
+from spark_midiv.report.clock import period_text
+from spark_midiv.report.digest import MOST_FETCHED, MOST_GROUPS, MOST_LISTED, MOST_PORTRAITS, digest
+from spark_midiv.report.tallies import MOST_STRETCHES
 from tests.report.runs import COUNTS, GRID, TYPICAL, columns_of, summary_of
 
 SIZE = 6000

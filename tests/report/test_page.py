@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spark_midiv.report.findings import Group, Portrait, Stretch, Tally
 from spark_midiv.report.notebook import render_notebook
 from spark_midiv.report.page import render_page
-from spark_midiv.stages.findings import Group, Portrait, Stretch, Tally
 from spark_midiv.stats.cells import Bins, Grid, View
 from tests.report.runs import REASON, columns_of, digest_of, hostile_digest, listed, summary_of
 

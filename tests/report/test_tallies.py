@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from spark_midiv.stages.tallies import merge, tally
+from spark_midiv.report.tallies import merge, tally
 
 
 def points(measure, time=None, name=None):

@@ -5,9 +5,9 @@ import pytest
 
 from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
-from spark_midiv.stages.samples import Table
-from spark_midiv.stages.shaping import shape
-from tests.io.reading import samples_of, tally, write
+from spark_midiv.sources.samples import Table
+from spark_midiv.sources.shaping import shape
+from tests.sources.reading import samples_of, tally, write
 
 DATA = {"a b": [1.0, 1.0, None, 2.5], "007": [3.0, 4.0], "7": [5.0]}
 LONG = Counter((name, value) for name, values in DATA.items() for value in values)

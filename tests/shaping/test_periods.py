@@ -5,9 +5,9 @@ import pytest
 
 from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
-from spark_midiv.stages.samples import Table
-from spark_midiv.stages.shaping import dates, shape
-from tests.io.reading import samples_of, write
+from spark_midiv.sources.samples import Table
+from spark_midiv.sources.shaping import dates, shape
+from tests.sources.reading import samples_of, write
 
 ZONE = ZoneInfo("America/New_York")
 CHANGES = [datetime(2024, 3, 10, 7, tzinfo=timezone.utc), datetime(2024, 11, 3, 6, tzinfo=timezone.utc)]

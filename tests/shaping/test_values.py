@@ -4,10 +4,10 @@ import pytest
 
 from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
-from spark_midiv.stages.samples import Columns, Table
-from spark_midiv.stages.shaping import shape
-from spark_midiv.stages.shaping.names import roles_of
-from tests.io.reading import samples_of, tally, write
+from spark_midiv.sources.samples import Columns, Table
+from spark_midiv.sources.shaping import shape
+from spark_midiv.sources.shaping.names import roles_of
+from tests.sources.reading import samples_of, tally, write
 
 
 def selected(spark, columns, **settings):

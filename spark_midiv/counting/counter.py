@@ -1,0 +1,132 @@
+"""The scan that knows the grids: count each sequence's samples into its fleet's cells."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_midiv.counting.arrays import (
+    CHUNK,
+    Coded,
+    Codes,
+    add_up,
+    add_up_pairs,
+    narrow,
+    offsets,
+    unite_keys,
+    without_unused,
+)
+from spark_midiv.counting.batches import Batch, Roles, by_fleet, weights_of
+from spark_midiv.counting.lookup import column_cells, grid_of
+from spark_midiv.counting.partials import Combiner, Partial
+from spark_midiv.counting.results import Counts, Kind, Result
+from spark_midiv.stats.cells import Grid, IntArray, View
+
+_MAX_BACKLOG_BYTES = 2**27
+_BYTES_TO_SORT_A_ROW = 16
+_BLOCK_CELLS = 2**19
+
+
+class _Located(NamedTuple):
+    """Rows reduced to their sequence and their cell in each column."""
+
+    sequences: Coded
+    cells: list[Codes]
+    weights: Codes | None
+
+
+class CellCounter:
+    """Counts one column batch by batch, and several columns a backlog of batches at a time.
+
+    With several columns a histogram is larger than a batch's share of its sequence, so counting each batch on its own
+    would hand back more than the samples.
+    """
+
+    def __init__(self, roles: Roles, grids: Mapping[str, Grid]) -> None:
+        self._roles, self._grids = roles, grids
+        self._combiner = Combiner()
+        self._backlog: list[_Located] = []
+        self._backlog_bytes = 0
+
+    def needs(self) -> list[str]:
+        return self._roles.names
+
+    def add(self, batch: Batch) -> Iterator[Result]:
+        sequences, cells, weights = self._locate(batch)
+        if len(cells) == 1:
+            yield from self._combine(Partial.of_batch(sequences, cells[0], int(cells[0].max()) + 1, weights))
+            return
+        self._backlog.append(_Located(without_unused(sequences), list(map(narrow, cells)), weights))
+        self._backlog_bytes += sum(column.nbytes for column in self._backlog[-1].cells)
+        self._backlog_bytes += _BYTES_TO_SORT_A_ROW * len(sequences.codes) + sequences.values.nbytes
+        if self._backlog_bytes > _MAX_BACKLOG_BYTES:
+            yield from self._count_backlog()
+
+    def finish(self) -> Iterator[Result]:
+        if self._backlog:
+            yield from self._count_backlog()
+        yield from ((Kind.COUNTS, Counts(partial)) for partial in self._combiner.flush())
+
+    def _locate(self, batch: Batch) -> _Located:
+        fleets = [(grid, rows) for fleet, rows in by_fleet(batch) if (grid := grid_of(self._grids, fleet))]
+        cells = [
+            column_cells(self._roles, name, batch[name], [(grid.bins[column], rows) for grid, rows in fleets])
+            for column, name in enumerate(self._roles.values)
+        ]
+        return _Located(self._roles.sequences(batch), cells, weights_of(batch))
+
+    def _combine(self, partial: Partial) -> Iterator[Result]:
+        yield from ((Kind.COUNTS, Counts(total)) for total in self._combiner.add(partial))
+
+    def _count_backlog(self) -> Iterator[Result]:
+        (codes, keys), cells, weights = self._take_backlog()
+        fleets = [(grid_of(self._grids, fleet), np.arange(len(keys))[own]) for fleet, own in by_fleet(keys)]
+        in_order = np.concatenate([own for _, own in fleets])
+        codes = narrow(np.argsort(in_order))[codes]
+        order = np.argsort(codes, kind="stable")
+        starts = offsets(add_up(codes, len(keys)))
+        first = 0
+        for grid, own in fleets:
+            for low, high in _blocks(starts, first, first + len(own), grid.size if grid else 1):
+                rows = order[starts[low] : starts[high]]
+                block = _Located(
+                    Coded(codes[rows].astype(np.int64) - low, keys.take(in_order[low:high])),
+                    [column[rows] for column in cells],
+                    None if weights is None else weights[rows],
+                )
+                yield from self._combine(_count_views(block, grid))
+            first += len(own)
+
+    def _take_backlog(self) -> _Located:
+        backlog, self._backlog, self._backlog_bytes = self._backlog, [], 0
+        places, keys = unite_keys([located.sequences.values for located in backlog])
+        codes = [narrow(place)[located.sequences.codes] for place, located in zip(places, backlog, strict=True)]
+        cells = [np.concatenate(column) for column in zip(*(located.cells for located in backlog), strict=True)]
+        weights = [located.weights for located in backlog if located.weights is not None]
+        return _Located(Coded(np.concatenate(codes), keys), cells, np.concatenate(weights) if weights else None)
+
+
+def _blocks(starts: IntArray, first: int, end: int, width: int) -> Iterator[tuple[int, int]]:
+    """Cut a run of sequences into blocks whose rows and histograms stay in the processor's cache."""
+    while first < end:
+        by_rows = int(np.searchsorted(starts, starts[first] + CHUNK))
+        stop = min(end, by_rows, first + max(1, _BLOCK_CELLS // width))
+        yield first, stop
+        first = stop
+
+
+def _count_views(block: _Located, grid: Grid | None) -> Partial:
+    (codes, keys), cells, weights = block
+    if grid is None:
+        return Partial.count(block.sequences, cells[0], 1, weights)
+    tables = [add_up_pairs(codes, _places(view, cells), (len(keys), view.size), weights) for view in grid.views]
+    return Partial.of_table(keys, np.hstack(tables))
+
+
+def _places(view: View, cells: list[Codes]) -> Codes:
+    """Return what ``view.locate`` does, without its checks."""
+    if len(view.columns) == 1:
+        return cells[view.columns[0]]
+    strides = np.cumprod([1, *view.shape[:0:-1]])[::-1]
+    axes = zip(view.columns, view.levels, strides, strict=True)
+    return np.asarray(sum((np.array(level) * stride).take(cells[column]) for column, level, stride in axes))

@@ -1,0 +1,69 @@
+"""What the tasks of a scan hand back: a few packed blocks each, whatever the feed."""
+
+import pickle
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+from typing import Any, NamedTuple, Protocol
+
+from numpy.typing import NDArray
+
+from spark_midiv.counting.batches import Batch
+from spark_midiv.counting.partials import Partial
+from spark_midiv.errors import Unreadable
+
+
+class Kind(IntEnum):
+    COUNTS = 0
+    PROFILES = 1
+    UNCOUNTED = 2
+    """The task met too many values to count by value, so a second scan is needed."""
+    REFUSED = 3
+    """The task cannot read its part as Spark would, and says why."""
+
+
+class Counts(NamedTuple):
+    """Partial histograms. With a ``vocabulary``, their cells are still places in it."""
+
+    partial: Partial
+    vocabulary: NDArray[Any] | None = None
+
+
+Result = tuple[Kind, Any]
+
+
+class Block(NamedTuple):
+    """A packed result. ``end`` is how many bytes its task has handed back so far, these included."""
+
+    kind: int
+    sequences: int
+    end: int
+    payload: bytes
+
+
+class Counter(Protocol):
+    """One task's work on its batches."""
+
+    def needs(self) -> list[str]:
+        """Return the columns that the next batch must have."""
+
+    def add(self, batch: Batch) -> Iterator[Result]: ...
+
+    def finish(self) -> Iterator[Result]: ...
+
+
+def run_task(counter: Counter, batches: Iterable[Batch]) -> Iterator[Block]:
+    end = 0
+    for kind, result in _results(counter, batches):
+        payload = pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
+        end += len(payload)
+        yield Block(int(kind), len(result.partial.keys) if kind == Kind.COUNTS else 0, end, payload)
+
+
+def _results(counter: Counter, batches: Iterable[Batch]) -> Iterator[Result]:
+    try:
+        for batch in batches:
+            yield from counter.add(batch)
+    except Unreadable as reason:
+        yield Kind.REFUSED, str(reason)
+    else:
+        yield from counter.finish()

@@ -1,0 +1,56 @@
+"""Count sequences along each chart of the page, in small tables that merge to the same result in any order."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from spark_midiv.report.findings import GROUP_STEPS_PER_UNIT, P_VALUE_STEPS, STEPS_PER_UNIT
+
+MOST_STRETCHES = 400
+UNSCORED = -(10**6)
+"""The step of a group's sequences that have no measure."""
+
+SCHEMA = (
+    "chart string, name string, step long, sequences long, outliers long, "
+    "lowest double, highest double, first double, last double"
+)
+_KEYS = ["chart", "name", "step"]
+_MERGES = {"sequences": "sum", "outliers": "sum", "lowest": "min", "highest": "max", "first": "min", "last": "max"}
+_FARTHEST_POSITION = 25
+
+
+def tally(points: pd.DataFrame, unit: float) -> pd.DataFrame:
+    """Return a table in `SCHEMA` from a row per sequence. A chart leaves out the rows where its column is null.
+
+    ``points`` has ``measure``, ``p_value``, ``is_outlier``, ``time`` in seconds, and ``name``, the group's.
+    """
+    measure, p_value, time = (points[name].astype(float) for name in ("measure", "p_value", "time"))
+    position = np.arcsinh(measure / unit).clip(-_FARTHEST_POSITION, _FARTHEST_POSITION)
+    outliers = points["is_outlier"].astype(np.int64)
+    each = pd.DataFrame(dict(zip(_MERGES, (1, outliers, measure, measure, time, time), strict=True)))
+    steps = {
+        "measure": position * STEPS_PER_UNIT,
+        "p_value": (p_value * P_VALUE_STEPS).clip(upper=P_VALUE_STEPS - 1),
+        "time": time.where(measure.notna()),
+        "group": (position * GROUP_STEPS_PER_UNIT).fillna(UNSCORED),
+    }
+    parts = []
+    for chart, step in steps.items():
+        keys = [np.floor(step).rename("step"), *[points["name"]] * (chart == "group")]
+        part = each.groupby(keys).agg(_MERGES).reset_index()
+        parts.append(part.assign(chart=chart, name=part.get("name", "")).astype({"step": np.int64}))
+    return merge(parts)
+
+
+def merge(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Add up tables in `SCHEMA`, joining neighbouring periods until at most `MOST_STRETCHES` remain."""
+    # A column that Spark hands over with nothing but nulls is not yet of floats.
+    table = pd.concat(tables, ignore_index=True).astype(dict.fromkeys(("lowest", "highest", "first", "last"), float))
+    timed = table["chart"] == "time"
+    first, last = (table.loc[timed, end].to_numpy(np.int64) for end in ("first", "last"))
+    # Stretches of 2^n seconds nest, so those that one table has joined are never split by another's.
+    while len(np.unique(first)) > MOST_STRETCHES or (first != last).any():
+        first, last = first >> 1, last >> 1
+    table.loc[timed, "step"] = first
+    return table.groupby(_KEYS, as_index=False).agg(_MERGES)

@@ -1,0 +1,128 @@
+"""Which of the user's columns plays which part. Needs no Spark, so a file's header can be checked at once."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from spark_midiv.errors import InputError, did_you_mean
+from spark_midiv.outcome import MEASURES
+from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, Settings
+from spark_midiv.sources.samples import PERIOD
+
+UNNAMED = re.compile(r"column_\d+")
+_LISTED = 20
+_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`((?:[^`]|``)+)`|(?<![\w.])([^\W\d]\w*)\b(?!\s*\()""")
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Columns by their names in the table. ``values`` is empty where the layout is to choose them."""
+
+    group: str | None
+    ids: tuple[str, ...]
+    time: str | None
+    count: str | None
+    values: tuple[str, ...]
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return self.ids if self.group is None else (self.group, *self.ids)
+
+    @property
+    def used(self) -> list[str]:
+        return [name for name in (*self.keys, self.time, self.count, *self.values) if name is not None]
+
+
+def folded(name: str) -> str:
+    """Return a name without what people vary in typing it: letter case, stray spaces, a space for an underscore."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("\ufeff", "").replace("_", " ").split())
+
+
+def matches(wanted: str, names: Sequence[str]) -> list[str]:
+    return [name for name in names if name == wanted] or [name for name in names if folded(name) == folded(wanted)]
+
+
+def mentioned(where: str | None) -> list[str]:
+    """Return the words of a filter that could be columns."""
+    words = (quoted.replace("``", "`") or bare for quoted, bare in _TOKEN.findall(where or ""))
+    return list(dict.fromkeys(filter(None, words)))
+
+
+def wanted_names(settings: Settings) -> list[str]:
+    """Return the names that a table's header may be expected to hold."""
+    named = [*(settings.id_cols or [DEFAULT_ID_COL]), *(settings.value_cols or [DEFAULT_VALUE_COL])]
+    return named + [name for name in (settings.group_col, settings.time_col, settings.count_col) if name]
+
+
+def is_wanted(name: str, settings: Settings) -> bool:
+    """Say whether the settings, their filter included, name this column."""
+    return folded(name) in map(folded, wanted_names(settings) + mentioned(settings.where))
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
+    return ", ".join(" ".join(name[:200].split()) for name in names[:_LISTED]) + more
+
+
+def find(wanted: str, names: Sequence[str], table: str, flag: str) -> str:
+    """Return the one column that the user means."""
+    found = matches(wanted, names)
+    if len(found) > 1:
+        raise InputError(f"{len(found)} columns of {table} could be {wanted!r} ({listed(found)}); rename all but one")
+    if found:
+        return found[0]
+    if names and all(map(UNNAMED.fullmatch, names)):
+        way_out = f" It seems to have no header: name a column with {flag}, or the header with --header-line."
+    else:
+        way_out = did_you_mean(wanted, names) or f" Name one with {flag}."
+    raise InputError(f"no column {wanted!r} in {table}.{way_out} Columns: {listed(names)}")
+
+
+def roles_of(names: Sequence[str], settings: Settings, table: str, *, is_reference: bool = False) -> Roles:
+    """Resolve the settings' column names against a table's."""
+
+    def resolve(wanted: str | None, flag: str, optional: bool = False) -> str | None:
+        return None if wanted is None or (optional and not matches(wanted, names)) else find(wanted, names, table, flag)
+
+    values = _values(names, settings, table)
+    group = resolve(settings.group_col, "--group-col", is_reference)
+    time = resolve(settings.time_col, "--time-col", is_reference)
+    count = resolve(settings.count_col, "--count-col", is_reference)
+    if settings.layout in ("wide", "files"):
+        wanted_ids = [name for name in settings.id_cols if name != DEFAULT_ID_COL]
+    else:
+        wanted_ids = list(settings.id_cols or [DEFAULT_ID_COL])
+    optional = is_reference or (time is not None and not settings.id_cols)
+    found = [resolve(name, "--id-col", optional) for name in wanted_ids]
+    ids = tuple(dict.fromkeys(name for name in found if name is not None and name != group))
+    roles = Roles(group, ids, time, count, values)
+    if not is_reference:
+        _check_keys(roles, settings)
+    return roles
+
+
+def _values(names: Sequence[str], settings: Settings, table: str) -> tuple[str, ...]:
+    wanted = settings.value_cols or (DEFAULT_VALUE_COL,)
+    if wanted == (DEFAULT_VALUE_COL,):
+        absent = not matches(DEFAULT_VALUE_COL, names)
+        if settings.layout == "wide" and (absent or not settings.value_cols):
+            return ()
+        if absent and settings.layout in ("array", "files"):
+            return ()
+    values = tuple(find(name, names, table, "--value-col") for name in wanted)
+    if len(set(values)) < len(values):
+        raise InputError(f"--value-col names a column of {table} twice ({listed(values)}); name each once")
+    return values
+
+
+def _check_keys(roles: Roles, settings: Settings) -> None:
+    taken = [*MEASURES, PERIOD] if roles.time else list(MEASURES)
+    if settings.layout in ("wide", "files"):
+        taken.append(DEFAULT_ID_COL)
+    for name in roles.keys:
+        if name.lower() in taken:
+            raise InputError(
+                f"the column {name!r} cannot name sequences, since the output has its own {name.lower()!r}; "
+                "rename it in the input"
+            )

@@ -1,0 +1,116 @@
+"""The grammar of a delimited file. One pattern serves Python and Spark's JVM, so both split a line alike."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from spark_midiv.errors import InputError
+from spark_midiv.sources.settings import SPACES
+
+_LONGEST_QUOTE = 2**20
+WAY_OUT = "Correct the row, or say how the file is written with --separator, --header-line or --multiline"
+
+
+@dataclass(frozen=True)
+class Grammar:
+    """``escape`` is what comes before a quote inside quotes: another quote, or a backslash as Spark writes it."""
+
+    separator: str
+    escape: str = '"'
+
+    @property
+    def gap(self) -> str:
+        """The pattern between two fields."""
+        return "[ \t]+" if self.separator == SPACES else re.escape(self.separator)
+
+    @cached_property
+    def _quoted(self) -> str:
+        return '[^"]*(?:""[^"]*)*' if self.escape == '"' else r'[^"\\]*(?:\\.[^"\\]*)*'
+
+    @cached_property
+    def field(self) -> re.Pattern[str]:
+        """A field and the separator after it. Its text is in the first group if quoted, else in the second."""
+        ends = " \t" if self.separator == SPACES else re.escape(self.separator)
+        return re.compile(f' *(?:"({self._quoted})" *|([^" {ends}][^{ends}]*)?){self.gap}')
+
+    @cached_property
+    def _open_field(self) -> re.Pattern[str]:
+        return re.compile(f' *"{self._quoted}')
+
+    def split(self, line: str) -> list[str] | None:
+        """Return a line's fields, without spaces around them; None if a quote is out of place."""
+        fields, rest = self._split(line)
+        return None if rest else fields
+
+    def is_open(self, line: str) -> bool:
+        """Say whether a line ends inside quotes."""
+        return bool(self._open_field.fullmatch(self._split(line)[1]))
+
+    def _split(self, line: str) -> tuple[list[str], str]:
+        if self.separator == SPACES:
+            line = line.strip(" \t")
+        if '"' not in line:
+            if self.separator == SPACES:
+                return re.split(self.gap, line), ""
+            fields = line.split(self.separator)
+            return [field.strip(" ") for field in fields] if " " in line else fields, ""
+        line, fields, position = line + self.separator, [], 0
+        while found := self.field.match(line, position):
+            fields.append((found[1] or found[2] or "").replace(self.escape + '"', '"').strip(" "))
+            position = found.end()
+        return fields, line[position:]
+
+    def records(self, lines: Iterable[str]) -> Iterator[tuple[int, str, list[str] | None]]:
+        """Yield each record's first line number, its text and its fields. Quotes may hold line breaks."""
+        numbered = enumerate(lines, 1)
+        for number, text in numbered:
+            fields = self.split(text)
+            if fields is None and self.is_open(text):
+                parts, size = [text], 0
+                for _, line in numbered:
+                    parts.append(line)
+                    size += len(line) + 1
+                    if size > _LONGEST_QUOTE or ('"' in line and not self.is_open('"' + line)):
+                        break
+                text = "\n".join(parts)
+                fields = self.split(text)
+            yield number, text, fields
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """``above`` holds the lines before the data, of which ``header_line`` (from 1; 0 for none) has the names."""
+
+    grammar: Grammar
+    names: tuple[str, ...]
+    header_line: int
+    above: tuple[str, ...]
+    is_data_like: bool = False
+    """Whether a line above the data could recur as a row of it, so that only its position tells them apart."""
+
+    @property
+    def blank(self) -> str:
+        """The characters of a row that holds nothing. In a single column, ``""`` is a missing value."""
+        return " \t\x1a" + self.grammar.separator + '"' * (len(self.names) > 1)
+
+    def fitted(self, fields: list[str] | None) -> list[str] | None:
+        """Return a row's fields if they are as many as the columns, not counting empty ones at the end."""
+        width = len(self.names)
+        if fields is None or len(fields) == width:
+            return fields
+        return fields[:width] if len(fields) > width and not any(fields[width:]) else None
+
+    def rows(self, lines: Iterable[str], path: str, total: str | None = None) -> Iterator[list[str]]:
+        """Yield the rows of data among a file's lines, or refuse the first that is malformed."""
+        skipped = {total} if self.is_data_like else {total, *self.above}
+        blank, above = self.blank, len(self.above)
+        # A title's quotes need not be balanced.
+        below = ("" if number < above else line for number, line in enumerate(lines))
+        for number, text, fields in self.grammar.records(below):
+            if text in skipped or not text.strip(blank):
+                continue
+            if (row := self.fitted(fields)) is None:
+                fault = "a quote out of place" if fields is None else f"{len(fields)} fields, not {len(self.names)}"
+                raise InputError(f"malformed row in {path}: line {number} has {fault}: {text[:100]!r}. {WAY_OUT}")
+            yield row

@@ -1,0 +1,165 @@
+"""Which of a file's first rows names the columns, and where the data starts."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+from spark_midiv.sources.shaping.dates import is_time
+from spark_midiv.sources.shaping.names import folded
+from spark_midiv.sources.shaping.numbers import is_missing, is_number
+
+JUDGED_COLUMNS = 60
+_LONGEST_PREAMBLE = 100
+_WHOLE = re.compile(r"[0-9]{1,30}")
+_UNIT = re.compile(r"[\[(].*[\])]|[^\d\s]{0,4}|\S{1,4}/\S{1,3}")
+
+
+class Row(NamedTuple):
+    line: int
+    last_line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> int:
+        return sum(map(bool, self.cells))
+
+
+def kind_of(cell: str) -> str:
+    if is_missing(cell):
+        return "missing"
+    return "number" if is_number(cell) else "time" if len(cell) < 60 and is_time(cell) else "word"
+
+
+def later(rows: Sequence[Row]) -> Sequence[Row]:
+    """The rows that are least likely to belong to a preamble."""
+    return rows[len(rows) // 3 :]
+
+
+def width_of(rows: Sequence[Row]) -> int:
+    counts = Counter(len(row.cells) for row in later(rows))
+    return max(counts, key=lambda width: (counts[width], width))
+
+
+def hits(row: Row, wanted: Collection[str]) -> int:
+    """Count the wanted names in a row."""
+    if not wanted:
+        return 0
+    words = (cell for cell in row.cells if 0 < len(cell) < 200 and (cell in wanted or not is_number(cell)))
+    return len({folded(word.lstrip("#")) for word in words}.intersection(wanted))
+
+
+def find_header(rows: Sequence[Row], told: int | None, wanted: Collection[str]) -> tuple[Row | None, int]:
+    """Return the header, and the index of the first row of data. ``told`` is 0 for none, else ``rows`` start at it."""
+    width = width_of(rows)
+    kinds = _kinds(rows, width)
+    if told == 0:
+        return None, next(index for index, row in enumerate(rows) if len(row.cells) == width)
+    index = 0 if told else _by_names(rows, wanted, width)
+    if index is None:
+        first = next((index for index, row in enumerate(rows) if _is_data(row, kinds, width)), len(rows))
+        index = _by_words(rows[:first], kinds, width)
+        if index is None or not kinds:
+            first = first if first < len(rows) else 0
+            row, body = rows[first], rows[first + 1 :]
+            is_header = _numbers_the_columns(row, body) if kinds else not is_like(row, body)
+            return (row, first + 1) if is_header else (None, first)
+    return rows[index], index + 1 + _has_units(rows[index + 1 :], kinds)
+
+
+def _kinds(rows: Sequence[Row], width: int) -> dict[int, str]:
+    """The columns that hold numbers or times."""
+    even = [row.cells for row in later(rows) if len(row.cells) == width][-20:]
+    kinds = {}
+    for index, column in enumerate(islice(zip(*even, strict=True), JUDGED_COLUMNS)):
+        counts = Counter(kind for kind in map(kind_of, column) if kind != "missing")
+        for kind in ("time", "number"):
+            if counts[kind] and 2 * counts[kind] >= counts.total():
+                kinds[index] = kind
+    return kinds
+
+
+def _misfits(row: Row, kinds: dict[int, str]) -> int:
+    """Count the cells that are not what their column holds."""
+    cells = enumerate(row.cells[:JUDGED_COLUMNS])
+    return sum(kind_of(cell) not in (kinds[index], "missing") for index, cell in cells if index in kinds)
+
+
+def _is_data(row: Row, kinds: dict[int, str], width: int) -> bool:
+    """A stray word may stand in a row of data, but not in many of its columns."""
+    if len(row.cells) != width or row.cells[0].startswith("# "):
+        return False
+    held = sum(kind_of(row.cells[index]) == kind for index, kind in kinds.items())
+    is_title = width > 1 + (not kinds) and row.filled == 1 and kind_of("".join(row.cells)) == "word"
+    misfits = _misfits(row, kinds)
+    return not is_title and (misfits == 0 or (held > 3 * misfits and kind_of(row.cells[0]) != "word"))
+
+
+def _by_names(rows: Sequence[Row], wanted: Collection[str], width: int) -> int | None:
+    merits = [(hits(row, wanted), len(row.cells) == width) for row in rows[:_LONGEST_PREAMBLE]]
+    return merits.index(max(merits)) if max(merits)[0] else None
+
+
+def _by_words(above: Sequence[Row], kinds: dict[int, str], width: int) -> int | None:
+    """Of the rows above the data, the last of those with most names; but not a row of units below it."""
+    full = [index for index, row in enumerate(above) if _could_name(row, width)]
+    merits = {index: (_misfits(above[index], kinds), len(set(above[index].cells) - {"", "-"})) for index in full}
+    index = max(reversed(full), key=merits.__getitem__, default=None)
+    if index and width > 1 and index - 1 in full and merits[index - 1] >= merits[index] and _are_units(above[index]):
+        return index - 1
+    return index
+
+
+def _could_name(row: Row, width: int) -> bool:
+    if width == 1:
+        return len(row.cells) == 1 and not row.cells[0].startswith("#")
+    cells = row.cells[row.cells[0] == "#" :]
+    # A header with a name too few or too many is to be refused, not skipped as a title.
+    is_as_wide = abs(len(cells) - width) <= (cells[-1:] == [""] or (width > 2 and not any(map(is_number, cells))))
+    return is_as_wide and (2 * row.filled > width or not row.cells[0])
+
+
+def _are_units(row: Row) -> bool:
+    return all(map(_UNIT.fullmatch, row.cells))
+
+
+def _has_units(body: Sequence[Row], kinds: dict[int, str]) -> bool:
+    """Say whether the row below the header has units for the columns of numbers, and nothing else."""
+    if len(body) < 2 or len(body[0].cells) < 2 or not _are_units(body[0]):
+        return False
+    cells = body[0].cells[:JUDGED_COLUMNS]
+    numeric = [cell for index, cell in enumerate(cells) if index in kinds]
+    others = [cell for index, cell in enumerate(cells) if index not in kinds]
+    has_unit = "word" in map(kind_of, numeric) or ("-" in numeric and "" in cells)
+    return has_unit and not any(map(is_number, numeric)) and set(others) <= {"", "-"}
+
+
+def _numbers_the_columns(row: Row, body: Sequence[Row]) -> bool:
+    """Say whether a first row of numbers names the columns, as 0, 1, 2 do, or 101, 102, 105 above fractions."""
+    names = row.cells if is_number(row.cells[0]) else row.cells[1:]
+    if len(names) < 3 or not all(map(_WHOLE.fullmatch, names)) or len(set(names)) < len(names):
+        return False
+    rests = [other.cells[-len(names) :][:JUDGED_COLUMNS] for other in body[:50]]
+    numbers = [cell for cells in rests for cell in cells if is_number(cell)]
+    if sum(not _WHOLE.fullmatch(cell.lstrip("-")) for cell in numbers) > 0.8 * len(numbers):
+        return True
+    # Whole numbers that rise from column to column are no accident, unless other rows rise too.
+    counts_up = list(map(int, names)) in (list(range(len(names))), list(range(1, len(names) + 1)))
+    is_unlikely = counts_up or (len(names) > 7 and _rises(names))
+    return is_unlikely and sum(map(_rises, rests)) <= (len(rests) // 4 if counts_up and len(names) > 3 else 0)
+
+
+def _rises(cells: Sequence[str]) -> bool:
+    return all(map(_WHOLE.fullmatch, cells)) and all(int(low) < int(high) for low, high in pairwise(cells))
+
+
+def is_like(row: Row, body: Sequence[Row]) -> bool:
+    """Say whether a row could be one of the body's: it holds no word, or its cells recur in their columns."""
+    if not body or len(row.cells) != len(body[0].cells):
+        return False
+    cells = row.cells[:JUDGED_COLUMNS]
+    # A header recurs whole where files were joined.
+    others = [other.cells for other in body if other.cells != row.cells or len(cells) == 1]
+    recurring = sum(any(other[n : n + 1] == [cell] for other in others) for n, cell in enumerate(cells) if cell)
+    return "word" not in map(kind_of, cells) or 2 * recurring > len(cells)

@@ -1,0 +1,101 @@
+"""A delimited file's dialect, from its first lines."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from spark_midiv.errors import InputError
+from spark_midiv.sources.settings import SEPARATORS, SPACES, ReadSettings
+from spark_midiv.sources.text.dialect import Dialect, Grammar
+from spark_midiv.sources.text.header import JUDGED_COLUMNS, Row, find_header, hits, is_like, kind_of, later, width_of
+
+MAX_COLUMNS = 20_000
+_MOST_SEPARATORS = 2_000_000
+_ROWS = 250
+_UNSPLIT = re.compile(r"[,;\t|]| [-+.]?\d")
+
+
+def sniff(lines: Sequence[str], told: ReadSettings, wanted: Collection[str], path: str) -> Dialect | None:
+    """Return the dialect, or None if the file is blank. ``wanted`` holds folded names that mark the header."""
+    hint = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0]) if lines else None
+    top = max(bool(hint), (told.header_line or 1) - 1)
+    below = ["" if number < top else line for number, line in enumerate(lines[: top + 4 * _ROWS])]
+    if any('"' not in line and sum(map(line.count, ",;\t|")) > _MOST_SEPARATORS for line in below):
+        raise _too_wide(path)
+    grammars = _grammars(below, told.separator or (hint[1] if hint else None))
+    grammar, rows = max(((one, _rows(one, below)) for one in grammars), key=lambda pair: _merit(pair[1], wanted))
+    if rows and grammar.separator == SPACES and width_of(rows) == 1:  # The few spaces are part of the text.
+        grammar, rows = grammars[-1], _rows(grammars[-1], below)
+    if not rows:
+        return None
+    if width_of(rows) > MAX_COLUMNS:
+        raise _too_wide(path)
+    header, first = find_header(rows, told.header_line, wanted)
+    body = rows[first:]
+    names = _names(header.cells if header else [""] * width_of(body), body)
+    above = lines[: rows[first - 1].last_line if header else body[0].line - 1]
+    is_data_like = any(is_like(row, body) for row in rows[:first]) or (top > 0 and not hint)
+    return Dialect(grammar, names, header.line if header else 0, tuple(above), is_data_like)
+
+
+def _too_wide(path: str) -> InputError:
+    return InputError(f"{path} has more than {MAX_COLUMNS:,} columns; save it with a row per sample")
+
+
+def _grammars(lines: Sequence[str], given: str | None) -> list[Grammar]:
+    """The candidates, the preferred first. The last never splits, and stands for a single column."""
+    text = "\n".join(lines)
+    found = [mark for mark in SEPARATORS.values() if mark in text]
+    separators = [given] if given else [*found, next((mark for mark in ",;\t|" if mark not in found), ",")]
+    return [Grammar(mark, escape) for mark in separators for escape in ('"\\' if '\\"' in text else '"')]
+
+
+def _rows(grammar: Grammar, lines: Sequence[str]) -> list[Row]:
+    """The first rows that are not blank. One with a quote out of place, which may be a title, is one cell."""
+    rows: list[Row] = []
+    for number, text, cells in grammar.records(lines):
+        if cells is None and "\n" in text and number <= 3:
+            return _rows(grammar, [line.replace('"', "") if n == number else line for n, line in enumerate(lines, 1)])
+        if cells is None or any(cells):
+            rows.append(Row(number, number + text.count("\n"), cells or [text]))
+        if len(rows) == _ROWS:
+            break
+    return rows
+
+
+def _merit(rows: Sequence[Row], wanted: Collection[str]) -> tuple[float, ...]:
+    """How well a grammar explains the rows: it finds the wanted names, and leaves whole cells in even rows."""
+    if not rows:
+        return ()
+    width = width_of(rows)
+    even = [row for row in later(rows) if len(row.cells) == width]
+    cells = [cell for row in even[:20] for cell in row.cells[:JUDGED_COLUMNS] if cell]
+    whole = sum(not _UNSPLIT.search(cell) or kind_of(cell) != "word" for cell in cells) / max(len(cells), 1)
+    slack = even[0].cells[-1] == ""
+    wide_enough = [
+        row for row in rows if abs(len(row.cells) - width) <= (slack or not row.cells[-1] or "#" in row.cells)
+    ]
+    # Without a header as wide as they are, rows like 1,5 are one column with decimal commas.
+    heads = rows[:20] if "number" in map(kind_of, cells) else rows[:1]
+    has_header = any(len(row.cells) == width and _is_name(row.cells[-1]) for row in heads)
+    return (
+        max((hits(row, wanted) for row in wide_enough[:100]), default=0),
+        len(even) >= 0.7 * len(later(rows)) and (width > 1 or whole > 0.9),
+        round(whole, 1),
+        has_header,
+        -sum(len(row.cells) == 1 and row.cells[0].count('"') > 1 for row in rows),
+    )
+
+
+def _is_name(cell: str) -> bool:
+    return kind_of(cell) in ("word", "time") and not re.search(r"[,;\t|]", cell)
+
+
+def _names(cells: Sequence[str], body: Sequence[Row]) -> tuple[str, ...]:
+    """The header's names, less a comment's mark and the empty ones that a trailing separator leaves."""
+    names = [" ".join(cell.split()) for cell in cells]
+    if names[0] == "#" and body and len(names) == width_of(body) + 1:
+        del names[0]
+    names[0] = names[0].removeprefix("# ")
+    while len(names) > 1 and not names[-1] and not any(any(row.cells[len(names) - 1 :]) for row in body):
+        names.pop()
+    return tuple(name or f"column_{number}" for number, name in enumerate(names, 1))
