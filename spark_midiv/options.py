@@ -21,6 +21,8 @@ class Option:
     metavar: str | None = None
     flag: str | None = None
     repeatable: bool = False
+    one_or_more: bool = False
+    """The flag may be repeated, and ``parse`` takes one value or the whole list."""
 
 
 def option(default: Any, help: str, parse: Parser, metavar: str | None = None, **details: Any) -> Any:

@@ -12,6 +12,9 @@ from spark_midiv.options import Options, number, one_of, option, switch, text, w
 
 DEFAULT_ID_COL = "sequence_id"
 DEFAULT_VALUE_COL = "value"
+EVERY_COLUMN = "*"
+DEFAULT_FDR = 0.05
+DEFAULT_FDR_PER_PERIOD = 0.01
 MAX_VALUE_COLS = 500
 MAX_BINS = 4096
 DIVERGENCES = ("mi", "kl", "renyi", "alpha", "beta", "gamma", "js")
@@ -27,6 +30,13 @@ def _period(value: Any) -> str:
     if int(parts[1]) > _IN_A_CENTURY[parts[2]]:
         raise ValueError("must be at most 100 years long")
     return period
+
+
+def _time_cols(value: Any) -> str | tuple[str, ...]:
+    names = tuple(map(text, value if isinstance(value, list | tuple) else [value]))
+    if not names:
+        raise ValueError("must name a column")
+    return names[0] if len(names) == 1 else names
 
 
 def _time_zone(value: Any) -> str:
@@ -60,14 +70,23 @@ class Settings(Options):
     )
     value_cols: tuple[str, ...] = option(
         (),
-        f"what is measured; several columns are one joint sample (default: {DEFAULT_VALUE_COL})",
+        f"what is measured; several are one joint sample, and * is all the rest (default: {DEFAULT_VALUE_COL})",
         text,
         "C",
         flag="--value-col",
         repeatable=True,
     )
+    exclude_cols: tuple[str, ...] = option(
+        (), "a column that --value-col '*' leaves out", text, "C", flag="--exclude-col", repeatable=True
+    )
     group_col: str | None = option(None, "each group has its own bins, reference, null and error rate", text, "C")
-    time_col: str | None = option(None, "the time that --period cuts by", text, "C")
+    time_col: str | tuple[str, ...] | None = option(
+        None,
+        "the time that --period cuts by; repeat it for a date and a time, or year, month, day",
+        _time_cols,
+        "C",
+        one_or_more=True,
+    )
     period: str | None = option(None, "cut each id's rows into periods, such as 15min, 1h, 1d, 1w, 1mo", _period, "P")
     time_zone: str = option("UTC", "the zone whose clock starts each period", _time_zone, "ZONE")
     layout: str = option(
@@ -79,6 +98,21 @@ class Settings(Options):
     ragged: bool = option(False, "empty cells of a wide table only pad shorter sequences", switch)
     count_col: str | None = option(None, "how many samples each row stands for", text, "C")
     where: str | None = option(None, "a Spark SQL filter on the input", text, "EXPR")
+
+    position_col: str | None = option(
+        None, "orders each sequence's samples; how they follow one another is compared too", text, "C"
+    )
+    ordered: bool = option(
+        False, "the same, in the order of --time-col, or as stored for array, wide and files", switch
+    )
+    per_period: bool = option(False, "judge each period apart from the others in the batch", switch)
+    lookback: str | None = option(
+        None, "learn what is typical of a period from this span before it, such as 12w", _period, "SPAN"
+    )
+    season: str | None = option(
+        None, "compare the same hour of the day (day), or time of the week (week)", one_of(["day", "week"]), "S"
+    )
+    volume: bool = option(False, "judge the number of samples too, and give an absent period a row", switch)
 
     bins: int | tuple[float, ...] | None = option(
         None,
@@ -97,7 +131,18 @@ class Settings(Options):
     )
     estimator: str = option("ensemble", "ensemble, kernel or plugin", one_of(["ensemble", "kernel", "plugin"]), "E")
     preset: str | None = option(None, "paper: Algorithm 2 as printed, with no guards", one_of(["paper"]), "NAME")
-    fdr: float = option(0.05, "false discovery rate", number(lambda q: 0 < q < 1, "between 0 and 1"), "Q")
+    max_outlier_share: float = option(
+        0.5,
+        "without a reference, a cluster that holds more of the fleet is a regime, and typical",
+        number(lambda share: 0 < share <= 0.5, "above 0, and at most 0.5"),
+        "S",
+    )
+    fdr: float = option(
+        None,
+        f"false discovery rate (default: {DEFAULT_FDR}, or {DEFAULT_FDR_PER_PERIOD} with --per-period)",
+        number(lambda q: 0 < q < 1, "between 0 and 1"),
+        "Q",
+    )
     min_divergence: float = option(
         0.0, "the least divergence worth a flag", number(lambda d: d >= 0, "a number from 0 up"), "D"
     )
@@ -106,8 +151,7 @@ class Settings(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.time_col is None) != (self.period is None):
-            raise InputError("--time-col and --period go together, as in --time-col time --period 1d")
+        self._settle_time()
         if len(self.value_cols) > MAX_VALUE_COLS and self.layout != "wide":
             raise InputError(f"{len(self.value_cols):,} value columns are more than {MAX_VALUE_COLS}; split the run")
         for flag, names in (("--id-col", self.id_cols), ("--value-col", self.value_cols)):
@@ -116,6 +160,29 @@ class Settings(Options):
         if self.omega == "auto" and (self.divergence != "mi" or self.preset):
             raise InputError("--omega auto needs --divergence mi and no --preset; give a number instead")
         self._settle_order()
+
+    @property
+    def time_cols(self) -> tuple[str, ...]:
+        return (self.time_col,) if isinstance(self.time_col, str) else self.time_col or ()
+
+    @property
+    def has_order(self) -> bool:
+        """Whether the way in which samples follow one another is compared."""
+        return self.ordered or self.position_col is not None
+
+    def _settle_time(self) -> None:
+        if (self.time_col is None) != (self.period is None) and not (self.ordered and self.time_col):
+            raise InputError("--time-col and --period go together, as in --time-col time --period 1d")
+        if self.ordered and self.layout == "long" and not (self.time_col or self.position_col):
+            raise InputError("--ordered needs --time-col, since a table's rows have no order; or give --position-col")
+        for name in ("per_period", "lookback", "season"):
+            if getattr(self, name) and self.period is None:
+                flag = "--" + name.replace("_", "-")
+                raise InputError(f"{flag} needs periods; add, for example, --time-col time --period 1d")
+        if self.lookback:
+            object.__setattr__(self, "per_period", True)
+        if self.fdr is None:
+            object.__setattr__(self, "fdr", DEFAULT_FDR_PER_PERIOD if self.per_period else DEFAULT_FDR)
 
     def _settle_order(self) -> None:
         if self.order is None:
@@ -130,7 +197,7 @@ class Settings(Options):
 
 SCORING_SETTINGS = (
     *("id_cols", "value_cols", "group_col", "time_col", "period", "time_zone", "layout", "count_col", "where"),
-    *("ragged", "fdr", "min_divergence", "fast_path"),
+    *("ragged", "exclude_cols", "position_col", "per_period", "fdr", "min_divergence", "fast_path"),
 )
 """The settings that may differ between fitting a model and scoring with it."""
 

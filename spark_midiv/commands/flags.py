@@ -43,7 +43,10 @@ def add_flags(parser: argparse.ArgumentParser, declared: Declared, *, show_defau
                 details = {"action": argparse.BooleanOptionalAction}
             else:
                 text += f" (default: {setting.default})" * (show_defaults and setting.default not in (None, ()))
-                details = {"action": "append" if spec.repeatable else _Once, "metavar": spec.metavar}
+                details = {
+                    "action": "append" if spec.repeatable or spec.one_or_more else _Once,
+                    "metavar": spec.metavar,
+                }
             short = ["-o"] if setting.name == "output" else []
             group.add_argument(*short, flag, dest=setting.name, help=text, default=None, **details)
 

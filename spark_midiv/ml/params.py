@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from pyspark.ml.param import Param, Params
 
 from spark_midiv.options import option_of
-from spark_midiv.settings import Settings, settings_from
+from spark_midiv.settings import DEFAULT_FDR, Settings, settings_from
 
 SomeParams = TypeVar("SomeParams", bound="SettingsAsParams")
 
@@ -25,6 +25,7 @@ class SettingsAsParams(Params):
     def __init__(self) -> None:
         super().__init__()
         self._setDefault(**{_camel(setting.name): _as_param(setting.default) for setting in fields(Settings)})
+        self._setDefault(fdr=DEFAULT_FDR)
 
     def setParams(self: SomeParams, **params: Any) -> SomeParams:
         """Set Params by their own names, or by those that `detect` gives them."""
@@ -33,7 +34,9 @@ class SettingsAsParams(Params):
         return self._set(**known)
 
     def _settings(self) -> Settings:
-        return Settings(**{name: self.getOrDefault(param) for param, name in SETTING_OF.items()})
+        # The default of fdr depends on perPeriod, so it is left to the settings.
+        params = [param for param in SETTING_OF if param != "fdr" or self.isSet(param)]
+        return Settings(**{SETTING_OF[param]: self.getOrDefault(param) for param in params})
 
 
 def _as_param(value: Any) -> Any:
