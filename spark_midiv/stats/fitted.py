@@ -44,11 +44,7 @@ class Measures(NamedTuple):
 
 
 class Fitted(Protocol):
-    """A method fitted to one fleet.
-
-    Each class also has ``fit(grid, method, fleet: Sequences, reference: Sequences | None)`` and
-    ``from_json(grid, method, saved)`` as class methods.
-    """
+    """A method fitted to one fleet."""
 
     @property
     def grid(self) -> Grid: ...
@@ -57,7 +53,7 @@ class Fitted(Protocol):
         """Return, for each histogram, the shares of the cells that it is compared with; each view sums to 1."""
 
     @property
-    def facts(self) -> dict[str, float]:
+    def facts(self) -> dict[str, Any]:
         """What was learned that a user may want to see in the summary, such as ``omega``."""
 
     @property
@@ -65,5 +61,8 @@ class Fitted(Protocol):
 
     def measure(self, counts: IntArray) -> Measures:
         """Measure a batch. A row's result does not depend on the rest of the batch."""
+
+    def measure_columns(self, counts: IntArray) -> tuple[FloatArray, FloatArray]:
+        """Return the divergence and the score of each value column by itself, with a row per histogram."""
 
     def to_json(self) -> dict[str, Any]: ...

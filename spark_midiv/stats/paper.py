@@ -66,6 +66,14 @@ class PaperFit:
         )
         return Measures(found, found, np.full(len(found), np.nan))
 
+    def measure_columns(self, counts: IntArray) -> tuple[FloatArray, FloatArray]:
+        alone = (
+            (PaperFit(Grid((bins,)), self.method, self.pooled[cells], self.seen[cells]), counts[:, cells])
+            for bins, cells in zip(self.grid.bins, self.grid.slices, strict=False)
+        )
+        found = np.column_stack([fitted.measure(own).divergence for fitted, own in alone])
+        return found, found
+
     def _directed(self, x: Split, y: Split) -> FloatArray:
         ensemble, omega = ensemble_of("ensemble", self._ordered), float(self.method.omega)
         if self.method.divergence == "mi":

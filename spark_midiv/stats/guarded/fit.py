@@ -86,6 +86,12 @@ class GuardedFit:
             divergence[batch], score[batch] = self._measure(counts[batch])
         return Measures(divergence, score, ndtr(-score))
 
+    def measure_columns(self, counts: IntArray) -> tuple[FloatArray, FloatArray]:
+        found = self._by_view(counts)[: len(self.grid.bins)]
+        tests = [np.array(view.scores) for view in found]
+        scores = [strongest(own, *np.full((2, len(own)), 1 / len(own))) for own in tests]
+        return np.column_stack([view.divergences for view in found]), np.column_stack(scores)
+
     def to_json(self) -> dict[str, Any]:
         return dict(encode(self.parameters))
 

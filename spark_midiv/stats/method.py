@@ -1,0 +1,17 @@
+"""Fit the default method to a fleet, or load a saved fit of any format."""
+
+from typing import Any
+
+from spark_midiv.stats.cells import Grid
+from spark_midiv.stats.fitted import Fitted, Method, Sequences
+from spark_midiv.stats.guarded import GuardedFit
+
+
+def fit(grid: Grid, method: Method, fleet: Sequences, reference: Sequences | None) -> Fitted:
+    """Return the default method, fitted to a fleet and to its known-good sequences if there are any."""
+    return GuardedFit.fit(grid, method, fleet, reference)
+
+
+def load(grid: Grid, method: Method, saved: dict[str, Any], format_version: int) -> Fitted:
+    """Return the fit whose ``to_json`` gave ``saved``. It saves again in the same format."""
+    return GuardedFit.from_json(grid, method, saved)
