@@ -12,6 +12,10 @@ class InputError(ValueError):
     """Bad usage or input. The message is one line that names the cause and the way out."""
 
 
+class EmptyInput(InputError):
+    """An input with no rows, which a model that judges volume takes as an absent period."""
+
+
 class Unreadable(Exception):
     """A fast path cannot give the rows that Spark would, and so leaves them to Spark. The message says why."""
 

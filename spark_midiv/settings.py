@@ -32,6 +32,15 @@ def _period(value: Any) -> str:
     return period
 
 
+def _lateness(value: Any) -> str:
+    span = str(value).lower().replace(" ", "")
+    if re.fullmatch(r"0+(s|min|h|d|w)?", span):
+        return "0s"
+    if not re.fullmatch(r"[1-9]\d*(s|min|h|d|w)", span):
+        raise ValueError("must be a whole number and one of s, min, h, d, w, such as 10min")
+    return _period(span)
+
+
 def _time_cols(value: Any) -> str | tuple[str, ...]:
     names = tuple(map(text, value if isinstance(value, list | tuple) else [value]))
     if not names:
@@ -98,6 +107,9 @@ class Settings(Options):
     ragged: bool = option(False, "empty cells of a wide table only pad shorter sequences", switch)
     count_col: str | None = option(None, "how many samples each row stands for", text, "C")
     where: str | None = option(None, "a Spark SQL filter on the input", text, "EXPR")
+    missing: tuple[str, ...] = option(
+        (), "one more word or code for a missing value; * for any word among numbers", str, "WORD", repeatable=True
+    )
 
     position_col: str | None = option(
         None, "orders each sequence's samples; how they follow one another is compared too", text, "C"
@@ -113,6 +125,7 @@ class Settings(Options):
         None, "compare the same hour of the day (day), or time of the week (week)", one_of(["day", "week"]), "S"
     )
     volume: bool = option(False, "judge the number of samples too, and give an absent period a row", switch)
+    lateness: str = option("0s", "how long a period of a stream waits for late rows, such as 10min", _lateness, "SPAN")
 
     bins: int | tuple[float, ...] | None = option(
         None,
@@ -197,7 +210,8 @@ class Settings(Options):
 
 SCORING_SETTINGS = (
     *("id_cols", "value_cols", "group_col", "time_col", "period", "time_zone", "layout", "count_col", "where"),
-    *("ragged", "exclude_cols", "position_col", "per_period", "fdr", "min_divergence", "fast_path"),
+    *("missing", "ragged", "exclude_cols", "position_col", "per_period", "lateness"),
+    *("fdr", "min_divergence", "fast_path"),
 )
 """The settings that may differ between fitting a model and scoring with it."""
 

@@ -74,7 +74,7 @@ def read_table(spark: "SparkSession", paths: Sequence[str], read_settings: ReadS
         else:
             table = _read_files(spark, list_files(paths, spark), read_settings, settings, _name(paths))
     decimal = {"point": ".", "comma": ","}.get(read_settings.decimal or "")
-    spelling = Spelling(decimal, read_settings.dates, read_settings.missing, table.spelling.usual_decimal)
+    spelling = Spelling(decimal, read_settings.dates, settings.missing, table.spelling.usual_decimal)
     reading = dict(table.reading)
     if read_settings.read_options:  # Their values may be passwords.
         reading["read_options"] = sorted(read_settings.spark_options)

@@ -11,10 +11,14 @@ if TYPE_CHECKING:
     import pyarrow as pa
     from pyspark import RDD
     from pyspark.sql import DataFrame
+    from pyspark.sql.types import StructType
 
 GROUP = "group"
 PERIOD = "period"
 WEIGHT = "weight"
+POSITION = "position"
+INSTANT = "instant"
+REPEATS = "repeats"
 
 ValueType = Literal["number", "text", "boolean", "date", "timestamp"]
 Reader = Callable[["pa.Array"], "pa.Array"]
@@ -56,6 +60,7 @@ class Columns:
     has_period: bool
     values: tuple[str, ...]
     value_types: tuple[ValueType, ...]
+    value_units: tuple[str, ...] = ()
 
     @property
     def keys(self) -> dict[str, str]:
@@ -86,3 +91,11 @@ class Samples:
     warnings: tuple[str, ...] = ()
     filtered: bool = False
     readers: Mapping[str, Reader] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        return self.frame.columns
+
+    @property
+    def schema(self) -> "StructType":
+        return self.frame.schema

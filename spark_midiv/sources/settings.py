@@ -61,9 +61,6 @@ class ReadSettings(Options):
         one_of(["day-first", "month-first", "year-first", "seconds", "spreadsheet"]),
         "FORM",
     )
-    missing: tuple[str, ...] = option(
-        (), "one more word or code for a missing value; * for any word among numbers", str, "WORD", repeatable=True
-    )
     multiline: bool = option(False, "quoted text may hold line breaks (default: detected in the first 32 MB)", switch)
 
     @property

@@ -75,7 +75,7 @@ def test_every_way_of_saving_is_counted_as_spark_counts_it(spark, tmp_path, monk
 def test_folders_missing_values_and_categories_are_counted_as_spark_counts_them(spark, tmp_path):
     write(tmp_path / "site=007" / "a.csv", 'sequence_id;level;word\na;1,5;"x;y"\n;NA;none\n"";-;NA\nNA;2; up \n')
     write(tmp_path / "site=a%2Fb" / "a.csv", 'Word;Level;sequence_id\n"5"" nail";1e3;b\n;gone;b\ngone;-0;b\n')
-    named = {"group_col": "site", "value_cols": ("level", "word"), "read": {"missing": ("gone",)}}
+    named = {"group_col": "site", "value_cols": ("level", "word"), "missing": ("gone",)}
     histograms, counts = count_both_ways(spark, tmp_path, **named)
     assert (histograms.feed, set(counts)) == ("text", {("007", "a"), ("007", None), ("007", "NA"), ("a/b", "b")})
     assert set(histograms.grids["=007"].bins[1].points) == {"x;y", "none", "up"}

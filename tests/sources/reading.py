@@ -19,7 +19,9 @@ def write(path, content):
 
 
 def samples_of(spark, *paths, read=None, **settings):
-    told, settings = ReadSettings(**read or {}), Settings(**settings)
+    read = dict(read or {})
+    settings = Settings(**{"missing": read.pop("missing", ())} | settings)
+    told = ReadSettings(**read)
     check_inputs(paths, told, settings)
     return shape(read_table(spark, paths, told, settings), settings)
 

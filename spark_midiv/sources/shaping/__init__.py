@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from spark_midiv.errors import InputError
 from spark_midiv.settings import DEFAULT_ID_COL, Settings
-from spark_midiv.sources.samples import GROUP, PERIOD, WEIGHT, Columns, Samples, Table, ValueType
+from spark_midiv.sources.samples import GROUP, PERIOD, POSITION, WEIGHT, Columns, Samples, Table, ValueType
 from spark_midiv.sources.shaping.layouts import Laid, lay_out
-from spark_midiv.sources.shaping.names import Roles, folded, listed, matches, roles_of
+from spark_midiv.sources.shaping.names import Roles, find, folded, listed, matches, roles_of
 from spark_midiv.sources.shaping.periods import period_start
 from spark_midiv.sources.shaping.rows import Rows
 from spark_midiv.sources.shaping.source import Field
@@ -32,19 +32,24 @@ def shape(table: Table, settings: Settings, *, is_reference: bool = False, like:
     codes = _codes(laid, settings)
     types = _value_types(rows, laid, codes, like)
     ids = (*roles.ids, DEFAULT_ID_COL) if laid.id else roles.ids
-    columns = Columns(roles.group, ids, roles.time is not None, tuple(field.name for field in laid.values), types)
+    has_period = roles.time is not None and settings.period is not None
+    columns = Columns(roles.group, ids, has_period, tuple(field.name for field in laid.values), types)
 
     selected = _keys(rows, roles, laid, settings)
-    sources, are_casts = columns.keys | ({PERIOD: roles.time} if roles.time else {}), True
+    sources, are_casts = columns.keys | ({PERIOD: str(roles.time)} if has_period else {}), True
     for name, field, wanted, is_code in zip(columns.value_columns, laid.values, types, codes, strict=True):
         selected[name], is_cast = value_sql(rows, field, wanted, is_code=is_code)
         sources[name] = field.name
         are_casts &= is_cast
     if weight := _weight(rows, roles, laid):
         selected[WEIGHT] = weight
+    if settings.has_order:
+        selected[POSITION], source = _position(rows, roles, settings)
+        sources[POSITION] = source or ""
+        are_casts &= source is not None
     frame = rows.frame.selectExpr(*(f"{sql} AS `{name}`" for name, sql in selected.items()))
     samples = Samples(frame, columns, table, warnings=tuple(rows.warnings), filtered=bool(where))
-    if roles.count or settings.layout != "long" or (where and not table.parquet):
+    if (settings.has_order and table.text) or roles.count or settings.layout != "long" or (where and not table.parquet):
         return samples
 
     from spark_midiv.sources.shaping.direct import period_readers, text_readers
@@ -65,6 +70,19 @@ def _keys(rows: Rows, roles: Roles, laid: Laid, settings: Settings) -> dict[str,
         instant = rows.add(instants(rows, rows.fields[roles.time]))
         keys[PERIOD] = period_start(instant, settings.period, settings.time_zone)
     return keys
+
+
+def _position(rows: Rows, roles: Roles, settings: Settings) -> tuple[str, str | None]:
+    """Return the expression for the samples' positions, and their column if it is stored just so."""
+    name = settings.position_col and find(settings.position_col, rows.names, rows.table.name, "--position-col")
+    if not name and (roles.time is None or settings.layout == "array"):
+        return "monotonically_increasing_id()", None
+    field = rows.fields[name or str(roles.time)]
+    if field.kind == "whole":
+        return f"CAST({field.sql} AS BIGINT)", field.name
+    if name and type_of(field, rows.spelling) == "number":
+        return value_sql(rows, field, "number")[0], None
+    return instants(rows, field), None
 
 
 def _codes(laid: Laid, settings: Settings) -> list[bool]:

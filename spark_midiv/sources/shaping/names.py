@@ -52,7 +52,9 @@ def mentioned(where: str | None) -> list[str]:
 def wanted_names(settings: Settings) -> list[str]:
     """Return the names that a table's header may be expected to hold."""
     named = [*(settings.id_cols or [DEFAULT_ID_COL]), *(settings.value_cols or [DEFAULT_VALUE_COL])]
-    return named + [name for name in (settings.group_col, settings.time_col, settings.count_col) if name]
+    return named + [
+        name for name in (settings.group_col, *settings.time_cols, settings.count_col, settings.position_col) if name
+    ]
 
 
 def is_wanted(name: str, settings: Settings) -> bool:
@@ -93,7 +95,7 @@ def roles_of(names: Sequence[str], settings: Settings, table: str, *, is_referen
         wanted_ids = [name for name in settings.id_cols if name != DEFAULT_ID_COL]
     else:
         wanted_ids = list(settings.id_cols or [DEFAULT_ID_COL])
-    optional = is_reference or (time is not None and not settings.id_cols)
+    optional = is_reference or (time is not None and settings.period is not None and not settings.id_cols)
     found = [resolve(name, "--id-col", optional) for name in wanted_ids]
     ids = tuple(dict.fromkeys(name for name in found if name is not None and name != group))
     roles = Roles(group, ids, time, count, values)
