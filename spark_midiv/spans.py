@@ -1,0 +1,37 @@
+"""The lengths of time that a monitor's settings imply, in periods."""
+
+import math
+
+from spark_midiv.settings import PERIOD, Settings
+
+HOUR = 3600 * 10**6
+DAY = 24 * HOUR
+CYCLES = {"day": DAY, "week": 7 * DAY}
+_LENGTHS = {"s": 10**6, "min": HOUR // 60, "h": HOUR, "d": DAY, "w": 7 * DAY, "mo": 2629746 * 10**6}
+_LENGTHS["y"] = 12 * _LENGTHS["mo"]
+
+_ENOUGH_PERIODS = 28
+_ENOUGH_CYCLES = 4
+_FITS_IN_A_LOOKBACK = 12
+
+
+def length_of(span: str | None) -> int:
+    """Return the usual length of a period or a lookback, in microseconds."""
+    parts = PERIOD.fullmatch(span or "")
+    assert parts
+    return int(parts[1]) * _LENGTHS[parts[2]]
+
+
+def lookback_periods(settings: Settings) -> int:
+    return round(length_of(settings.lookback) / length_of(settings.period))
+
+
+def warm_up_periods(settings: Settings) -> int:
+    """Return how many of a fleet's first periods are not judged under --lookback. Its cells are chosen from them."""
+    cycle = CYCLES[settings.season] / length_of(settings.period) if settings.season else 0
+    return min(lookback_periods(settings), max(_ENOUGH_PERIODS, math.ceil(_ENOUGH_CYCLES * cycle)))
+
+
+def refit_periods(settings: Settings) -> int:
+    """Return how many consecutive periods share one fit under --lookback."""
+    return max(1, lookback_periods(settings) // _FITS_IN_A_LOOKBACK)
