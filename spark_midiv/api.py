@@ -30,6 +30,8 @@ class Result:
     """What the command line writes as ``summary.json``."""
     model: MIDivergenceModel
     """Scores new data with ``transform``."""
+    columns: DataFrame = field(kw_only=True)
+    """A row for each sequence and value column, with that column's own divergence and score."""
     _digest: Digest = field(kw_only=True)
 
     def __repr__(self) -> str:
@@ -59,5 +61,6 @@ def detect(data: "DataFrame | RDD[Any]", *, reference: "DataFrame | RDD[Any] | N
             outcome.as_scores(outcome.strongest_first(rows)),
             outcome.summary,
             MIDivergenceModel(model),
+            columns=outcome.column_scores(rows),
             _digest=digest(outcome, page=False),
         )

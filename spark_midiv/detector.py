@@ -17,7 +17,7 @@ from spark_midiv.sources.samples import Samples, Table
 from spark_midiv.sources.shaping import shape
 from spark_midiv.stages.calibrate import calibrate
 from spark_midiv.stages.census import Census, take_census
-from spark_midiv.stages.cluster import find_boundary, flag, weighted_points
+from spark_midiv.stages.cluster import boundary_by_fleet, flag, one_boundary, weighted_points
 from spark_midiv.stages.explain import explain
 from spark_midiv.stages.fit import LEAST_SEQUENCES, Counted, fit_fleets
 from spark_midiv.stages.measure import NOT_IN_MODEL, NOT_IN_REFERENCE, SMALL_GROUP, measure
@@ -44,12 +44,18 @@ def run_detect(
             _require_a_fit(learned.fits.saved, census, settings, with_reference=known is not None)
             run.warnings += learned.warnings
         with run.watch.stage("measure"):
-            measured = measure(histograms.frame, learned.fits, NOT_IN_REFERENCE if known else SMALL_GROUP)
-            scored = run.keep(calibrate(measured, census, settings.fdr))
-            points = weighted_points(scored, settings)
+            without_fit = NOT_IN_REFERENCE if known else SMALL_GROUP
+            measured = run.keep(measure(histograms.frame, learned.fits, settings, without_fit))
+            points = None if settings.group_col else weighted_points(measured, settings)
         with run.watch.stage("cluster"):
-            model = Model(settings, samples.columns, learned.fits, find_boundary(scored, points, settings))
-        yield run.finish(scored, model, census), model
+            spark = measured.sparkSession
+            cut = (
+                boundary_by_fleet(measured, census, settings)
+                if points is None
+                else one_boundary(spark, points, settings)
+            )
+            model = Model(settings, samples.columns, learned.fits, cut)
+        yield run.finish(measured, model, census), model
 
 
 @contextmanager
@@ -59,10 +65,11 @@ def run_score(table: Table, model: Model, settings: Settings, watch: Stopwatch |
     with _Run("score", settings, watch) as run:
         with run.watch.stage("read"):
             samples = shape(table, settings, like=model.columns)
+            model.share(samples.frame.sparkSession)
         with run.watch.stage("count"):
             histograms, census = run.count("input", samples, model.fits.grids())
-        scored = calibrate(measure(histograms.frame, model.fits, NOT_IN_MODEL), census, settings.fdr)
-        yield run.finish(scored, replace(model, settings=settings, columns=samples.columns), census)
+        measured = run.keep(measure(histograms.frame, model.fits, settings, NOT_IN_MODEL))
+        yield run.finish(measured, replace(model, settings=settings, columns=samples.columns), census)
 
 
 class _Run(ExitStack):
@@ -87,9 +94,10 @@ class _Run(ExitStack):
         self.parts[role] = describe_input(samples, histograms, census)
         return histograms, census
 
-    def finish(self, scored: DataFrame, model: Model, census: Census) -> Outcome:
+    def finish(self, measured: DataFrame, model: Model, census: Census) -> Outcome:
         with self.watch.stage("flag"):
-            rows = self.keep(explain(flag(scored, model.boundary, self.settings), model.fits, model.columns))
+            flagged = flag(calibrate(measured, census, self.settings), model.boundary, self.settings)
+            rows = self.keep(explain(flagged, model.fits, model.columns))
             summary = summarise(rows, model, census, self.warnings, **self.parts)
         return Outcome(rows, model.columns, model.fits.of, summary | {"seconds": self.watch.seconds})
 
@@ -103,7 +111,7 @@ def _require_sequences(census: Census, samples: Samples) -> None:
 
 
 def _require_a_fit(fitted: Mapping[str, str], census: Census, settings: Settings, *, with_reference: bool) -> None:
-    if fitted.keys() & census.sequences.keys():
+    if any(fleet in fitted for fleet in census.sequences):
         return
     if with_reference:
         raise InputError(f"the reference has none of the input's values of {settings.group_col!r}; check --group-col")

@@ -1,14 +1,16 @@
-"""All that scoring new data needs, and its stored form."""
+"""All that scoring new data needs."""
 
 import hashlib
-import json
+import io
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import IO, TYPE_CHECKING, Any
 
 from spark_midiv.errors import InputError
-from spark_midiv.settings import Settings
+from spark_midiv.lookup_table import LookupTable
+from spark_midiv.model_file import MODEL_FILE, as_table, read_content, write_content
+from spark_midiv.settings import DEFAULT_FDR, Settings
 from spark_midiv.sources.samples import Columns
 from spark_midiv.sources.storage import read_bytes
 from spark_midiv.stages.fits import Fits
@@ -16,71 +18,85 @@ from spark_midiv.stages.fits import Fits
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-FORMAT_VERSION = 1
-MODEL_FILE = "model.json"
-
 
 @dataclass(frozen=True)
 class Model:
-    """``boundary`` is the k-means cut: one for all fleets or, under the paper preset with groups, one for each."""
+    """``boundary`` is the k-means cut: a number for all fleets, or a table with each one's as text.
+
+    ``history`` is what a monitor remembers of earlier periods, as JSON texts.
+    """
 
     settings: Settings
     columns: Columns
     fits: Fits
-    boundary: float | Mapping[str, float]
+    boundary: float | LookupTable
+    history: LookupTable = field(default_factory=LookupTable)
 
-    def to_bytes(self) -> bytes:
+    def cut_of(self, fleet: str) -> float:
+        """Return a fleet's cut. Nothing lies above that of a fleet which the model lacks."""
+        return float(self.boundary.get(fleet, "inf")) if isinstance(self.boundary, LookupTable) else self.boundary
+
+    def scoring_settings(self, changes: Mapping[str, Any]) -> Settings:
+        """Return the saved settings with a scoring run's own. A rate left at its default follows ``per_period``."""
+        is_default = self.settings.fdr == DEFAULT_FDR and not self.settings.per_period
+        return replace(self.settings, **{**({"fdr": None} if is_default else {}), **changes})  # type: ignore[arg-type]
+
+    def fingerprint(self) -> str:
+        """Return a digest of what was learned, which saving, loading and the scoring settings leave as it is."""
+        digest = hashlib.sha256()
+        for fleet, saved in self.fits.saved.items():
+            digest.update(f"{fleet!r}{saved}{self.cut_of(fleet)}".encode())
+        for entry in self.history.items():
+            digest.update(repr(entry).encode())
+        return digest.hexdigest()
+
+    def share(self, spark: "SparkSession") -> "Model":
+        """Let the session's executors read the model, and return it."""
+        for table in (self.fits.saved, self.boundary, self.history):
+            if isinstance(table, LookupTable):
+                table.share(spark)
+        return self
+
+    def write(self, file: IO[bytes]) -> None:
+        by_fleet = isinstance(self.boundary, LookupTable)
         content = {
             # A filter chooses the rows to learn from. Applied to new data, it would drop rows unseen.
             "settings": asdict(replace(self.settings, where=None)),
             "columns": asdict(self.columns),
-            "boundary": self.boundary,
-            "fleets": {fleet: json.loads(saved) for fleet, saved in self.fits.saved.items()},
+            "boundary": None if by_fleet else self.boundary,
+            "cuts": self.boundary if by_fleet else {},
+            "fit_format": self.fits.format,
+            "fleets": self.fits.saved,
+            "history": self.history,
         }
-        return _dumps({"format_version": FORMAT_VERSION, "sha256": _checksum(content), "model": content})
+        write_content(content, file)
+
+    def to_bytes(self) -> bytes:
+        file = io.BytesIO()
+        self.write(file)
+        return file.getvalue()
 
     @classmethod
-    def from_bytes(cls, data: bytes, name: str) -> "Model":
-        content = _verified(data, name)
+    def read(cls, file: IO[bytes], name: str) -> "Model":
+        version, content = read_content(file, name)
+        if version == 1:
+            content = _from_format_1(content)
         settings = Settings(**content["settings"])
         columns = {key: tuple(value) if isinstance(value, list) else value for key, value in content["columns"].items()}
-        saved = {fleet: json.dumps(fit) for fleet, fit in content["fleets"].items()}
-        return cls(settings, Columns(**columns), Fits(settings, saved), content["boundary"])  # type: ignore[arg-type]
+        fits = Fits(settings, content["fleets"], content["fit_format"])
+        boundary = content["cuts"] if content["boundary"] is None else content["boundary"]
+        return cls(settings, Columns(**columns), fits, boundary, content["history"])  # type: ignore[arg-type]
 
 
 def load_model(folder: str, spark: "SparkSession | None" = None) -> Model:
     """Read the model in ``folder``, which may also be the output folder that holds it."""
     for inside in (MODEL_FILE, f"model/{MODEL_FILE}"):
         with suppress(FileNotFoundError, NotADirectoryError):
-            return Model.from_bytes(read_bytes(f"{folder.rstrip('/')}/{inside}", spark), folder)
+            return Model.read(io.BytesIO(read_bytes(f"{folder.rstrip('/')}/{inside}", spark)), folder)
     raise InputError(f"no model in {folder}: it has no {MODEL_FILE}. Give the model/ folder of an output of detect")
 
 
-def _dumps(content: Any) -> bytes:
-    return json.dumps(content, sort_keys=True, separators=(",", ":"), allow_nan=False).encode()
-
-
-def _checksum(content: Any) -> str:
-    return hashlib.sha256(_dumps(content)).hexdigest()
-
-
-def _verified(data: bytes, name: str) -> dict[str, Any]:
-    try:
-        stored = json.loads(data)
-        version = stored["format_version"]
-        newer = version > FORMAT_VERSION
-        whole = newer or (version == FORMAT_VERSION and stored["sha256"] == _checksum(stored["model"]))
-    except (ValueError, KeyError, TypeError):
-        raise _damaged(name, f"{MODEL_FILE} is not a whole model") from None
-    if newer:
-        raise InputError(
-            f"the model in {name} has format version {version}, newer than the {FORMAT_VERSION} that this release "
-            "reads; upgrade spark-midiv"
-        )
-    if not whole:
-        raise _damaged(name, "its content does not match its checksum")
-    return stored["model"]
-
-
-def _damaged(name: str, cause: str) -> InputError:
-    return InputError(f"the model in {name} is damaged: {cause}. Restore it from a copy, or run detect again")
+def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
+    by_fleet = isinstance(content["boundary"], dict)
+    cuts = {"boundary": None, "cuts": as_table(content["boundary"])} if by_fleet else {}
+    return content | cuts | {"fit_format": 1, "history": LookupTable()}

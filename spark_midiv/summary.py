@@ -1,6 +1,7 @@
 """The content of ``summary.json``."""
 
 import json
+import math
 from collections import Counter
 from dataclasses import asdict
 from itertools import islice
@@ -15,7 +16,7 @@ from spark_midiv.sources.samples import Samples
 from spark_midiv.stages.census import Census
 from spark_midiv.stages.measure import OK
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LISTED_FLEETS = 100
 
 
@@ -74,4 +75,6 @@ def _listed(model: Model, census: Census) -> list[str]:
 
 def _describe_fleet(fleet: str, model: Model, census: Census) -> dict[str, Any]:
     fitted = model.fits.of(fleet)
-    return {"group": group_text(fleet), "sequences": census.sequences[fleet], "cells": fitted.grid.size, **fitted.facts}
+    sizes = {"sequences": census.sequences[fleet], "cells": fitted.grid.size}
+    cut = model.cut_of(fleet)
+    return {"group": group_text(fleet), **sizes, "boundary": cut if math.isfinite(cut) else None, **fitted.facts}

@@ -9,7 +9,6 @@ from spark_midiv.commands.flags import OutputSettings
 from spark_midiv.commands.progress import Progress
 from spark_midiv.deployment import is_local
 from spark_midiv.errors import InputError
-from spark_midiv.outcome import Outcome
 from spark_midiv.output import OutputFolder, Stage
 from spark_midiv.session import spark_session
 from spark_midiv.settings import Settings
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
     from spark_midiv.model import Model
+    from spark_midiv.outcome import Outcome
 
 _FEW_BYTES = 2**25
 
@@ -71,8 +71,8 @@ class Job:
             stack.enter_context(explained())
             yield spark, stack.enter_context(self._folder.staged(spark))
 
-    def write(self, stage: Stage, outcome: Outcome, model: "Model") -> None:
-        from spark_midiv.model import MODEL_FILE
+    def write(self, stage: Stage, outcome: "Outcome", model: "Model") -> None:
+        from spark_midiv.model_file import MODEL_FILE
         from spark_midiv.output.spreadsheet import write_outliers
         from spark_midiv.report.digest import digest
         from spark_midiv.report.terminal import render_text
@@ -81,7 +81,8 @@ class Job:
         with self.watch.stage("write"):
             stage.write_scores(outcome.scores(), totals["sequences"])
             write_outliers(stage.file("outliers.csv"), outcome)
-            stage.file(f"model/{MODEL_FILE}").write_bytes(model.to_bytes())
+            with stage.file(f"model/{MODEL_FILE}").open("wb") as file:
+                model.write(file)
         with self.watch.stage("report"):
             findings = digest(outcome, page=self._settings.report)
             if self._settings.report:

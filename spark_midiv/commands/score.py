@@ -1,7 +1,7 @@
 """Score new data with a model that detect saved."""
 
 import argparse
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 from spark_midiv.commands import detect
 from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
@@ -43,14 +43,14 @@ def run(args: argparse.Namespace) -> int:
 
     job = Job(build(OutputSettings, chosen), [*args.inputs, path])
     model = load_model(path) if local_path(path) else None
-    early = replace(model.settings, **changes) if model else None
+    early = model.scoring_settings(changes) if model else None
     check_inputs(args.inputs, reading, early)
     with job.running(quick_start=spares_the_jvm(args.inputs, reading, early)) as (spark, stage):
         from spark_midiv.detector import run_score
 
         with job.watch.stage("read"):
             model = model or load_model(path, spark)
-            settings = replace(model.settings, **changes)
+            settings = model.scoring_settings(changes)
             table = read_table(spark, args.inputs, reading, settings)
         with run_score(table, model, settings, job.watch) as outcome:
             job.write(stage, outcome, model)

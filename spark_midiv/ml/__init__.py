@@ -1,6 +1,6 @@
 """The detector as a ``pyspark.ml`` Estimator and Model. Saved pipelines name these classes by this module's path."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from pyspark.ml import Estimator
@@ -43,7 +43,7 @@ class MIDivergenceModel(MLModel, SettingsAsParams, MLReadable["MIDivergenceModel
         for param, name in SETTING_OF.items():
             if name not in SCORING_SETTINGS and getattr(settings, name) != getattr(fitted.settings, name):
                 raise InputError(f"{param} cannot change once a model is fitted; set it on the detector and fit again")
-        return Model(settings, fitted.columns, fitted.fits, fitted.boundary)
+        return replace(fitted, settings=settings)
 
     def write(self) -> MLWriter:
         return ModelWriter(self, self._current())

@@ -10,7 +10,8 @@ from pyspark.sql import DataFrame, SparkSession
 
 from spark_midiv.deployment import is_connect
 from spark_midiv.errors import InputError
-from spark_midiv.model import MODEL_FILE, Model, load_model
+from spark_midiv.model import Model, load_model
+from spark_midiv.model_file import MODEL_FILE
 from spark_midiv.sources.storage import exists, hadoop_path, write_bytes
 
 

@@ -19,6 +19,8 @@ WEIGHT = "weight"
 POSITION = "position"
 INSTANT = "instant"
 REPEATS = "repeats"
+MEASURES = ("n_samples", "divergence", "score", "p_value", "q_value", "is_outlier", "reason", "status")
+"""The columns that the output gives each sequence, and whose names a key therefore cannot have."""
 
 ValueType = Literal["number", "text", "boolean", "date", "timestamp"]
 Reader = Callable[["pa.Array"], "pa.Array"]

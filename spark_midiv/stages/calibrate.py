@@ -1,23 +1,67 @@
-"""Adjust p-values for the number of sequences in each fleet."""
+"""Adjust p-values for the number of tests, by Benjamini and Hochberg's method.
 
-from pyspark.sql import DataFrame, Window
+With m tests, a p-value of rank r gives p · m / r, and the q-value is the least of these from it upwards. A large family
+of tests is cut into slices of p, so that no task sorts all of it. A slice needs three numbers from the others: m, how
+many p-values lie below it, and the least adjusted value above it.
+"""
+
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from spark_midiv.counting.histograms import COUNTS, FLEET
-from spark_midiv.stages.census import Census, by_fleet
+from spark_midiv.counting.histograms import FLEET
+from spark_midiv.settings import Settings
+from spark_midiv.sources.samples import PERIOD
+from spark_midiv.stages.by_fleet import tasks_for
+from spark_midiv.stages.census import Census
+
+SEQUENCES_A_TASK = 50_000
+_SLICES_A_TASK = 32
+_SLICE = ["family", "slice"]
 
 
-def calibrate(measured: DataFrame, census: Census, fdr: float) -> DataFrame:
-    """Add ``q_value``, the Benjamini–Hochberg adjustment within a fleet; null where ``p_value`` is."""
+def calibrate(measured: DataFrame, census: Census, settings: Settings) -> DataFrame:
+    """Add ``q_value``, within each fleet or, per period, within each of its periods; null where ``p_value`` is."""
     p = F.col("p_value")
-    # Only a sequence that may yet be flagged needs its histogram again, so the others travel light.
-    light = measured.withColumn(COUNTS, F.when(p.isNull() | (p <= fdr), F.col(COUNTS)))
-    together = by_fleet(light, census, fleets_a_task=10_000, sequences_a_task=200_000)
+    if settings.preset == "paper":  # It has no p-values.
+        return measured.withColumn("q_value", p)
+    period = [F.unix_micros(PERIOD).cast("string")] if settings.per_period else []
+    tested = measured.withColumn("family", F.concat_ws("@", FLEET, *period))
+    tasks = tasks_for(measured, census.total / SEQUENCES_A_TASK)
+    if max(census.sequences.values(), default=0) > SEQUENCES_A_TASK:
+        tested = tested.withColumn("slice", _slice_of(p, tasks * _SLICES_A_TASK))
+        together = tested.join(F.broadcast(_slices(tested)), _SLICE, "left").repartition(tasks, *_SLICE)
+        whole = Window.partitionBy(*_SLICE)
+    else:
+        whole = Window.partitionBy("family")
+        together = tested.repartition(tasks, "family").withColumns({"below": F.lit(0), "least_above": F.lit(1.0)})
 
     # Walking down from the largest p-value, ties in any order, makes the adjustment a running minimum.
-    so_far = Window.partitionBy(FLEET).orderBy(p.desc_nulls_last()).rowsBetween(Window.unboundedPreceding, 0)
-    whole_fleet = so_far.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
-    tests = F.count(p).over(whole_fleet)
-    rank = tests - F.count(p).over(so_far) + 1
-    ranked = together.withColumn("q_value", p * (tests / rank))
-    return ranked.withColumn("q_value", F.when(p.isNotNull(), F.min("q_value").over(so_far)))
+    so_far = whole.orderBy(p.desc_nulls_last()).rowsBetween(Window.unboundedPreceding, 0)
+    here = F.count(p).over(so_far.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing))
+    tests = F.col("tests") if "tests" in together.columns else here
+    ranked = together.withColumn("q_value", p * (tests / (F.col("below") + here - F.count(p).over(so_far) + 1)))
+    least = F.least(F.min("q_value").over(so_far), F.col("least_above"))
+    return ranked.select(*measured.columns, F.when(p.isNotNull(), least).alias("q_value"))
+
+
+def _slice_of(p: Column, slices: int) -> Column:
+    """Return a number that never falls as p rises, and that spreads out uniform and tiny p-values alike."""
+    return F.floor(p * slices + F.log(p + 1e-320))
+
+
+def _slices(tested: DataFrame) -> DataFrame:
+    """Return ``tests``, ``below`` and ``least_above`` for each slice."""
+    listed = tested.where(F.col("p_value").isNotNull()).groupBy(*_SLICE)
+    sizes = listed.agg(F.count("*").alias("size"))
+    family = Window.partitionBy("family")
+    rising = family.orderBy("slice")
+    placed = sizes.select(
+        *_SLICE,
+        F.sum("size").over(family).alias("tests"),
+        (F.sum("size").over(rising) - F.col("size")).alias("below"),
+    )
+    values = listed.agg(F.sort_array(F.collect_list("p_value")).alias("values"))
+    adjusted = F.transform("values", lambda p, index: p * (F.col("tests") / (F.col("below") + index + 1)))
+    least = values.join(F.broadcast(placed), _SLICE, "inner").withColumn("least", F.array_min(adjusted)).drop("values")
+    above = family.orderBy(F.desc("slice")).rowsBetween(Window.unboundedPreceding, -1)
+    return least.select(*_SLICE, "tests", "below", F.min("least").over(above).alias("least_above"))

@@ -2,71 +2,66 @@
 
 import gc
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from pyspark.ml.clustering import KMeans
 from pyspark.ml.functions import array_to_vector
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from spark_midiv.counting.histograms import FLEET
+from spark_midiv.lookup_table import LookupTable
 from spark_midiv.settings import Settings
-from spark_midiv.stats.two_means import two_means_cut
+from spark_midiv.stages.by_fleet import each_fleet, fetched, tasks_for
+from spark_midiv.stages.census import Census
+from spark_midiv.stats.flags import SCORE_CLIP, STEPS_PER_UNIT, cut_of
 
-Boundary = float | Mapping[str, float]
 Point = tuple[float, int]
 
-# Clipped, one giant cannot take a cluster for itself and leave milder outliers with the typical sequences.
-SCORE_CLIP = (-3.0, 6.0)
+_FLEETS_A_TASK = 1000
+_PAPER_STEPS_PER_LOG = 1000
 
 
-def weighted_points(scored: DataFrame, settings: Settings) -> list[Point]:
+def weighted_points(measured: DataFrame, settings: Settings) -> list[Point]:
     """Return what k-means is to cluster: the scores rounded to fine steps, in order, each with its number."""
-    score = F.col("score")
-    if settings.preset == "paper":
-        step = F.struct(F.signum(score), F.round(F.log(F.abs(score)) * 1000))
-    else:
-        score = F.least(F.greatest(score, F.lit(SCORE_CLIP[0])), F.lit(SCORE_CLIP[1]))
-        step = F.round(score * 100)
-    steps = scored.where(F.col("score").isNotNull()).groupBy(step.alias("step"))
-    return sorted((value, number) for _, value, number in steps.agg(F.max(score), F.count("*")).collect())
+    return sorted((row.point, row.weight) for row in _points(measured, settings).collect())
 
 
-def find_boundary(scored: DataFrame, points: list[Point], settings: Settings) -> Boundary:
-    """Return the score above which a sequence is in the upper cluster."""
-    if settings.preset == "paper" and settings.group_col is not None:
-        return _boundary_by_fleet(scored.where(F.col("score").isNotNull()))
-    lower, upper = centres(scored.sparkSession, points, settings.seed)
-    if settings.preset != "paper":
-        # Typical scores centre on 0 or below. A higher lower centre means that the whole fleet has left its reference.
-        lower = min(lower, 0.0)
-    return lower / 2 + upper / 2
+def one_boundary(spark: SparkSession, points: list[Point], settings: Settings) -> float:
+    """Return the score above which a sequence is in the upper cluster, by MLlib's k-means."""
+    return _cut(points, settings, centres(spark, points, settings.seed))
 
 
-def flag(scored: DataFrame, boundary: Boundary, settings: Settings) -> DataFrame:
+def boundary_by_fleet(measured: DataFrame, census: Census, settings: Settings) -> LookupTable:
+    """Return each fleet's own cut, by exact k-means, so that its flags do not depend on the other fleets."""
+
+    def cut(_: str, points: list[tuple[Any, ...]]) -> Iterator[tuple[float]]:
+        yield (_cut(points, settings),)
+
+    fleets = len(census.sequences)
+    cuts = each_fleet(_points(measured, settings), cut, "cut double", tasks_for(measured, fleets / _FLEETS_A_TASK))
+    return LookupTable((row.fleet, repr(row.cut)) for row in fetched(cuts, fleets)).share(measured.sparkSession)
+
+
+def flag(calibrated: DataFrame, boundary: float | LookupTable, settings: Settings) -> DataFrame:
     """Add ``is_outlier``, which is never null."""
-    if isinstance(boundary, Mapping):
-        rows = [{FLEET: fleet, "cut": cut} for fleet, cut in boundary.items()]
-        cuts = _literal_table(scored.sparkSession, "fleet:string,cut:double", rows)
-        with_cut = scored.join(F.broadcast(cuts), FLEET, "left")
-    else:
-        with_cut = scored.withColumn("cut", F.lit(boundary))
-    upper = F.col("score") > F.col("cut")
+    upper = F.col("score") > (_cuts(boundary) if isinstance(boundary, LookupTable) else F.lit(boundary))
     supported = F.lit(True) if settings.preset == "paper" else F.col("q_value") <= settings.fdr
     large = F.col("divergence") >= settings.min_divergence if settings.min_divergence else F.lit(True)
-    return with_cut.withColumn("is_outlier", F.coalesce(upper & supported & large, F.lit(False))).drop("cut")
+    return calibrated.withColumn("is_outlier", F.coalesce(upper & supported & large, F.lit(False)))
 
 
-def centres(spark: SparkSession, points: list[Point], seed: int) -> tuple[float, float]:
-    """Return the lower and the upper centre of MLlib's 2-means.
+def centres(spark: SparkSession, points: list[Point], seed: int) -> list[float]:
+    """Return the centres of MLlib's 2-means. There may be fewer than two.
 
     Its result depends on partitioning, so it is given one sorted partition. Its tolerance is absolute, so the points
     are scaled to at most 1.
     """
     if len(points) < 2:
-        only = points[0][0] if points else 0.0
-        return only, only
+        return []
     scale = max(abs(points[0][0]), abs(points[-1][0]))
     rows = [{"x": x / scale, "weight": weight} for x, weight in points]
     table = _literal_table(spark, "x:double,weight:double", rows)
@@ -76,15 +71,31 @@ def centres(spark: SparkSession, points: list[Point], seed: int) -> tuple[float,
     # Over Spark Connect, a model that is still there when Python exits hangs it, asking the server to drop its copy.
     del model
     gc.collect()
-    return min(found), max(found)
+    return found
 
 
-def _boundary_by_fleet(scored: DataFrame) -> dict[str, float]:
-    def cut(rows: pd.DataFrame) -> pd.DataFrame:
-        return pd.DataFrame({FLEET: rows[FLEET][:1], "cut": two_means_cut(rows["score"].to_numpy())})
+def _points(measured: DataFrame, settings: Settings) -> DataFrame:
+    """Return ``fleet``, ``point`` and ``weight``: what `stats.flags.weighted_points` gives for each fleet."""
+    score = F.col("score")
+    if settings.preset == "paper":
+        point, step = score, F.struct(F.signum(score), F.round(F.log(F.abs(score)) * _PAPER_STEPS_PER_LOG))
+    else:
+        clipped = F.least(F.greatest(score, F.lit(SCORE_CLIP[0])), F.lit(SCORE_CLIP[1]))
+        point = step = F.floor(clipped * STEPS_PER_UNIT + 0.5) / STEPS_PER_UNIT
+    steps = measured.where(score.isNotNull()).groupBy(FLEET, step.alias("step"))
+    return steps.agg(F.max(point).alias("point"), F.count("*").alias("weight")).drop("step")
 
-    cuts = scored.select(FLEET, "score").groupBy(FLEET).applyInPandas(cut, "fleet string, cut double")
-    return dict(sorted(map(tuple, cuts.collect())))
+
+def _cut(points: Sequence[tuple[Any, ...]], settings: Settings, found: Sequence[float] = ()) -> float:
+    values, weights = np.array(points, dtype=np.float64).reshape(-1, 2).T
+    return cut_of(values, weights, found, paper=settings.preset == "paper") if points else 0.0
+
+
+def _cuts(table: LookupTable) -> Column:
+    def look_up(fleets: pd.Series) -> pd.Series:
+        return fleets.map({fleet: float(table.get(fleet, "inf")) for fleet in fleets.unique()})
+
+    return F.pandas_udf(look_up, "double")(FLEET)  # type: ignore[call-overload]
 
 
 def _literal_table(spark: SparkSession, fields: str, rows: Sequence[Mapping[str, object]]) -> DataFrame:

@@ -1,9 +1,10 @@
 """Learn each fleet's reference and null, from a bounded sample of its histograms."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,20 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import TimestampType
 
 from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, Histograms, group_text, pack, unpack
+from spark_midiv.lookup_table import LookupTable
 from spark_midiv.settings import Settings
-from spark_midiv.stages.census import Census, by_fleet
+from spark_midiv.stages.by_fleet import each_fleet, fetched, tasks_for
+from spark_midiv.stages.census import Census
 from spark_midiv.stages.fits import Fits, as_saved, fit_one
-from spark_midiv.stats.cells import Grid
+from spark_midiv.stats.cells import Grid, IntArray
 from spark_midiv.stats.fitted import Sequences
 
 LEAST_SEQUENCES = 3
 _SAMPLED_SEQUENCES = (200, 4000)
 _SAMPLED_CELLS = 4_000_000
 _DRAW_STEPS = 2**40
+_FLEETS_A_TASK = 16
+_MOST_WARNINGS = 10
 
 Counted = tuple[Histograms, Census]
 
@@ -41,11 +46,19 @@ def fit_fleets(counted: Counted, reference: Counted | None, settings: Settings) 
         if EVERY_GROUP in reference[1].sequences and EVERY_GROUP not in census.sequences:
             known_good = known_good.drop(FLEET).crossJoin(histograms.frame.select(FLEET).distinct())
         rows = rows.unionByName(known_good)
-    fit = _fitter(histograms.grids, census, reference[1] if reference else None, settings)
-    together = by_fleet(rows, census, fleets_a_task=16, sequences_a_task=20_000)
-    fitted = sorted(together.groupBy(FLEET).applyInPandas(fit, "fleet string, saved string, warnings string").collect())
-    warnings = _merge_warnings({row.fleet: row.warnings.splitlines() for row in fitted})
-    return Learned(Fits(settings, {row.fleet: row.saved for row in fitted}), warnings)
+    fleets = len(census.sequences) + (len(reference[1].sequences) if reference else 0)
+    tasks = tasks_for(
+        rows, max(len(census.sequences) / _FLEETS_A_TASK, min(len(census.sequences), census.total / 20_000))
+    )
+    fit = partial(_fit, grids=histograms.grids, settings=settings, has_reference=reference is not None)
+    warnings = _Warnings()
+
+    def saved() -> Iterator[tuple[str, str]]:
+        for row in fetched(each_fleet(rows, fit, "saved string, warnings string", tasks), fleets):
+            warnings.add(row.fleet, row.warnings.splitlines())
+            yield row.fleet, row.saved
+
+    return Learned(Fits(settings, LookupTable(saved()).share(rows.sparkSession)), warnings.merged())
 
 
 def _grid_of(grids: Mapping[str, Grid], fleet: str) -> Grid:
@@ -53,16 +66,19 @@ def _grid_of(grids: Mapping[str, Grid], fleet: str) -> Grid:
 
 
 def _sample(histograms: Histograms, census: Census) -> DataFrame:
-    """Return the sampled histograms, and sums of all the others, told apart by ``sampled``."""
+    """Return the sampled histograms, and sums of all the others. ``summed`` is how many a sum holds, and else 0."""
     least, most = _SAMPLED_SEQUENCES
-    size = min(most, max(least, _SAMPLED_CELLS // max((grid.size for grid in histograms.grids.values()), default=1)))
-    shares = {fleet: size / total for fleet, total in census.sequences.items() if total > size}
+    shares = {}
+    for fleet, total in census.sequences.items():
+        if total > least and (fleet in histograms.grids or EVERY_GROUP in histograms.grids):
+            size = min(most, max(least, _SAMPLED_CELLS // _grid_of(histograms.grids, fleet).size))
+            shares |= {fleet: size / total} if total > size else {}
     usable = histograms.frame.where(F.col(COUNTS).isNotNull() & (F.col(N_SAMPLES) > 0))
     if not shares:
-        return usable.select(FLEET, COUNTS, F.lit(True).alias("sampled"))
+        return usable.select(FLEET, COUNTS, F.lit(0).cast("long").alias("summed"))
     drawn = usable.select(FLEET, COUNTS, _draw(histograms.frame).alias("draw"))
     thin = partial(_thin, grids=histograms.grids, shares=shares)
-    return drawn.mapInPandas(thin, "fleet string, counts binary, sampled boolean")
+    return drawn.mapInPandas(thin, "fleet string, counts binary, summed long")
 
 
 def _draw(frame: DataFrame) -> Column:
@@ -76,61 +92,58 @@ def _draw(frame: DataFrame) -> Column:
 def _thin(
     batches: Iterable[pd.DataFrame], grids: Mapping[str, Grid], shares: Mapping[str, float]
 ) -> Iterator[pd.DataFrame]:
-    others: dict[str, np.ndarray] = {}
     for batch in batches:
         sampled = batch["draw"] < batch[FLEET].map(shares).fillna(1.0)
-        for fleet, rows in batch[~sampled].groupby(FLEET):
-            others[fleet] = others.get(fleet, 0) + unpack(rows[COUNTS], _grid_of(grids, fleet).size).sum(axis=0)
-        yield batch.loc[sampled, [FLEET, COUNTS]].assign(sampled=True)
-    if others:
-        sums = [pack(total[np.newaxis])[0] for total in others.values()]
-        yield pd.DataFrame({FLEET: list(others), COUNTS: sums, "sampled": False})
+        yield batch.loc[sampled, [FLEET, COUNTS]].assign(summed=0)
+        sums = [
+            (fleet, *pack(unpack(rows[COUNTS], _grid_of(grids, fleet).size).sum(axis=0, keepdims=True)), len(rows))
+            for fleet, rows in batch[~sampled].groupby(FLEET)
+        ]
+        if sums:
+            yield pd.DataFrame(sums, columns=[FLEET, COUNTS, "summed"])
 
 
-def _fitter(
-    grids: Mapping[str, Grid], census: Census, reference: Census | None, settings: Settings
-) -> Callable[[pd.DataFrame], pd.DataFrame]:
-    totals, known_totals = census.sequences, reference.sequences if reference else None
-
-    def fit(rows: pd.DataFrame) -> pd.DataFrame:
-        name = rows[FLEET].iloc[0]
-        grid = _grid_of(grids, name)
-        fleet = _sequences(rows[~rows["known_good"]], grid, totals.get(name, 0))
-        known_good = None
-        if known_totals is not None:
-            total = known_totals.get(name, known_totals.get(EVERY_GROUP, 0))
-            known_good = _sequences(rows[rows["known_good"]], grid, total)
-        # A group that only the reference has is fitted too, so that the model can score it when it turns up.
-        fleet = fleet or known_good
-        if fleet is None or (fleet.total < LEAST_SEQUENCES if known_totals is None else known_good is None):
-            return pd.DataFrame(columns=[FLEET, "saved", "warnings"])
+def _fit(
+    name: str, rows: list[tuple[Any, ...]], grids: Mapping[str, Grid], settings: Settings, has_reference: bool
+) -> Iterator[tuple[str, str]]:
+    grid = _grid_of(grids, name)
+    packed, summed, is_known = zip(*rows, strict=True)
+    counts, sums, known = unpack(packed, grid.size), np.array(summed), np.array(is_known)
+    known_good = _sequences(counts[known], sums[known])
+    # A group that only the reference has is fitted too, so that the model can score it when it turns up.
+    fleet = _sequences(counts[~known], sums[~known]) or known_good
+    if fleet is not None and (known_good is not None if has_reference else fleet.total >= LEAST_SEQUENCES):
         fitted = fit_one(grid, settings, fleet, known_good)
-        return pd.DataFrame({FLEET: [name], "saved": as_saved(fitted), "warnings": "\n".join(fitted.warnings)})
-
-    return fit
+        yield as_saved(fitted), "\n".join(fitted.warnings)
 
 
-def _sequences(rows: pd.DataFrame, grid: Grid, total: int) -> Sequences | None:
-    if rows.empty:
+def _sequences(counts: IntArray, summed: IntArray) -> Sequences | None:
+    if not len(counts):
         return None
-    counts = unpack(rows[COUNTS], grid.size)
-    sample = counts[rows["sampled"].to_numpy()]
-    return Sequences(sample[np.lexsort(sample.T)], counts.sum(axis=0), total)
+    sample = counts[summed == 0]
+    return Sequences(sample[np.lexsort(sample.T)], counts.sum(axis=0), len(sample) + int(summed.sum()))
 
 
-def _merge_warnings(by_fleet_name: Mapping[str, list[str]], most: int = 10) -> tuple[str, ...]:
-    """Return each distinct warning once, naming the groups that it concerns."""
-    fleets = defaultdict(list)
-    for fleet, warnings in by_fleet_name.items():
+class _Warnings:
+    """Each distinct warning, with the first of the fleets that it concerns and their number."""
+
+    def __init__(self) -> None:
+        self._fleets: dict[str, tuple[str, int]] = {}
+
+    def add(self, fleet: str, warnings: list[str]) -> None:
         for warning in warnings:
-            fleets[warning].append(fleet)
-    merged = [_concerning(names) + warning for warning, names in fleets.items()]
-    more = [f"{len(merged) - most:,} more warnings concern other groups"] if len(merged) > most else []
-    return (*merged[:most], *more)
+            first, number = self._fleets.get(warning, (fleet, 0))
+            self._fleets[warning] = min(first, fleet), number + 1
+
+    def merged(self) -> tuple[str, ...]:
+        ordered = sorted(self._fleets.items(), key=lambda item: item[1][0])
+        named = [_concerning(*fleets) + warning for warning, fleets in islice(ordered, _MOST_WARNINGS)]
+        more = len(ordered) - len(named)
+        return (*named, *([f"{more:,} more warnings concern other groups"] if more else []))
 
 
-def _concerning(fleets: list[str]) -> str:
-    if fleets == [EVERY_GROUP]:
+def _concerning(first: str, number: int) -> str:
+    if first == EVERY_GROUP:
         return ""
-    others = f" and {len(fleets) - 1:,} more" if len(fleets) > 1 else ""
-    return f"group {group_text(fleets[0])!r}{others}: "
+    others = f" and {number - 1:,} more" if number > 1 else ""
+    return f"group {group_text(first)!r}{others}: "

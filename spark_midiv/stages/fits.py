@@ -3,39 +3,58 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
+from spark_midiv.lookup_table import LookupTable, Parsed
 from spark_midiv.settings import Settings
+from spark_midiv.stats import method
 from spark_midiv.stats.cells import Grid
 from spark_midiv.stats.fitted import Fitted, Method, Sequences
-from spark_midiv.stats.guarded import GuardedFit
 from spark_midiv.stats.paper import PaperFit
+
+FIT_FORMAT = 2
 
 
 @dataclass(frozen=True)
 class Fits:
-    """``saved`` holds JSON text by fleet name, so a task parses only the fleets that it meets."""
+    """``saved`` holds JSON text by fleet name, so a task parses only the fleets that it meets.
+
+    ``format`` is that of the model in which the fits were first saved, and says which method scores with them.
+    """
 
     settings: Settings
-    saved: Mapping[str, str]
+    saved: LookupTable
+    format: int = FIT_FORMAT
 
     def of(self, fleet: str) -> Fitted:
         saved = json.loads(self.saved[fleet])
-        kind, method = _method(self.settings)
-        return kind.from_json(Grid.from_json(saved["grid"]), method, saved["fit"])
+        grid, chosen = Grid.from_json(saved["grid"]), method_of(self.settings)
+        if self.settings.preset == "paper":
+            return PaperFit.from_json(grid, chosen, saved["fit"])
+        return method.load(grid, chosen, saved["fit"], self.format)
 
-    def grids(self) -> dict[str, Grid]:
-        return {fleet: Grid.from_json(json.loads(saved)["grid"]) for fleet, saved in self.saved.items()}
+    def grids(self) -> Mapping[str, Grid]:
+        return Parsed(self.saved, _grid_in)
 
 
 def fit_one(grid: Grid, settings: Settings, fleet: Sequences, reference: Sequences | None) -> Fitted:
-    kind, method = _method(settings)
-    return kind.fit(grid, method, fleet, reference)
+    fit = PaperFit.fit if settings.preset == "paper" else method.fit
+    return fit(grid, method_of(settings), fleet, reference)
+
+
+def method_of(settings: Settings) -> Method:
+    chosen = settings.divergence, settings.omega, settings.order, settings.estimator, settings.seed
+    return Method(*chosen, settings.max_outlier_share)
 
 
 def as_saved(fitted: Fitted) -> str:
-    return json.dumps({"grid": fitted.grid.to_json(), "fit": fitted.to_json()}, allow_nan=False)
+    return canonical_json({"grid": fitted.grid.to_json(), "fit": fitted.to_json()})
 
 
-def _method(settings: Settings) -> tuple[type[GuardedFit] | type[PaperFit], Method]:
-    method = Method(settings.divergence, settings.omega, settings.order, settings.estimator, settings.seed)
-    return PaperFit if settings.preset == "paper" else GuardedFit, method
+def canonical_json(content: Any) -> str:
+    """Return JSON in ASCII with sorted keys and no spaces: the form that a model's checksum is taken of."""
+    return json.dumps(content, sort_keys=True, separators=(",", ":"), allow_nan=False)
+
+
+def _grid_in(saved: str) -> Grid:
+    return Grid.from_json(json.loads(saved)["grid"])

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, unpack
+from spark_midiv.settings import Settings
 from spark_midiv.stages.fits import Fits
+from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import Fitted, Measures
 
 OK = "ok"
@@ -19,34 +23,81 @@ SMALL_GROUP = "too few sequences in its group"
 NOT_IN_REFERENCE = "group not in the reference"
 NOT_IN_MODEL = "group not in the model"
 
+TYPICAL = "typical"
+"""The shares that a sequence was compared with, as the bytes of doubles. Null unless it may be flagged or listed."""
+COLUMN_DIVERGENCES = "column_divergences"
+COLUMN_SCORES = "column_scores"
+"""A number for each value column; null where there is only one."""
+
+MEASURED = {
+    **dict.fromkeys(Measures._fields, "double"),
+    "status": "string",
+    TYPICAL: "binary",
+    COLUMN_DIVERGENCES: "array<double>",
+    COLUMN_SCORES: "array<double>",
+}
+STRANGEST_LISTED = 5
 _CELLS_AT_ONCE = 1_000_000
 
+Measured = dict[str, NDArray[Any]]
 
-def measure(histograms: DataFrame, fits: Fits, without_fit: str) -> DataFrame:
-    """Add ``divergence``, ``score``, ``p_value`` and ``status``, which is ``without_fit`` where a fleet has none."""
+
+def measure(histograms: DataFrame, fits: Fits, settings: Settings, without_fit: str) -> DataFrame:
+    """Add the columns of `MEASURED`; ``status`` is ``without_fit`` where a fleet has none.
+
+    Only a sequence that has `TYPICAL` needs its histogram again, so the others lose theirs and travel light.
+    """
 
     def measures(batches: Iterator[tuple[pd.Series, pd.Series]]) -> Iterator[pd.DataFrame]:
         fit_of = lru_cache(maxsize=256)(fits.of)
         for fleets, counts in batches:
-            numbers = np.full((len(fleets), len(Measures._fields)), np.nan)
-            status = np.full(len(fleets), without_fit, dtype=object)
+            found, packed = unmeasured(len(fleets), without_fit), counts.to_numpy()
             for fleet, rows in fleets.groupby(fleets.where(counts.notna())).indices.items():
                 if fleet in fits.saved:
-                    numbers[rows] = _measure_packed(fit_of(fleet), counts.to_numpy()[rows])
-                    status[rows] = np.where(np.isfinite(numbers[rows, 1]), OK, NOT_FINITE)
-            numbers[status != OK] = np.nan
-            yield pd.DataFrame(numbers, columns=Measures._fields).assign(status=status)
+                    fitted = fit_of(fleet)
+                    for some in np.array_split(
+                        rows, min(len(rows), 1 + len(rows) * fitted.grid.size // _CELLS_AT_ONCE)
+                    ):
+                        own = measure_histograms(fitted, unpack(packed[some], fitted.grid.size), settings.fdr)
+                        for name, values in own.items():
+                            found[name][some] = values
+            yield pd.DataFrame(found)
 
     # Keys stay in the JVM: pandas would turn a nullable 64-bit id into a float.
-    udf = F.pandas_udf(measures, "divergence double, score double, p_value double, status string")  # type: ignore[call-overload]
+    udf = F.pandas_udf(measures, ", ".join(map(" ".join, MEASURED.items())))  # type: ignore[call-overload]
     has_samples = F.col(N_SAMPLES) > 0
     measured = histograms.withColumn("measures", udf(FLEET, F.when(has_samples, F.col(COUNTS))))
     status = F.when(has_samples, F.col("status")).otherwise(NO_SAMPLES)
-    return measured.select(*histograms.columns, "measures.*").withColumn("status", status)
+    kept = F.when(F.col(TYPICAL).isNotNull(), F.col(COUNTS))
+    return measured.select(*histograms.columns, "measures.*").withColumns({"status": status, COUNTS: kept})
 
 
-def _measure_packed(fitted: Fitted, packed: np.ndarray) -> np.ndarray:
-    cells = fitted.grid.size
-    step = max(1, _CELLS_AT_ONCE // cells)
-    chunks = (unpack(packed[start : start + step], cells) for start in range(0, len(packed), step))
-    return np.concatenate([np.column_stack(fitted.measure(chunk)) for chunk in chunks])
+def unmeasured(rows: int, status: str) -> Measured:
+    """Return the columns of `MEASURED` for sequences that have no score."""
+    found: Measured = {name: np.full(rows, np.nan if kind == "double" else None) for name, kind in MEASURED.items()}
+    found["status"][:] = status
+    return found
+
+
+def measure_histograms(fitted: Fitted, counts: IntArray, fdr: float) -> Measured:
+    """Return the columns of `MEASURED` for histograms of one fleet."""
+    measures, found = fitted.measure(counts), unmeasured(len(counts), NOT_FINITE)
+    scored = np.flatnonzero(np.isfinite(measures.score))
+    found["status"][scored] = OK
+    for name, values in zip(Measures._fields, measures, strict=True):
+        found[name][scored] = values[scored]
+
+    strangest = scored[np.argsort(measures.score[scored])[-STRANGEST_LISTED:]]
+    listed = np.union1d(scored[~(measures.p_value[scored] > fdr)], strangest)
+    if len(listed):
+        found[TYPICAL][listed] = _objects([row.tobytes() for row in fitted.typical_for(counts[listed]).astype("<f8")])
+    if len(fitted.grid.bins) > 1 and len(scored):
+        for name, table in zip(
+            (COLUMN_DIVERGENCES, COLUMN_SCORES), fitted.measure_columns(counts[scored]), strict=True
+        ):
+            found[name][scored] = _objects(list(table))
+    return found
+
+
+def _objects(items: list[Any]) -> NDArray[Any]:
+    return np.fromiter(items, dtype=object, count=len(items))

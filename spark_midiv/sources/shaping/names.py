@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spark_midiv.errors import InputError, did_you_mean
-from spark_midiv.outcome import MEASURES
 from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, Settings
-from spark_midiv.sources.samples import PERIOD
+from spark_midiv.sources.samples import MEASURES, PERIOD
 
 UNNAMED = re.compile(r"column_\d+")
 _LISTED = 20

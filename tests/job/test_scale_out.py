@@ -1,0 +1,68 @@
+"""What only large fleets and many groups meet, with the limits lowered so that small inputs meet it."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import false_discovery_control
+
+import spark_midiv
+from spark_midiv import lookup_table
+from spark_midiv.lookup_table import LookupTable
+from spark_midiv.model import load_model
+from spark_midiv.settings import Settings
+from spark_midiv.stages import by_fleet, calibrate
+from spark_midiv.stages.census import Census
+from tests.job.fleets import OUTLIERS, as_frame, assert_same, binomial_fleet, by_id, flagged
+
+
+@pytest.mark.parametrize("sequences_a_task", [100, 10**6], ids=["in slices", "whole"])
+@pytest.mark.parametrize("per_period", [False, True])
+def test_q_values_are_exact_within_each_family(spark, tmp_path, monkeypatch, sequences_a_task, per_period):
+    monkeypatch.setattr(calibrate, "SEQUENCES_A_TASK", sequences_a_task)
+    rng = np.random.default_rng(0)
+    p = np.r_[rng.random(2000), rng.random(500).round(2), rng.random(500) ** 200, [0, 0, 1, 1, 5e-324], [np.nan] * 20]
+    periods = rng.choice(pd.date_range("2024-01-01", periods=2, tz="UTC"), len(p))
+    table = pd.DataFrame({"fleet": rng.choice(["=a", "=b"], len(p), p=[0.98, 0.02]), "period": periods, "p_value": p})
+    table["period"] = table["period"].astype("datetime64[us, UTC]")
+    census = Census(table["fleet"].value_counts().to_dict(), len(p), ())
+    settings = Settings(time_col="time", period="1d", per_period=per_period)
+    found = calibrate.calibrate(as_frame(spark, table, tmp_path), census, settings).toPandas()
+    assert (len(found), found["q_value"].isna().sum()) == (len(p), 20)
+    for _, family in found.dropna().groupby(["fleet", "period"] if per_period else "fleet"):
+        np.testing.assert_allclose(family["q_value"], false_discovery_control(family["p_value"]), 1e-12, 1e-320)
+
+
+def test_a_large_table_is_not_carried_by_a_task_and_goes_with_its_owner():
+    entries = {f"=größe {index}": f"{index}" * 1000 for index in range(1000)}
+    table = LookupTable(entries.items())
+    sent = pickle.dumps(table)
+    assert len(sent) < 1000
+    received = pickle.loads(sent)
+    assert (dict(received), list(received), "=other" in received) == (entries, sorted(entries), False)
+    del table
+    assert not received._path.exists()
+
+
+def test_groups_on_disk_give_the_scores_and_the_model_of_groups_in_memory(spark, tmp_path, monkeypatch):
+    groups = {f"g{seed}": binomial_fleet(seed=seed) for seed in range(5)}
+    frame = as_frame(spark, pd.concat(groups, names=["group", None]).reset_index(level="group"), tmp_path)
+    held = spark_midiv.detect(frame, group_col="group")
+    monkeypatch.setattr(lookup_table, "MAX_HELD_BYTES", 10)
+    monkeypatch.setattr(by_fleet, "_ROWS_AT_ONCE", 2)
+    spark_midiv.detect(frame, group_col="group").model.save(str(tmp_path / "model"))
+    assert load_model(str(tmp_path / "model")).to_bytes() == held.model._fitted.to_bytes()
+    scores = spark_midiv.MIDivergenceModel.load(str(tmp_path / "model")).transform(frame)
+    assert_same(by_id(scores, "group", "sequence_id"), by_id(held.scores, "group", "sequence_id"))
+    assert flagged(by_id(scores, "group", "sequence_id").loc["g0"]) == OUTLIERS
+
+
+def test_each_drifting_column_shows_in_the_scores_by_column(spark, tmp_path):
+    rng = np.random.default_rng(0)
+    ids = np.repeat(np.arange(40), 200)
+    values = {name: rng.normal(size=len(ids)) + (ids == 7) * (name in "bd") for name in "abcd"}
+    frame = as_frame(spark, pd.DataFrame({"sequence_id": ids, **values}), tmp_path)
+    columns = spark_midiv.detect(frame, value_cols=list(values)).columns.toPandas()
+    assert (list(columns), len(columns)) == (["sequence_id", "column", "divergence", "score"], 160)
+    assert set(columns.nlargest(2, "score").set_index(["sequence_id", "column"]).index) == {(7, "b"), (7, "d")}
