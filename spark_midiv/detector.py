@@ -97,7 +97,7 @@ class _Run(ExitStack):
     def finish(self, measured: DataFrame, model: Model, census: Census) -> Outcome:
         with self.watch.stage("flag"):
             flagged = flag(calibrate(measured, census, self.settings), model.boundary, self.settings)
-            rows = self.keep(explain(flagged, model.fits, model.columns))
+            rows = self.keep(explain(flagged, model.fits.grids(), model.columns, self.settings))
             summary = summarise(rows, model, census, self.warnings, **self.parts)
         return Outcome(rows, model.columns, model.fits.of, summary | {"seconds": self.watch.seconds})
 

@@ -13,10 +13,10 @@ import pandas as pd
 from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
 
+from spark_midiv.clock import instant_text, period_text
 from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, fleet_name, group_text, unpack
 from spark_midiv.outcome import Outcome
 from spark_midiv.report import tallies
-from spark_midiv.report.clock import instant_text, period_text
 from spark_midiv.report.findings import Digest, Group, Listed, Portrait, Stretch, Tally
 from spark_midiv.sources.samples import GROUP, PERIOD
 from spark_midiv.stages.instants import instant_columns
@@ -96,7 +96,9 @@ class _Source:
     def text(self, key: str, portable: str | None) -> str | None:
         if portable is None or key not in self._instants:
             return portable
-        return (period_text if key == PERIOD else instant_text)(int(portable) / 1e6, self._blank.summary["settings"])
+        seconds, settings = int(portable) / 1e6, self._blank.summary["settings"]
+        zone = settings["time_zone"]
+        return period_text(seconds, zone, settings["period"]) if key == PERIOD else instant_text(seconds, zone)
 
     def _portable(self, key: str) -> Column:
         if key in self._instants:

@@ -2,8 +2,8 @@
 
 from itertools import pairwise
 
+from spark_midiv.clock import period_text
 from spark_midiv.report import svg
-from spark_midiv.report.clock import period_text
 from spark_midiv.report.findings import Digest, Stretch
 from spark_midiv.report.fleet import deciding_cut, measure_scale, measure_ticks
 from spark_midiv.report.markup import Html, note, section, tag
@@ -33,10 +33,14 @@ def time_section(digest: Digest) -> Html | None:
             marks.append(svg.line(x, y, x, y_of(stretch.lowest), "stem"))
         marks.append(svg.dot(x, y, stretch.outliers > 0, _stretch_tip(stretch, digest)))
     heights = ((_HEIGHT * (1 - place), text) for place, text in measure_ticks(digest, scale))
-    starts = [(x_of(stretch.first), period_text(stretch.first, settings)) for stretch in stretches]
+    starts = [
+        (x_of(stretch.first), period_text(stretch.first, settings["time_zone"], settings["period"]))
+        for stretch in stretches
+    ]
     ticks = _calendar_ticks(starts)
     axes = svg.y_axis(heights), svg.x_axis(_HEIGHT, ticks)
-    told = f"Periods of {settings['period']} from {starts[0][1]} to {period_text(stretches[-1].last, settings)}"
+    last = period_text(stretches[-1].last, settings["time_zone"], settings["period"])
+    told = f"Periods of {settings['period']} from {starts[0][1]} to {last}"
     told += f", {settings['time_zone']} time."
     if any(stretch.sequences > 1 for stretch in stretches):
         span = "run of neighbouring periods" if any(one.first < one.last for one in stretches) else "period"
@@ -64,7 +68,8 @@ def _flagged_shares(digest: Digest, x_of: svg.Scale, ticks: list[tuple[float, st
 
 
 def _stretch_tip(stretch: Stretch, digest: Digest) -> str:
-    when = " to ".join(period_text(time, digest.summary["settings"]) for time in sorted({stretch.first, stretch.last}))
+    zone, period = (digest.summary["settings"][name] for name in ("time_zone", "period"))
+    when = " to ".join(period_text(time, zone, period) for time in sorted({stretch.first, stretch.last}))
     if stretch.sequences == 1:
         return f"{when}: {digest.measure} {figure(stretch.highest)}"
     return f"{when}: {stretch.outliers:,} of {stretch.sequences:,} flagged, highest {figure(stretch.highest)}"

@@ -21,18 +21,35 @@ _RUN_WORTH = 0.9
 _SHORTFALL_WORTH = 0.7
 
 
-class Contrasts(NamedTuple):
-    """One entry per histogram: the places ``start`` to ``stop`` of a view, their shares, and their weight.
+class Contrast(NamedTuple):
+    """The places ``start`` to ``stop`` of a view, their observed and typical shares, and their weight.
 
     The places of a column's view are those of `lineup`; those of a joint view are its flattened table.
     """
 
-    view: IntArray
+    view: int
+    start: int
+    stop: int
+    observed: float
+    typical: float
+    weight: float
+
+    @property
+    def places(self) -> range:
+        return range(self.start, self.stop)
+
+
+class Contrasts(NamedTuple):
+    """The fields of many `Contrast`, with the views along the last axis."""
+
     start: IntArray
     stop: IntArray
     observed: FloatArray
     typical: FloatArray
     weight: FloatArray
+
+    def at(self, view: int) -> Contrast:
+        return Contrast(view, *(field[view].item() for field in self))
 
 
 def lineup(bins: Bins) -> tuple[list[int], int]:
@@ -43,25 +60,17 @@ def lineup(bins: Bins) -> tuple[list[int], int]:
     return line + sorted(set(range(bins.size)) - set(line)), len(line)
 
 
-def strongest_contrasts(grid: Grid, typical: FloatArray, counts: IntArray) -> Contrasts:
-    """Return the cell, run of cells, or joint cell that weighs most in each row of ``counts``."""
-    best = contrasts_in(grid, 0, typical, counts)
-    for view in range(1, len(grid.views)):
-        other = contrasts_in(grid, view, typical, counts)
-        heavier = other.weight > best.weight
-        best = Contrasts(*(np.where(heavier, new, old) for new, old in zip(other, best, strict=True)))
-    return best
-
-
-def contrasts_in(grid: Grid, view: int, typical: FloatArray, counts: IntArray) -> Contrasts:
-    """Return what weighs most in one view of each row of ``counts``."""
-    rows = max(1, _BATCH_CELLS // grid.views[view].size)
-    cells = grid.slices[view]
-    batches = (
-        _contrast_batch(grid, view, typical[cells], counts[first : first + rows, cells])
-        for first in range(0, max(len(counts), 1), rows)
-    )
-    return Contrasts(np.full(len(counts), view), *map(np.concatenate, zip(*batches, strict=True)))
+def all_contrasts(grid: Grid, typical: FloatArray, counts: IntArray) -> Contrasts:
+    """Return the cell or run of cells that weighs most, for each view and each row of the two tables."""
+    views = []
+    for view, cells in enumerate(grid.slices):
+        rows = max(1, _BATCH_CELLS // grid.views[view].size)
+        batches = (
+            _contrast_batch(grid, view, typical[first : first + rows, cells], counts[first : first + rows, cells])
+            for first in range(0, max(len(counts), 1), rows)
+        )
+        views.append(map(np.concatenate, zip(*batches, strict=True)))
+    return Contrasts(*(np.stack(field, axis=1) for field in zip(*views, strict=True)))
 
 
 def weigh(p: FloatArray, q: FloatArray, one_sample: FloatArray | float) -> FloatArray:
@@ -74,20 +83,20 @@ def _contrast_batch(grid: Grid, view: int, q: FloatArray, counts: IntArray) -> t
     one_sample = 1 / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     if view < len(grid.bins):
         line, ordered = lineup(grid.bins[view])
-        return _heaviest_run(counts[:, line], q[line], ordered, one_sample)
+        return _heaviest_run(counts[:, line], q[:, line], ordered, one_sample)
     p = counts * one_sample
     expected = _raked(q, p, grid.views[view].shape)
     weights = np.minimum(weigh(p, q, one_sample), weigh(p, expected, one_sample))
     cell, rows = weights.argmax(axis=1), np.arange(len(p))
     # The largest of many cells is this large by chance alone.
     chance = np.log(grid.size) * one_sample[:, 0]
-    return cell, cell + 1, p[rows, cell], q[cell], weights[rows, cell] - chance
+    return cell, cell + 1, p[rows, cell], q[rows, cell], weights[rows, cell] - chance
 
 
 def _raked(q: FloatArray, p: FloatArray, shape: tuple[int, ...]) -> FloatArray:
     """Return the typical table scaled to each row's margins: what the columns alone would lead one to expect."""
     observed = p.reshape(-1, *shape)
-    table = np.broadcast_to(q.reshape(shape) + 1e-12, observed.shape)
+    table = q.reshape(observed.shape) + 1e-12
     axes = range(1, observed.ndim)
     for axis in [*axes, *axes]:
         others = tuple(other for other in axes if other != axis)
@@ -97,16 +106,16 @@ def _raked(q: FloatArray, p: FloatArray, shape: tuple[int, ...]) -> FloatArray:
 
 def _heaviest_run(counts: IntArray, q: FloatArray, ordered: int, one_sample: FloatArray) -> tuple[np.ndarray, ...]:
     p_below = np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0))) * one_sample
-    q_below = np.pad(q.cumsum(), (1, 0))
+    q_below = np.pad(q.cumsum(axis=1), ((0, 0), (1, 0)))
     cell = weigh(counts * one_sample, q, one_sample).argmax(axis=1)
     runs = [(cell, cell + 1)]
     if ordered > 2:
-        line = p_below[:, : ordered + 1], q_below[: ordered + 1]
+        line = p_below[:, : ordered + 1], q_below[:, : ordered + 1]
         runs += [*_tails(*line, one_sample), _scan(*line, one_sample, 1.1), _scan(*line, one_sample, 0.9)]
     start, stop = (np.stack(ends, axis=1) for ends in zip(*runs, strict=True))
     rows = np.arange(len(counts))
     observed = p_below[rows[:, None], stop] - p_below[rows[:, None], start]
-    typical = np.maximum(q_below[stop] - q_below[start], 0)
+    typical = np.maximum(q_below[rows[:, None], stop] - q_below[rows[:, None], start], 0)
     weights = weigh(observed, typical, one_sample)
     worth = np.where((start == 0) | (stop == ordered), _TAIL_WORTH, _RUN_WORTH)
     weights = np.where(stop - start == 1, weights, weights * worth - one_sample)
@@ -116,9 +125,9 @@ def _heaviest_run(counts: IntArray, q: FloatArray, ordered: int, one_sample: Flo
 
 def _tails(p_below: FloatArray, q_below: FloatArray, one_sample: FloatArray) -> list[tuple[IntArray, IntArray]]:
     """Return the heaviest run from the low end, and the heaviest to the high end."""
-    stop = 1 + weigh(p_below[:, 1:], q_below[1:], one_sample).argmax(axis=1)
-    start = weigh(p_below[:, -1:] - p_below[:, :-1], q_below[-1] - q_below[:-1], one_sample).argmax(axis=1)
-    return [(np.zeros_like(stop), stop), (start, np.full_like(start, len(q_below) - 1))]
+    stop = 1 + weigh(p_below[:, 1:], q_below[:, 1:], one_sample).argmax(axis=1)
+    start = weigh(p_below[:, -1:] - p_below[:, :-1], q_below[:, -1:] - q_below[:, :-1], one_sample).argmax(axis=1)
+    return [(np.zeros_like(stop), stop), (start, np.full_like(start, q_below.shape[1] - 1))]
 
 
 def _scan(p_below: FloatArray, q_below: FloatArray, one_sample: FloatArray, guess: float) -> tuple[IntArray, IntArray]:
@@ -126,12 +135,12 @@ def _scan(p_below: FloatArray, q_below: FloatArray, one_sample: FloatArray, gues
 
     For a known ratio the likeliest run is a maximum subarray, and for a known run the ratio is plain: alternate.
     """
-    rows, places = np.arange(len(p_below)), np.arange(len(q_below))
+    rows, places = np.arange(len(p_below)), np.arange(q_below.shape[1])
     ratio = np.full((len(p_below), 1), guess)
     for _ in range(_REFINEMENTS):
         gain = p_below * np.log(ratio) - q_below * (ratio - 1)
         stop = 1 + (gain[:, 1:] - np.minimum.accumulate(gain[:, :-1], axis=1)).argmax(axis=1)
         start = np.where(places < stop[:, None], gain, np.inf).argmin(axis=1)
-        p, q = p_below[rows, stop] - p_below[rows, start], q_below[stop] - q_below[start]
+        p, q = p_below[rows, stop] - p_below[rows, start], q_below[rows, stop] - q_below[rows, start]
         ratio = (p[:, None] + one_sample) / (q[:, None] + one_sample)
     return start, stop

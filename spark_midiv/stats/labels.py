@@ -10,6 +10,7 @@ import numpy as np
 
 from spark_midiv.stats.cells import Bins
 from spark_midiv.stats.contrast import lineup
+from spark_midiv.stats.quantiles import Quantile
 
 _LONGEST_CATEGORY = 80
 _MOST_LISTED = 3
@@ -24,6 +25,30 @@ def clip(text: str, length: int) -> str:
         return text
     tail = (length - 3) // 3
     return f"{text[: length - 3 - tail]}...{text[len(text) - tail :]}"
+
+
+def quoted(category: str) -> str:
+    return f"'{clip(category, _LONGEST_CATEGORY)}'"
+
+
+def listing(texts: Sequence[str]) -> str:
+    """Return ``a, b and c``."""
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def exact(number: float) -> str:
+    """Return a sample as a user would type it."""
+    return _number(number, math.inf, is_edge=False)
+
+
+def rounded(number: float, precision: float) -> str:
+    """Return a number with thousands marked, and no digit finer than ``precision``."""
+    decimals = -math.floor(math.log10(precision))
+    number = round(number, decimals) + 0.0
+    if decimals > 9 or abs(number) >= 1e15:
+        return repr(number).removesuffix(".0")
+    text = f"{number:,.{max(decimals, 0)}f}"
+    return text.rstrip("0").removesuffix(".") if decimals > 0 else text
 
 
 def percent(share: float, decimals: int = 0) -> str:
@@ -58,7 +83,7 @@ class Labels:
         """Each value, edge or category as text."""
         points = self.bins.points
         if self.bins.kind == "categories":
-            return [f"'{clip(point, _LONGEST_CATEGORY)}'" for point in points]
+            return list(map(quoted, points))
         gaps = [math.inf, *(high - low for low, high in pairwise(points)), math.inf]
         return [self._point(float(point), min(gaps[index : index + 2])) for index, point in enumerate(points)]
 
@@ -80,6 +105,39 @@ class Labels:
         # A level of plain values is clearer without the catch-all cells that were folded into it.
         named = [place for place in places if self.line[place] < self.bins.regular or place < self.ordered]
         return self.phrase(places if self.line[places[-1]] == self.bins.size - 1 else named or places) if places else ""
+
+    def estimate(self, quantile: Quantile) -> str:
+        """Return a quantile with the digits that its cell supports, or the cell's bounds where no more is known."""
+        if quantile.value is not None:
+            return self._near(quantile.value, quantile)
+        if quantile.low == -math.inf:
+            return f"{self._words['under']} {self._near(quantile.high, quantile)}"
+        if quantile.high == math.inf:
+            return f"{self._words['over']} {self._near(quantile.low, quantile)}"
+        return f"between {self._near(quantile.low, quantile)} and {self._near(quantile.high, quantile)}"
+
+    def between(self, low: Quantile, high: Quantile) -> str:
+        """Return the span from one quantile to another. A cell that says no more is taken whole."""
+        ends = []
+        for quantile, outer in ((low, low.low), (high, high.high)):
+            is_bounded = quantile.value is None and math.isfinite(outer)
+            ends.append(self._near(outer, quantile) if is_bounded else self.estimate(quantile))
+        return " to ".join(ends)
+
+    def _near(self, value: float, quantile: Quantile) -> str:
+        width = quantile.high - quantile.low
+        if self._type != "number" or not math.isfinite(value):
+            return self._point(value, width or math.inf)
+        if not width:
+            return f"{value:,.0f}" if value.is_integer() and 1e4 <= abs(value) < 1e15 else exact(value)
+        if not math.isfinite(width):
+            return _number(value, self._narrowest_cell, is_edge=True)
+        # The scale of the first digit bounds the precision too: a wide cell must not round 140 to 100.
+        return rounded(value, max(min(width / 2, max(abs(value) / 10, width / 100)), 1e-300))
+
+    @cached_property
+    def _narrowest_cell(self) -> float:
+        return min((high - low for low, high in pairwise(self.bins.points)), default=math.inf)
 
     def _run(self, start: int, stop: int) -> str:
         if start >= self.ordered:
@@ -132,7 +190,9 @@ class Labels:
                 return f"{(_EPOCH + timedelta(seconds=seconds)).isoformat(' ')} UTC"
         except OverflowError:
             pass
-        return _number(point, gap, is_edge)
+        text = _number(point, gap, is_edge)
+        # An exact value may be a code or a year, which reads worse with a comma.
+        return f"{int(text):,}" if is_edge and text.lstrip("-").isdecimal() and abs(point) >= 1e4 else text
 
 
 def _number(point: float, gap: float, is_edge: bool) -> str:

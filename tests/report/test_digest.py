@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 from pyspark.sql import functions as F
 
+from spark_midiv.clock import period_text
 from spark_midiv.counting.histograms import pack
 from spark_midiv.outcome import Outcome
-from spark_midiv.report.clock import period_text
 from spark_midiv.report.digest import MOST_FETCHED, MOST_GROUPS, MOST_LISTED, MOST_PORTRAITS, digest
 from spark_midiv.report.tallies import MOST_STRETCHES
 from tests.report.runs import COUNTS, GRID, TYPICAL, columns_of, summary_of
@@ -106,6 +106,5 @@ def test_the_paper_preset_ranks_by_divergence(rows):
 
 
 def test_the_hour_that_the_clock_repeats_is_told_apart():
-    settings = {"period": "1h", "time_zone": "Europe/Paris"}
-    hours = [period_text(1729987200 + 3600 * hour, settings) for hour in range(3)]
+    hours = [period_text(1729987200 + 3600 * hour, "Europe/Paris", "1h") for hour in range(3)]
     assert hours == ["2024-10-27 02:00+02:00", "2024-10-27 02:00+01:00", "2024-10-27 03:00"]

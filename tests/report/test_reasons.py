@@ -30,10 +30,10 @@ def test_missing_values_are_named_with_both_shares():
         ({4: 350}, "x = 4: 28% of samples, typically 10%"),
         ({4: 0}, "x = 4: 0% of samples, typically 10%"),
         ({3: 250, 4: 250}, "x from 3 to 4: 38% of samples, typically 20%"),
-        ({7: 200, 8: 200, 9: 200}, "x at least 7: 46% of samples, typically 30%"),
-        ({0: 250, 1: 250}, "x at most 1: 38% of samples, typically 20%"),
-        ({10: 250}, "x below 0: 20% of samples, typically 0%"),
-        ({11: 250}, "x above 9: 20% of samples, typically 0%"),
+        ({7: 200, 8: 200, 9: 200}, "x higher: 46% of samples are at least 7, typically 30%"),
+        ({0: 250, 1: 250}, "x lower: 38% of samples are at most 1, typically 20%"),
+        ({10: 250}, "x lower: 20% of samples are below 0, typically 0%"),
+        ({11: 250}, "x higher: 20% of samples are above 9, typically 0%"),
         ({12: 250}, "x at an unseen value: 20% of samples, typically 0%"),
         ({4: 200, 11: 1}, "x = 4: 18% of samples, typically 10%"),
     ],
@@ -44,11 +44,11 @@ def test_a_change_among_exact_values_is_named(changes, expected):
 
 @pytest.mark.parametrize(
     ("cells", "expected"),
-    [((0, 1), "x below 20:"), ((8, 9), "x at least 80:"), ((3, 4, 5), "x from 30 to below 60:")],
+    [((0, 1), "are below 20,"), ((8, 9), "are at least 80,"), ((3, 4), "x from 30 to below 50:")],
 )
 def test_a_run_of_ranges_is_named_by_its_edges(cells, expected):
     counts = [300 if cell in cells else 100 for cell in range(10)]
-    assert reason(TENS, [1] * 10 + [0], [*counts, 0]).startswith(expected)
+    assert expected in reason(TENS, [1] * 10 + [0], [*counts, 0])
 
 
 def test_noise_does_not_stretch_a_planted_run():
@@ -70,9 +70,14 @@ def test_a_category_is_quoted_so_that_it_differs_from_the_extra_cells():
     [
         (Bins("values", (0.0, 1.0)), [10, 90, 0, 0, 0, 0], "boolean", "x = true:"),
         (Bins("values", (0.0,)), [10, 0, 90, 0, 0], "boolean", "x = true:"),
-        (Bins("values", (15743.0, 15744.0)), [10, 90, 0, 0, 0, 0], "date", "x = 2013-02-08:"),
-        (Bins("ranges", (15743.5,)), [10, 90, 0], "date", "x from 2013-02-08:"),
-        (Bins("ranges", (1360326600.25,)), [10, 90, 0], "timestamp", "x from 2013-02-08 12:30:00 UTC:"),
+        (
+            Bins("values", (15743.0, 15744.0)),
+            [10, 90, 0, 0, 0, 0],
+            "date",
+            "x later: median 2013-02-08, typically 2013-02-07",
+        ),
+        (Bins("ranges", (15743.5,)), [10, 90, 0], "date", "x later: median after 2013-02-08"),
+        (Bins("ranges", (1360326600.25,)), [10, 90, 0], "timestamp", "x later: median after 2013-02-08 12:30:00 UTC"),
         (Bins("values", ()), [0, 0, 5, 0], "number", "x "),
     ],
 )
@@ -138,7 +143,7 @@ def test_a_changed_correlation_is_named_as_a_pair_of_ranges():
 
 
 def test_a_shift_of_one_column_is_not_blamed_on_a_pair():
-    assert pair_reason(0, 1).startswith("b at least ")
+    assert pair_reason(0, 1).startswith("b higher: median ")
 
 
 def test_a_reason_does_not_depend_on_its_batch():

@@ -1,0 +1,68 @@
+"""Quantiles and the cumulative curve of a numeric column, read off its histogram."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_midiv.stats.cells import Bins
+from spark_midiv.stats.fitted import FloatArray
+
+Span = tuple[float, float]
+UNBOUNDED: Span = (-math.inf, math.inf)
+
+# Interpolation assumes that samples are spread over their cell. One that holds more than this share may hide a spike.
+_MAX_INTERPOLATED_SHARE = 1 / 3
+
+
+class Quantile(NamedTuple):
+    """A quantile lies from ``low`` to ``high``, in the cell at ``place``. ``value`` is None where no more is known."""
+
+    place: int
+    low: float
+    high: float
+    value: float | None
+
+    @property
+    def middle(self) -> float:
+        """The best single guess, which for an open cell is its one edge."""
+        ends = [end for end in (self.low, self.high) if math.isfinite(end)] or [0.0]
+        return sum(end / len(ends) for end in ends) if self.value is None else self.value
+
+
+class Axis:
+    """Where the ordered places of a column's `lineup` lie on the number line."""
+
+    def __init__(self, bins: Bins) -> None:
+        self._bins = bins
+        points = [float(point) for point in bins.points]
+        if bins.kind == "ranges":
+            self.lows, self.highs = np.array([-math.inf, *points]), np.array([*points, math.inf])
+        else:
+            first, last = (points[0], points[-1]) if points else (math.inf, -math.inf)
+            self.lows, self.highs = np.array([-math.inf, *points, last]), np.array([first, *points, math.inf])
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether the column seems to hold integers. The few edges beyond the data need not be any."""
+        whole = [float(point).is_integer() for point in self._bins.points]
+        return len(whole) > 8 and sum(whole) >= len(whole) - 6
+
+    def quantile(self, shares: FloatArray, level: float, span: Span = UNBOUNDED) -> Quantile:
+        """Return a quantile of the ordered ``shares``, which sum to 1. ``span`` bounds the samples."""
+        below = shares.cumsum()
+        place = min(int(below.searchsorted(level - 1e-12)), len(shares) - 1)
+        low, high = max(float(self.lows[place]), span[0]), min(float(self.highs[place]), span[1])
+        if low >= high or (self.is_whole and self.highs[place] - self.lows[place] <= 1):
+            return Quantile(place, low, low, low)
+        if not math.isfinite(high - low) or shares[place] > _MAX_INTERPOLATED_SHARE:
+            return Quantile(place, low, high, None)
+        value = high - (high - low) * float((below[place] - level) / shares[place])
+        return Quantile(place, low, high, float(math.floor(value)) if self.is_whole else value)
+
+    def cumulative(self, shares: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the corners of the cumulative curve. It starts and ends short by the shares of the open cells."""
+        above = shares.cumsum()
+        x, y = np.column_stack([self.lows, self.highs]).ravel(), np.column_stack([above - shares, above]).ravel()
+        return x[np.isfinite(x)], y[np.isfinite(x)]

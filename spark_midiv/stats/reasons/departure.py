@@ -1,0 +1,47 @@
+"""What a reason is made from, and what it is made of."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+Kind = Literal["level", "spread", "share", "missing", "joint", "order", "volume"]
+
+
+class Departure(NamedTuple):
+    """One way in which a sequence differs from what is typical.
+
+    ``label`` completes "these sequences have ...", as in ``higher temp``, and is the same for all that depart alike.
+    ``text`` has this sequence's figures and ends with the typical one; ``advice`` may follow it. ``places`` are the
+    cells of ``view`` that differ most, and ``observed`` and ``typical`` their shares, or the numbers of samples.
+    """
+
+    kind: Kind
+    label: str
+    text: str
+    view: int
+    places: range
+    observed: float
+    typical: float
+    advice: str = ""
+
+
+class Particulars(NamedTuple):
+    """What a histogram cannot say of one column: its categories that have no cell, commonest first, and its ends."""
+
+    unseen: tuple[str, ...] = ()
+    lowest: float | None = None
+    highest: float | None = None
+
+
+class Context(NamedTuple):
+    """What is known of a sequence besides its histogram.
+
+    ``baseline`` says what "typically" means, as in ``on Saturdays``. Without ``column_scores`` the largest difference
+    is named, even in a column that differs as much among typical sequences. ``particulars`` are by column. ``volume``
+    is the departure of its number of samples, where that is worth a mention; it comes first if ``volume_leads``.
+    """
+
+    baseline: str = ""
+    column_scores: Sequence[float | None] | None = None
+    particulars: Mapping[int, Particulars] = {}
+    volume: Departure | None = None
+    volume_leads: bool = False

@@ -1,0 +1,179 @@
+"""How one column's values differ: in level, in spread, or in the share of some cells."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from spark_midiv.stats.cells import Bins
+from spark_midiv.stats.contrast import Contrast
+from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.stats.labels import Labels, exact, listing, percents, quoted
+from spark_midiv.stats.quantiles import UNBOUNDED, Axis, Quantile, Span
+from spark_midiv.stats.reasons.departure import Departure, Kind, Particulars
+
+# The gap between two cumulative curves peaks at the medians under a pure shift. Where a share s of the samples moves
+# to one end, the gap there is only 1 / (2 - 2s) of its peak, so medians are given from about s = 0.3.
+_MIN_GAP_AT_MEDIAN = 0.7
+# A pure change of scale opens equal gaps on both sides of the centre.
+_MIN_OPPOSITE_GAP = 0.4
+_MIN_SPREAD_RATIO = 1.15
+_MAX_GAP_BESIDE_A_BUMP = 0.25
+_MIDDLE = (0.1, 0.9)
+_MIN_STUCK_SHARE = 0.95
+_NEGLIGIBLE = 5e-4
+# As for Tukey's fences, but from the middle 80% and further out, so that a long tail is not called wild.
+_WILD_SPREADS = 10
+
+
+class ColumnWording:
+    """Words the departures of one column."""
+
+    def __init__(self, name: str, bins: Bins, value_type: str) -> None:
+        self.name, self.bins, self.labels = name, bins, Labels(bins, value_type)
+        self._directions = ("earlier", "later") if value_type in ("date", "timestamp") else ("lower", "higher")
+        self._is_number = value_type == "number"
+        self._has_scale = bins.kind != "categories" and value_type != "boolean" and bool(bins.points)
+
+    @cached_property
+    def axis(self) -> Axis:
+        return Axis(self.bins)
+
+    def departure(self, p: FloatArray, q: FloatArray, contrast: Contrast, known: Particulars) -> Departure:
+        """Return how the shares ``p`` of the column's cells differ from the typical ``q``."""
+        ordered = self.labels.line[: self.labels.ordered]
+        p, q = p[ordered], q[ordered]
+        if contrast.start >= len(ordered) or not self._has_scale or not p.any() or not q.any():
+            return self._by_share(contrast, known)
+        p, q = p / p.sum(), q / q.sum()
+        span = UNBOUNDED if known.lowest is None or known.highest is None else (known.lowest, known.highest)
+        main = (
+            self._stuck(p, q, contrast, span)
+            or self._shifted(p, q, contrast, span)
+            or self._rescaled(p, q, contrast, span)
+            or self._in_a_tail(p, q, contrast)
+            or self._by_share(contrast, known)
+        )
+        return self._with_wild_value(main, p, q, span) if self._is_number and span != UNBOUNDED else main
+
+    def _with_wild_value(self, main: Departure, p: FloatArray, q: FloatArray, span: Span) -> Departure:
+        """Name an end that stands far apart from the typical values, or is a code: as the departure, or after it."""
+        low, high = (self.axis.quantile(q, level).middle for level in _MIDDLE)
+        first, last = np.flatnonzero(p)[[0, -1]].tolist()
+        for value, beyond, place, inward in ((span[0], low - span[0], first, 1), (span[1], span[1] - high, last, -1)):
+            is_code = is_likely_code(value) and beyond > high - low
+            is_far = beyond > _WILD_SPREADS * (high - low) > 0 and first < last and not p[place + inward]
+            if (is_code or is_far) and q[place] < p[place] / 2:
+                text = exact(value)
+                advice = f"if {text} means missing, add --missing={text}" if is_code else ""
+                if p[place] < abs(main.observed - main.typical) / 4:
+                    return main._replace(advice=advice or f"{self.name} also has the wild value {text}")
+                cell = Contrast(main.view, place, place + 1, float(p[place]), float(q[place]), 0.0)
+                what = f"has wild values, {'down' if inward > 0 else 'up'} to {text}: {self._shares(cell)}"
+                return self._made("share", f"wild values of {self.name}", what, cell)._replace(advice=advice)
+        return main
+
+    def _stuck(self, p: FloatArray, q: FloatArray, contrast: Contrast, span: Span) -> Departure | None:
+        place = int(p.argmax())
+        if p[place] < _MIN_STUCK_SHARE or q[place] > 0.5 or contrast.observed < contrast.typical:
+            return None
+        median = self.axis.quantile(p, 0.5, span)
+        # One cell beyond the typical values can be wide enough to hold a whole moving signal.
+        if median.value is None and (q[place] < 10 * _NEGLIGIBLE or not math.isfinite(median.high - median.low)):
+            return None
+        where = self.labels.phrase([place]) if median.value is None else f"at {self.labels.estimate(median)}"
+        return self._made("share", f"stuck {self.name}", f"stuck {where}: {self._shares(contrast)}", contrast)
+
+    def _shifted(self, p: FloatArray, q: FloatArray, contrast: Contrast, span: Span) -> Departure | None:
+        observed, typical = self.axis.quantile(p, 0.5, span), self.axis.quantile(q, 0.5)
+        texts = self.labels.estimate(observed), self.labels.estimate(typical)
+        is_rough = observed.value is None or typical.value is None
+        if texts[0] == texts[1] or (is_rough and observed.place == typical.place):
+            return None
+        if _is_bump(p, q, contrast):
+            return None
+        is_higher = (observed.place, observed.middle) > (typical.place, typical.middle)
+        gaps = (q - p).cumsum() * (1 if is_higher else -1)
+        first, last = sorted((observed.place, typical.place))
+        if gaps[max(first - 1, 0) : last + 1].max() < _MIN_GAP_AT_MEDIAN * np.abs(gaps).max():
+            return None
+        if -gaps.min() > _MIN_OPPOSITE_GAP * gaps.max():
+            return None
+        word = self._directions[is_higher]
+        return self._made("level", f"{word} {self.name}", "{}: median {}, typically {}".format(word, *texts), contrast)
+
+    def _rescaled(self, p: FloatArray, q: FloatArray, contrast: Contrast, span: Span) -> Departure | None:
+        gaps = (p - q).cumsum()
+        if min(gaps.max(), -gaps.min()) < _MIN_OPPOSITE_GAP * np.abs(gaps).max() or _is_bump(p, q, contrast):
+            return None
+        observed = [self.axis.quantile(p, level, span) for level in _MIDDLE]
+        typical = [self.axis.quantile(q, level) for level in _MIDDLE]
+        inner, outer = sorted((observed, typical), key=_width)
+        is_nested = outer[0].middle <= inner[0].middle and inner[1].middle <= outer[1].middle
+        if not is_nested or _width(outer) <= _MIN_SPREAD_RATIO * _width(inner):
+            return None
+        word = "more" if outer is observed else "less"
+        what = f"varies {word}: middle 80% {self.labels.between(*observed)}, typically {self.labels.between(*typical)}"
+        return self._made("spread", f"{word} variable {self.name}", what, contrast)
+
+    def _in_a_tail(self, p: FloatArray, q: FloatArray, contrast: Contrast) -> Departure | None:
+        """Return the departure where the cells lie wholly to one side of the typical median, and reach its end."""
+        before, after = q[: contrast.start].sum(), q[contrast.stop :].sum()
+        if min(before, after) > 0.05 or max(before, after) < 0.5:
+            return None
+        word = self._directions[bool(before > after) == (contrast.observed > contrast.typical)]
+        start = contrast.start if before > _NEGLIGIBLE or p[: contrast.start].any() else 0
+        stop = contrast.stop if after > _NEGLIGIBLE or p[contrast.stop :].any() else len(p)
+        cells = self.labels.phrase(range(start, stop) if self.bins.kind == "ranges" else contrast.places)
+        if cells.startswith("= "):
+            return None
+        observed, typical = percents(contrast.observed, contrast.typical)
+        only = "only " * (0 < contrast.observed < contrast.typical)
+        what = f"{word}: {only}{observed} of samples are {cells}, typically {typical}"
+        return self._made("level", f"{word} {self.name}", what, contrast)
+
+    def _by_share(self, contrast: Contrast, known: Particulars) -> Departure:
+        cell, cells = self.labels.line[contrast.start], self.labels.phrase(contrast.places)
+        is_surplus = contrast.observed > contrast.typical
+        kind: Kind = "share"
+        if cell == self.bins.extra("missing"):
+            kind, label = "missing", f"{'missing' if is_surplus else 'fewer missing'} {self.name}"
+        elif self.bins.kind == "categories" and cell == self.bins.extra("other") and is_surplus:
+            novelty = "new" if contrast.typical < _NEGLIGIBLE else "rare"
+            label = f"a {novelty} {self.name}"
+            if known.unseen:
+                noun = f"a {novelty} category" if len(known.unseen) == 1 else f"{novelty} categories"
+                cells = f"has {noun}, {'such as ' * (len(known.unseen) > 2)}{listing(list(map(quoted, known.unseen)))}"
+        elif cells.startswith("= "):
+            label = f"{'more' if is_surplus else 'less'} {self.name} {cells}"
+        else:
+            label = f"an unusual mix of {self.name}"
+        return self._made(kind, label, f"{cells}: {self._shares(contrast)}", contrast)
+
+    def _shares(self, contrast: Contrast) -> str:
+        return "{} of samples, typically {}".format(*percents(contrast.observed, contrast.typical))
+
+    def _made(self, kind: Kind, label: str, what: str, contrast: Contrast) -> Departure:
+        figures = contrast.view, contrast.places, contrast.observed, contrast.typical
+        return Departure(kind, label, f"{self.name} {what}", *figures)
+
+
+def is_likely_code(value: float) -> bool:
+    """Return whether a number looks like a stand-in for a missing one: nines, a round negative, or a type's limit."""
+    digits = f"{abs(value):g}".replace(".", "")
+    is_round_negative = value <= -100 and len(digits.rstrip("0")) == 1
+    is_limit = abs(value) in (2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1)
+    return (len(digits) > 1 and set(digits) == {"9"}) or is_round_negative or is_limit or value == -1
+
+
+def _is_bump(p: FloatArray, q: FloatArray, contrast: Contrast) -> bool:
+    """Whether a few cells gained or lost, and the rest kept its shape. Their share then says the most."""
+    rest = [np.delete(shares, np.s_[max(contrast.start - 1, 0) : contrast.stop + 1]) for shares in (p, q)]
+    if max(contrast.observed, contrast.typical) >= 0.5 or not all(part.any() for part in rest):
+        return False
+    gap = np.abs((rest[0] / rest[0].sum() - rest[1] / rest[1].sum()).cumsum()).max()
+    return bool(gap < _MAX_GAP_BESIDE_A_BUMP * abs(contrast.observed - contrast.typical))
+
+
+def _width(ends: list[Quantile]) -> float:
+    return ends[1].middle - ends[0].middle
