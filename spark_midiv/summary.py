@@ -16,7 +16,8 @@ from spark_midiv.sources.samples import Samples
 from spark_midiv.stages.census import Census
 from spark_midiv.stages.measure import OK
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 1
+"""Of the output folder, which has only gained keys and files. A model has a version of its own."""
 _LISTED_FLEETS = 100
 
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.speed import stage
+from benchmarks.speed import jobs, stage
 from benchmarks.speed.meters import print_table
 from benchmarks.speed.processes import Processes
 from benchmarks.speed.workloads import Sizes
 
-_PARTS = ("peers", "scaling", "counting")
+_PARTS = ("peers", "scaling", "sequences", "groups", "jobs", "counting")
 _QUICK = Sizes(rows=10**6, sequences=1000)
 _PATIENCE = 5
 """Seconds after which a count is not repeated. A whole process gets four times as long."""
@@ -24,7 +24,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a hundredth of the rows; start-up then hides the rest")
     parser.add_argument("--part", action="append", choices=_PARTS, help="run only this part (repeatable)")
-    parser.add_argument("--workload", action="append", metavar="WORD", help="count only workloads with this word")
+    parser.add_argument(
+        "--workload", action="append", metavar="WORD", help="run only workloads and jobs with this word"
+    )
+    parser.add_argument("--earlier", type=Path, metavar="DIR", help="a checkout of another version, to compare with")
     default = Path(tempfile.gettempdir(), "spark-midiv-bench")
     parser.add_argument("--data", type=Path, default=default, help="where inputs are kept (default: %(default)s)")
     args = parser.parse_args()
@@ -36,7 +39,10 @@ def main() -> None:
     processes = Processes(folder, sizes, 4 * patience)
     targets = processes.against_peers() if "peers" in parts else []
     targets += processes.at_ten_times() if "scaling" in parts else []
+    targets += processes.at_many_sequences(args.earlier and args.earlier.absolute()) if "sequences" in parts else []
+    targets += processes.at_many_groups() if "groups" in parts else []
     processes.print()
+    targets += jobs.run(folder, sizes, args.workload or [""], 2 * patience) if "jobs" in parts else []
     targets += stage.run(folder, sizes, args.workload or [""], patience) if "counting" in parts else []
     title = "Targets, which are meant for the full size" if args.quick else "Targets"
     print_table(title, ["Figure", "Measured", "Target", ""], targets)

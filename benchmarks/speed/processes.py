@@ -10,8 +10,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.speed.meters import Reading, best_of, print_table, progress, target
-from benchmarks.speed.workloads import Sizes, Workload
+from benchmarks.speed import serial
+from benchmarks.speed.meters import Reading, best_of, measure, print_table, progress, target
+from benchmarks.speed.workloads import Sizes, Workload, grouped_fleets
 
 _SMALL = Workload(24_000, 200, files=1)
 _DRIVER_MEMORY = "2g"
@@ -33,9 +34,9 @@ class Processes:
         float_ratio = self._seconds("detect", floats) / self._seconds("detect", main)
         count_ratio = self._seconds("count", self._tenfold) / self._seconds("detect", self._tenfold)
         return [
-            target(f"`detect` ÷ the applyInPandas script, {_SMALL.rows:,} rows", small_ratio, most=2),
+            target(f"`detect` ÷ the applyInPandas script, {_SMALL.rows:,} rows", small_ratio, most=0.8),
             target(f"The applyInPandas script ÷ `detect`, {main.rows:,} rows", pandas_ratio, least=4),
-            target(f"Spark's count ÷ `detect`, {self._tenfold.rows:,} rows", count_ratio, least=2),
+            target(f"Spark's count ÷ `detect`, {self._tenfold.rows:,} rows", count_ratio, least=3),
             target("Floats ÷ integers, `detect`", float_ratio, most=2),
         ]
 
@@ -51,6 +52,40 @@ class Processes:
                 target(f"Peak GB of a Python worker, {size}", peaks["worker"] / 2**30, most=1),
             ]
         return rows
+
+    def at_many_sequences(self, earlier: Path | None) -> list[list[str]]:
+        """``earlier`` is a checkout of another version, to run beside this one."""
+        short = self._sizes.short()
+        path, size = short.written_under(self._folder), f"{short.sequences:,} sequences"
+        with tempfile.TemporaryDirectory() as logs:
+            progress(f"detect on {size}, with an event log")
+            logged = measure(partial(_detect, path, short.rows, environment=serial.logging_to(Path(logs))))
+            alone, parallel = serial.stage_seconds(Path(logs))
+        parts = logged.seconds, parallel, alone, logged.seconds - parallel - alone
+        header = ["In all", "Parallel stages", "Stages of one task", "The driver alone"]
+        print_table(f"Seconds of `detect` on {size}", header, [[f"{part:.1f}" for part in parts]])
+        rows = [target(f"Share of stages of one task, {size}", alone / logged.seconds, most=0.15)]
+        if earlier:
+            progress(f"the same in {earlier}")
+            before = measure(partial(_detect, path, short.rows, root=earlier)).seconds
+            rows.append(target(f"`detect` ÷ the earlier version, {size}", logged.seconds / before, most=0.5))
+        return rows
+
+    def at_many_groups(self) -> list[list[str]]:
+        table = []
+        for groups in (self._sizes.rows // 100_000, self._sizes.rows // 1000):
+            progress(f"detect on {groups:,} groups")
+            work = partial(_detect, grouped_fleets(self._folder, groups), groups * 30 * 50, "--group-col", "group")
+            reading = measure(work, is_own_process=True)
+            progress(f"took {reading.result}")
+            table.append([f"{groups:,}", f"{reading.seconds:.0f}", reading.megabytes()])
+        print_table(
+            "Groups of 30 sequences of 50 samples", ["Groups", "Seconds", "Peak MB: driver / JVM / worker"], table
+        )
+        return [
+            target(f"Peak GB of the driver's Python, {groups:,} groups", reading.peaks["driver"] / 2**30, most=2),
+            target(f"Peak GB of a Python worker, {groups:,} groups", reading.peaks["worker"] / 2**30, most=1),
+        ]
 
     def print(self) -> None:
         if not self._readings:
@@ -86,36 +121,40 @@ class Processes:
         if (program, workload) not in self._readings:
             progress(f"{program} on {_described(workload)}")
             path = workload.written_under(self._folder)
-            work = partial(_detect, path, workload) if program == "detect" else partial(_peer, program, path, workload)
+            work = (
+                partial(_detect, path, workload.rows)
+                if program == "detect"
+                else partial(_peer, program, path, workload)
+            )
             self._readings[program, workload] = best_of(work, self._patience, is_own_process=True)
             progress(f"took {self._readings[program, workload].seconds:.1f} s")
         return self._readings[program, workload].seconds
 
 
-def _detect(path: Path, workload: Workload) -> dict[str, Any]:
+def _detect(path: Path, samples: int, *options: str, **where: Any) -> dict[str, Any]:
     """Run the command with its default settings, and return its seconds per stage."""
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        _python("-m", "spark_midiv", "detect", str(path), "-o", f"{folder}/out")
+        _python("-m", "spark_midiv", "detect", str(path), "-o", f"{folder}/out", *options, **where)
         summary = json.loads(Path(folder, "out", "summary.json").read_text())
-    _check_samples(summary["totals"]["samples"], workload)
+    _check_samples(summary["totals"]["samples"], samples, path)
     return summary["seconds"]
 
 
 def _peer(program: str, path: Path, workload: Workload) -> None:
-    _check_samples(int(_python("-m", "benchmarks.speed.peers", program, str(path))), workload)
+    _check_samples(int(_python("-m", "benchmarks.speed.peers", program, str(path))), workload.rows, path)
 
 
-def _python(*arguments: str) -> str:
-    environment = os.environ | {"SPARK_DRIVER_MEMORY": _DRIVER_MEMORY}
-    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=_ROOT, env=environment)
+def _python(*arguments: str, root: Path = _ROOT, environment: dict[str, str] | None = None) -> str:
+    environment = os.environ | {"SPARK_DRIVER_MEMORY": _DRIVER_MEMORY, "PYTHONPATH": str(root)} | (environment or {})
+    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=root, env=environment)
     if done.returncode:
         raise SystemExit(f"{' '.join(arguments)} failed:\n{done.stderr[-3000:]}")
     return done.stdout
 
 
-def _check_samples(samples: int, workload: Workload) -> None:
-    if samples != workload.rows:
-        raise SystemExit(f"{samples:,} samples were counted in {_described(workload)}")
+def _check_samples(counted: int, written: int, path: Path) -> None:
+    if counted != written:
+        raise SystemExit(f"{counted:,} samples were counted in {path.name}, which has {written:,}")
 
 
 def _described(workload: Workload) -> str:

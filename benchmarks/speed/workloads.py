@@ -16,6 +16,7 @@ from scipy.stats import binom
 
 from spark_midiv.settings import DEFAULT_ID_COL as ID
 
+FILES = 8
 _ROW_GROUP = 2**20
 _OUTLIER_EVERY = 100
 _DRAWS = 2**16
@@ -31,7 +32,7 @@ class Workload:
     order: str = "grouped"
     """``grouped`` by id, ``interleaved`` at random, or ``skewed``: interleaved, with half the rows in one sequence."""
     columns: int = 1
-    files: int = 8
+    files: int = FILES
     format: str = "parquet"
 
     @property
@@ -51,7 +52,7 @@ class Workload:
         return path
 
     def _write(self, folder: Path, file: int) -> None:
-        path, tables = folder / f"part-{file:05}.{self.format}", self._row_groups(file)
+        path, tables = folder / f"part-{file:05}.{self.format}", self.row_groups(file)
         first = next(tables)
         # Without Arrow's own schema in the footer, the files hold plain strings, as Spark's or DuckDB's would.
         writer = pyarrow.csv.CSVWriter if self.format == "csv" else partial(pq.ParquetWriter, store_schema=False)
@@ -60,7 +61,7 @@ class Workload:
             for table in tables:
                 out.write_table(table)
 
-    def _row_groups(self, file: int) -> Iterator[pa.Table]:
+    def row_groups(self, file: int) -> Iterator[pa.Table]:
         random = np.random.default_rng(file)
         first, end = (self.rows * part // self.files for part in (file, file + 1))
         for start in range(first, end, _ROW_GROUP):
@@ -83,6 +84,22 @@ class Workload:
         if self.values == "string":
             return pa.DictionaryArray.from_arrays(draws, [f"state-{draw}" for draw in range(12)])
         return pa.array(draws)
+
+
+def grouped_fleets(folder: Path, groups: int) -> Path:
+    """Return a folder of so many groups, each of 30 sequences of 50 samples."""
+    path = folder / f"groups-{groups}"
+    if not path.exists():
+        unfinished = folder / "unfinished-groups"
+        shutil.rmtree(unfinished, ignore_errors=True)
+        unfinished.mkdir(parents=True)
+        for file, own in enumerate(np.array_split(np.arange(groups), min(groups, 4 * FILES))):
+            ids = np.tile(np.arange(30).repeat(50), len(own))
+            values = np.random.default_rng(file).binomial(11, np.where(ids == 1, 0.6, 0.45))
+            table = pa.table({"group": own.repeat(30 * 50), ID: ids, "value": values})
+            pq.write_table(table, unfinished / f"part-{file:05}.parquet")
+        unfinished.rename(path)
+    return path
 
 
 @cache

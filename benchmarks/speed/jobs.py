@@ -1,0 +1,124 @@
+"""The jobs that people run, each whole, in one warm session: filters, periods, DataFrames, lake tables and order."""
+
+import contextlib
+import io
+import json
+import tempfile
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pyspark.sql import SparkSession
+
+import spark_midiv
+from benchmarks.speed import peers
+from benchmarks.speed.meters import best_of, print_table, progress, target
+from benchmarks.speed.tables import Log
+from benchmarks.speed.workloads import Sizes, Workload, grouped_fleets
+from spark_midiv.cli import main
+from spark_midiv.session import spark_session
+from spark_midiv.settings import DEFAULT_ID_COL as ID
+
+PLAIN, BARE_COUNT = "plain", "Spark's bare count"
+_DAILY = ("--time-col", "time", "--period", "1d")
+_TARGETS = [
+    ("`--where`", PLAIN, 1.5),
+    ("a DataFrame of files", PLAIN, 1.5),
+    ("a Delta table", PLAIN, 1.5),
+    ("daily periods in a zone", PLAIN, 2),
+    ("any other DataFrame", BARE_COUNT, 1.5),
+    ("`--position-col`", PLAIN, 2),
+    ("a year's backtest with `--lookback`", "a year of days", 3),
+    ("2,000 groups", "one group", 5),
+]
+
+
+class Job(NamedTuple):
+    """``prepare`` writes the input, and returns the work to time, which returns the run's summary."""
+
+    samples: int
+    prepare: Callable[[], Callable[[], dict[str, Any]]]
+
+
+def run(folder: Path, sizes: Sizes, chosen: Sequence[str], patience: float) -> list[list[str]]:
+    """Print the jobs' table, and return their rows of the table of targets."""
+    rows, seconds = [], {}
+    with spark_session() as spark:
+        progress("warming up")
+        small = _jobs(spark, folder, Sizes(sizes.rows // 100, sizes.sequences // 25))
+        for name in (PLAIN, BARE_COUNT, "any other DataFrame"):
+            small[name].prepare()()
+        for name, job in _jobs(spark, folder, sizes).items():
+            if name in (PLAIN, BARE_COUNT) or any(word in name for word in chosen):
+                progress(name)
+                reading = best_of(job.prepare(), patience)
+                summary, seconds[name] = reading.result, reading.seconds
+                if summary["totals"]["samples"] != job.samples:
+                    raise SystemExit(f"{name}: {summary['totals']['samples']:,} samples, not {job.samples:,}")
+                progress(f"took {reading.seconds:.1f} s: {summary.get('seconds', '')}")
+                ratio = reading.seconds / seconds[PLAIN]
+                rows.append(
+                    [name, f"{job.samples:,}", summary["input"]["feed"], f"{seconds[name]:.1f}", f"{ratio:.2f}"]
+                )
+    print_table("Whole jobs in a warm session", ["Job", "Samples", "Feed", "Seconds", "Times the plain job"], rows)
+    return [
+        target(f"{name} ÷ {peer}", seconds[name] / seconds[peer], most=most)
+        for name, peer, most in _TARGETS
+        if name in seconds and peer in seconds
+    ]
+
+
+def _jobs(spark: SparkSession, folder: Path, sizes: Sizes) -> dict[str, Job]:
+    log, rows = Log(sizes.main), sizes.rows
+    lesser = Log(Workload(rows // 10, sizes.sequences // 10))
+    year = Log(Workload(rows // 10, 40), days=365)
+
+    def command(*options: str, form: str = "parquet", of: Log = log, samples: int = 0) -> Job:
+        return Job(samples or of.workload.rows, lambda: partial(_command, of.written_under(folder, form), *options))
+
+    def frame(derive: Callable[[Any], Any], samples: int = rows) -> Job:
+        def work(path: Path) -> dict[str, Any]:
+            return spark_midiv.detect(derive(spark.read.parquet(str(path)))).summary
+
+        return Job(samples, lambda: partial(work, log.written_under(folder)))
+
+    def groups(number: int) -> Job:
+        return Job(number * 30 * 50, lambda: partial(_command, grouped_fleets(folder, number), "--group-col", "group"))
+
+    def bare_count(path: Path) -> dict[str, Any]:
+        total = peers.spark_count(spark.read.parquet(str(path)).select(ID, "value")).total
+        return {"totals": {"samples": total}, "input": {"feed": ""}}
+
+    return {
+        PLAIN: command(),
+        BARE_COUNT: Job(rows, lambda: partial(bare_count, log.written_under(folder))),
+        "`--where`": command("--where", "status = 200", samples=log.succeeded),
+        "daily periods in a zone": command(*_DAILY, "--time-zone", "Europe/Paris"),
+        "`--count-col`": command("--count-col", "n"),
+        "`--position-col`": command("--position-col", "position"),
+        "a nested field": command("--value-col", "payload.value", form="nested"),
+        "`--layout array`": command("--layout", "array", form="array"),
+        "`--layout wide`": command("--layout", "wide", form="wide"),
+        "`--layout files`": command("--layout", "files", "--value-col", "value"),
+        "ORC": command(form="orc"),
+        "JSON Lines": command(form="json", of=lesser),
+        "a Delta table": command(form="delta"),
+        "an Iceberg table": command(form="iceberg"),
+        "a DataFrame of files": frame(lambda files: files),
+        "a filtered DataFrame of files": frame(lambda files: files.where("status = 200"), log.succeeded),
+        "any other DataFrame": frame(lambda files: files.selectExpr(ID, "value + 1 AS value")),
+        "a year of days": command("--id-col", ID, *_DAILY, of=year),
+        "a year's backtest with `--lookback`": command("--id-col", ID, *_DAILY, "--lookback", "12w", of=year),
+        "one group": groups(1),
+        "2,000 groups": groups(max(2, rows // 50_000)),
+    }
+
+
+def _command(path: Path, *options: str) -> dict[str, Any]:
+    """Run ``detect`` with its output folder and report, and return the summary."""
+    said = io.StringIO()
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+        if main(["detect", str(path), "-o", f"{folder}/out", *options]):
+            raise SystemExit(f"detect {' '.join(options)} failed:\n{said.getvalue()[-3000:]}")
+        return json.loads(Path(folder, "out", "summary.json").read_text())
