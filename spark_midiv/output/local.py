@@ -41,7 +41,7 @@ def check(folder: Path, overwrite: bool, inputs: Sequence[str]) -> None:
 @contextmanager
 def staged(folder: Path, overwrite: bool, inputs: Sequence[str]) -> Iterator[Stage]:
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with _locked(folder):
+    with locked(folder):
         _clear_up(folder)
         check(folder, overwrite, inputs)
         # A name of its own, since the JVM of a killed run can go on writing for a moment.
@@ -72,7 +72,8 @@ def _beside(folder: Path, role: str) -> Path:
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> Iterator[None]:
+    """Refuse any other run that would write the folder, until the block ends or the process dies."""
     path = _beside(folder, "lock")
     with path.open("a") as lock:
         try:

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from spark_midiv.errors import InputError
-
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
@@ -22,16 +20,11 @@ class Stage:
         path.parent.mkdir(exist_ok=True)
         return path
 
+    def write_table(self, name: str, frame: "DataFrame", rows: int) -> None:
+        """Write a folder of Parquet, a file for each partition of a frame that has this many rows."""
+        from spark_midiv.output.tables import write_table
+
+        write_table(frame, f"{self.uri}/{name}", rows)
+
     def write_scores(self, scores: "DataFrame", rows: int) -> None:
-        scores.write.parquet(f"{self.uri}/scores")
-        if self.uri.startswith("file:") and _rows_in(self.folder / "scores") != rows:
-            raise InputError(
-                "the executors wrote the scores to disks that the driver cannot see; "
-                "give -o a folder that every machine mounts, or a URI such as hdfs://... or s3a://..."
-            )
-
-
-def _rows_in(folder: Path) -> int:
-    from pyarrow import parquet
-
-    return sum(parquet.read_metadata(part).num_rows for part in folder.glob("*.parquet"))
+        self.write_table("scores", scores, rows)

@@ -1,73 +1,47 @@
-"""Small files on the driver's disk, or on any file system that Hadoop knows."""
+"""Single files, wherever they lie."""
 
-import re
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+import shutil
+from contextlib import AbstractContextManager
+from typing import IO, TYPE_CHECKING
 
-from spark_midiv.deployment import is_connect
-from spark_midiv.errors import InputError
+from spark_midiv.sources.filesystems import hadoop_path, local_path, locate
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_SCHEME = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]+):/")
+__all__ = ["copy_file", "exists", "hadoop_path", "local_path", "open_input", "open_output", "read_bytes", "write_bytes"]
 
-
-def local_path(path: str) -> Path | None:
-    """Return the absolute path that a plain path or a ``file:`` URI names, and None for any other URI."""
-    scheme = _SCHEME.match(path)
-    if scheme is None:
-        return Path(path).expanduser().absolute()
-    return Path(re.sub(r"(?i)^file:(//(localhost)?)?", "", path)) if scheme[1].lower() == "file" else None
-
-
-def hadoop_path(spark: "SparkSession | None", uri: str) -> tuple[Any, Any]:
-    """Return Hadoop's ``FileSystem`` and qualified ``Path`` for a URI."""
-    from py4j.protocol import Py4JError
-
-    if spark is None or is_connect(spark):
-        raise InputError(f"{uri} can be reached only through a classic Spark session; use a local path")
-    session: Any = spark
-    try:
-        path = session._jvm.org.apache.hadoop.fs.Path(uri)
-        system = path.getFileSystem(session._jsparkSession.sessionState().newHadoopConf())
-    except Py4JError as error:
-        cause = str(getattr(error, "java_exception", error)).partition("\n")[0]
-        raise InputError(
-            f"Spark cannot open {uri}: {cause}. Add its connector, as with spark-submit --packages"
-        ) from None
-    return system, system.makeQualified(path)
+_PIECE_BYTES = 2**22
 
 
 def exists(path: str, spark: "SparkSession | None" = None) -> bool:
-    if local := local_path(path):
-        return local.exists()
-    system, remote = hadoop_path(spark, path)
-    return bool(system.exists(remote))
+    system, path = locate(path, spark)
+    return system.entry(path) is not None
+
+
+def open_input(path: str, spark: "SparkSession | None" = None) -> IO[bytes]:
+    """Return a stream that can seek, or raise ``FileNotFoundError``."""
+    system, path = locate(path, spark)
+    return system.open(path)
+
+
+def open_output(path: str, spark: "SparkSession | None" = None) -> AbstractContextManager[IO[bytes]]:
+    system, path = locate(path, spark)
+    return system.create(path)
 
 
 def read_bytes(path: str, spark: "SparkSession | None" = None) -> bytes:
     """Return a file's content, or raise ``FileNotFoundError``."""
-    if local := local_path(path):
-        return local.read_bytes()
-    system, remote = hadoop_path(spark, path)
-    if not system.exists(remote):
-        raise FileNotFoundError(path)
-    stream = system.open(remote)
-    try:
-        return bytes(spark._jvm.org.apache.commons.io.IOUtils.toByteArray(stream))  # type: ignore[union-attr]
-    finally:
-        stream.close()
+    with open_input(path, spark) as stream:
+        return stream.read()
 
 
 def write_bytes(path: str, data: bytes, spark: "SparkSession | None" = None) -> None:
-    if local := local_path(path):
-        local.parent.mkdir(parents=True, exist_ok=True)
-        local.write_bytes(data)
-        return
-    system, remote = hadoop_path(spark, path)
-    stream = system.create(remote, True)
-    try:
-        stream.write(bytearray(data))
-    finally:
-        stream.close()
+    with open_output(path, spark) as stream:
+        stream.write(data)
+
+
+def copy_file(source: str, target: str, spark: "SparkSession | None" = None) -> None:
+    """Copy a file of any size, a piece at a time."""
+    with open_input(source, spark) as reading, open_output(target, spark) as writing:
+        shutil.copyfileobj(reading, writing, _PIECE_BYTES)

@@ -5,11 +5,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from spark_midiv import InputError
 from spark_midiv.output import OutputFolder, local
 from tests.conftest import ROOT
+from tests.storage.stores import viewfs
 
 
 def fill(stage, text):
@@ -39,9 +41,7 @@ def out(request, tmp_path):
     if request.param == "local":
         return tmp_path / "out", str(tmp_path / "out"), None
     spark = request.getfixturevalue("spark")
-    mount = "m" + str(abs(hash(tmp_path)))
-    spark.sparkContext._jsc.hadoopConfiguration().set(f"fs.viewfs.mounttable.{mount}.link./data", tmp_path.as_uri())
-    return tmp_path / "out", f"viewfs://{mount}/data/out", spark
+    return tmp_path / "out", f"{viewfs(spark, tmp_path)}/out", spark
 
 
 def test_an_output_is_replaced_only_on_request(out):
@@ -119,16 +119,18 @@ def test_two_runs_to_one_folder_do_not_mix(out):
     assert list(folder.parent.iterdir()) == [folder]
 
 
-def test_scores_reach_the_output(spark, out):
+def test_tables_reach_an_output_with_a_colon_in_its_name_and_are_replaced_with_it(spark, out):
     folder, name, _ = out
-    with OutputFolder(name).staged(spark) as stage:
-        stage.write_scores(spark.range(5), 5)
-    assert spark.read.parquet(str(folder / "scores")).count() == 5
+    for rows in (3, 5):
+        with OutputFolder(f"{name} 09:30", overwrite=True).staged(spark) as stage:
+            fill(stage, "new")
+            stage.write_table("columns", spark.range(rows), rows)
+    assert len(pd.read_parquet(f"{folder} 09:30/columns")) == 5
 
 
 def test_scores_that_the_driver_cannot_see_are_an_error(spark, tmp_path):
     with pytest.raises(InputError, match="driver cannot see"), OutputFolder(str(tmp_path / "o")).staged(spark) as stage:
-        stage.write_scores(spark.range(0), 5)
+        stage.write_table("scores", spark.range(0), 5)
 
 
 KILLED_RUN = """
