@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -22,6 +22,19 @@ _GET_JAVA = (
     f"Install Java {LEAST_JAVA} or later (Debian, Ubuntu: sudo apt-get install default-jre-headless; "
     "macOS: brew install --cask temurin@21), or set JAVA_HOME to it"
 )
+_LAUNCH_VARIABLES = (
+    "MASTER",
+    "SPARK_REMOTE",
+    "SPARK_SUBMIT_OPTS",
+    "JAVA_TOOL_OPTIONS",
+    "JDK_JAVA_OPTIONS",
+    "_JAVA_OPTIONS",
+)
+_LAUNCH_FLAGS = {
+    "--master": "spark.master",
+    "--driver-memory": "spark.driver.memory",
+    "--driver-java-options": "spark.driver.extraJavaOptions",
+}
 
 
 @contextmanager
@@ -30,20 +43,19 @@ def spark_session(*, quick_start: bool = False, catalog: bool = False) -> Iterat
 
     ``quick_start`` suits a run whose rows bypass the JVM, or are few. ``catalog`` asks for the Hive metastore.
     """
-    from pyspark.sql import SparkSession
-
-    if active := SparkSession.getActiveSession():
+    if active := _active():
         yield active
         return
-    with tempfile.TemporaryFile() as log:
-        if "PYSPARK_GATEWAY_PORT" in os.environ:
-            spark = _join_submitted(FOR_READING | (WITH_CATALOG if catalog else {}))
-        else:
-            spark = _start_local(local_settings(quick_start=quick_start, catalog=catalog), log)
-        try:
-            yield spark
-        finally:
-            spark.stop()
+    spark = _start(quick_start, catalog)
+    try:
+        yield spark
+    finally:
+        spark.stop()
+
+
+def lasting_session(*, quick_start: bool = False, catalog: bool = False) -> "SparkSession":
+    """Return the process's active session untouched, or start one that lives as long as the process."""
+    return _active() or _start(quick_start, catalog)
 
 
 def check_java() -> None:
@@ -61,6 +73,32 @@ def check_java() -> None:
         raise InputError(f"{java} is Java {version[1]}, which is too old. {_GET_JAVA}")
 
 
+def _active() -> "SparkSession | None":
+    from pyspark import SparkContext
+    from pyspark.errors import PySparkException
+    from pyspark.sql import SparkSession
+
+    with suppress(PySparkException):
+        return SparkSession.active()
+    return SparkSession.builder.getOrCreate() if SparkContext._active_spark_context else None
+
+
+def _start(quick_start: bool, catalog: bool) -> "SparkSession":
+    anywhere = FOR_READING | (WITH_CATALOG if catalog else {})
+    if "PYSPARK_GATEWAY_PORT" in os.environ:
+        return _join_submitted(anywhere)
+    check_java()
+    chosen = _users_choices()
+    # Otherwise workers run whichever python3 is on the PATH, which may lack this package.
+    if _names_a_cluster(chosen):
+        if "spark.pyspark.python" not in chosen:
+            os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+        return _launch(anywhere | {"spark.ui.showConsoleProgress": "false"}, chosen)
+    os.environ["PYSPARK_PYTHON"] = sys.executable
+    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
+    return _launch(local_settings(quick_start=quick_start, catalog=catalog, chosen=chosen), chosen)
+
+
 def _join_submitted(defaults: Mapping[str, str]) -> "SparkSession":
     from pyspark import SparkConf, SparkContext
     from pyspark.sql import SparkSession
@@ -74,30 +112,45 @@ def _join_submitted(defaults: Mapping[str, str]) -> "SparkSession":
     return SparkSession.builder.config(conf=conf).getOrCreate()
 
 
-def _start_local(defaults: Mapping[str, str], log: IO[bytes]) -> "SparkSession":
+def _launch(defaults: Mapping[str, str], chosen: str) -> "SparkSession":
     from pyspark.sql import SparkSession
 
-    check_java()
-    # Otherwise workers run whichever python3 is on the PATH, which may lack this package.
-    os.environ["PYSPARK_PYTHON"] = sys.executable
-    os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
-    defaults_file = _conf_folder() / "spark-defaults.conf"
-    chosen = os.environ.get("PYSPARK_SUBMIT_ARGS", "") + (defaults_file.read_text() if defaults_file.is_file() else "")
-    chosen = re.sub(r"(?m)^\s*#.*$", "", chosen).replace("--driver-memory", "spark.driver.memory")
     builder = SparkSession.builder.appName("spark-midiv")
     for key, value in defaults.items():
         if key not in chosen:
             builder = builder.config(key, value)
-    try:
-        with _output_sent_to(log):
-            return builder.getOrCreate()
-    except Exception as error:
-        log.seek(0)
-        raise RuntimeError(f"Spark did not start. It said:\n{log.read().decode(errors='replace')[-2000:]}") from error
+    with tempfile.TemporaryFile() as log:
+        try:
+            with _output_sent_to(log):
+                return builder.getOrCreate()
+        except Exception as error:
+            log.seek(0)
+            said = log.read().decode(errors="replace")[-2000:]
+            raise RuntimeError(f"Spark did not start. It said:\n{said}") from error
+
+
+def _users_choices() -> str:
+    """Return all that the user has told Spark's launcher and Java, less comments, in the order in which each wins."""
+    arguments = os.environ.get("PYSPARK_SUBMIT_ARGS", "")
+    own = re.search(r"--properties-file[ =]+[\"']?([^\s\"']+)", arguments)
+    files = (Path(own[1]) if own else _conf_folder() / "spark-defaults.conf", _conf_folder() / "spark-env.sh")
+    texts = [arguments, *(file.read_text(errors="replace") for file in files if file.is_file())]
+    texts += [f"{name}={os.environ[name]}" for name in _LAUNCH_VARIABLES if os.environ.get(name)]
+    chosen = re.sub(r"(?m)^\s*[#!].*$", "", "\n".join(texts))
+    for flag, key in _LAUNCH_FLAGS.items():
+        chosen = chosen.replace(flag, key)
+    return chosen
+
+
+def _names_a_cluster(chosen: str) -> bool:
+    master = re.search(r"(?:spark\.master|spark\.remote|\bMASTER|SPARK_REMOTE)[\s=:]+[\"']?([^\s\"'\[]+)", chosen)
+    return master is not None and master[1] != "local"
 
 
 def _conf_folder() -> Path:
-    return Path(os.environ.get("SPARK_CONF_DIR") or Path(os.environ.get("SPARK_HOME", os.devnull), "conf"))
+    from pyspark.find_spark_home import _find_spark_home
+
+    return Path(os.environ.get("SPARK_CONF_DIR") or Path(_find_spark_home(), "conf"))
 
 
 @contextmanager
