@@ -133,6 +133,19 @@ def offsets(lengths: Codes) -> IntArray:
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
+def ranges(starts: Codes, lengths: Codes) -> IntArray:
+    """Return the numbers of several ranges, end to end."""
+    within = offsets(lengths)
+    return np.repeat(starts - within[:-1], lengths) + np.arange(within[-1])
+
+
+def changes(numbers: NDArray[Any]) -> NDArray[np.bool_]:
+    """Say of each number whether it differs from the one before, as the first does."""
+    changed = np.ones(len(numbers), bool)
+    np.not_equal(numbers[1:], numbers[:-1], out=changed[1:])
+    return changed
+
+
 def chunks(rows: int, size: int = CHUNK) -> list[slice]:
     return [slice(start, start + size) for start in range(0, rows, size)]
 

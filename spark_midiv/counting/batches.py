@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from spark_midiv.counting.arrays import Coded, Codes, encode, encode_keys, split_rows, without_unused
 from spark_midiv.counting.histograms import EVERY_GROUP, fleet_name
 from spark_midiv.errors import InputError
-from spark_midiv.sources.samples import GROUP, WEIGHT
+from spark_midiv.sources.samples import GROUP, POSITION, WEIGHT
 from spark_midiv.stats.cells import IntArray
 
 Batch = dict[str, pa.Array]
@@ -34,10 +34,11 @@ class Roles:
     values: tuple[str, ...]
     texts: frozenset[str]
     weighted: bool
+    ordered: bool = False
 
     @property
     def names(self) -> list[str]:
-        return [*self.keys, *self.values, *[WEIGHT] * self.weighted]
+        return [*self.keys, *self.values, *[WEIGHT] * self.weighted, *[POSITION] * self.ordered]
 
     @property
     def batch_rows(self) -> int:

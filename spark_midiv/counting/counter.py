@@ -119,7 +119,7 @@ def _count_views(block: _Located, grid: Grid | None) -> Partial:
     (codes, keys), cells, weights = block
     if grid is None:
         return Partial.count(block.sequences, cells[0], 1, weights)
-    tables = [add_up_pairs(codes, _places(view, cells), (len(keys), view.size), weights) for view in grid.views]
+    tables = [add_up_pairs(codes, _places(view, cells), (len(keys), view.size), weights) for view in grid.sample_views]
     return Partial.of_table(keys, np.hstack(tables))
 
 

@@ -12,8 +12,9 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from spark_midiv.counting.batches import Roles
+from spark_midiv.counting.choice import Choice, choose_grids
 from spark_midiv.counting.histograms import FLEET
-from spark_midiv.counting.profiles import Choice, Profiles, TextProfile, choose_grids
+from spark_midiv.counting.profiles import Profiles, TextProfile
 from spark_midiv.counting.results import Kind
 from spark_midiv.counting.scan import Scan, unpacked
 from spark_midiv.settings import Settings
@@ -29,7 +30,7 @@ Batches = Iterator[pa.RecordBatch]
 def chosen_grids(scan: Scan, roles: Roles, settings: Settings) -> dict[str, Choice]:
     parts = scan.on_driver(Kind.PROFILES)
     if parts is not None:
-        return choose_grids(parts, roles.values, settings)
+        return dict(choose_grids(parts, roles, settings))
     blocks = scan.frame(Kind.PROFILES)
     tasks = math.ceil(scan.shares[Kind.PROFILES].size / _BYTES_PER_TASK)
     profiles = blocks.mapInArrow(_without_texts, _BY_FLEET)
@@ -88,7 +89,7 @@ def _rows_as_texts(batches: Batches) -> Batches:
 
 
 def _choose(roles: Roles, settings: Settings, batches: Batches) -> Batches:
-    yield _packed(choose_grids(unpacked(batches), roles.values, settings))
+    yield _packed(dict(choose_grids(unpacked(batches), roles, settings)))
 
 
 def _by_fleet(part: Profiles) -> pa.RecordBatch:

@@ -1,6 +1,7 @@
 """Find the cells of a batch's values, each in its own fleet's grid."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +15,7 @@ from spark_midiv.counting.histograms import EVERY_GROUP
 from spark_midiv.stats.cells import Bins, Grid
 
 _SLOT_BITS = 19
+_TABLES_KEPT = 32
 _UNSURE = 2**16 - 1
 
 
@@ -66,6 +68,7 @@ def _slots(numbers: NDArray[np.float64], centre: float) -> Codes:
     return bits.view(np.int64)
 
 
+@lru_cache(_TABLES_KEPT)
 def _cells_by_slot(bins: Bins, centre: float) -> NDArray[np.uint16]:
     """On each side of the centre, slots grow with the distance; so the numbers in one that has no edge share a cell."""
     edges = np.array([-np.inf, *bins.points, np.inf]) + 0.0  # no edge is -0.0

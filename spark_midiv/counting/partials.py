@@ -17,6 +17,7 @@ from spark_midiv.counting.arrays import (
     nonzero,
     offsets,
     pair_codes,
+    ranges,
     tally,
     unite_keys,
 )
@@ -115,9 +116,7 @@ class Partial:
             yield self.take(slice(first, end), slice(starts[first], starts[end]))
 
     def _entries(self, rows: IntArray, starts: IntArray) -> IntArray:
-        lengths = self.lengths[rows]
-        within = offsets(lengths)
-        return np.repeat(starts[rows] - within[:-1], lengths) + np.arange(within[-1])
+        return ranges(starts[rows], self.lengths[rows])
 
 
 class Combiner:

@@ -19,6 +19,14 @@ class Kind(IntEnum):
     """The task met too many values to count by value, so a second scan is needed."""
     REFUSED = 3
     """The task cannot read its part as Spark would, and says why."""
+    ENDS = 4
+    """The first and last rows of runs, which have yet to be stitched to their neighbours."""
+    UNORDERED = 5
+    """Runs of one sequence overlap, so the rows have to be sorted."""
+
+
+class Unordered(Exception):
+    """Two runs of one sequence overlap, so neither has counted the right steps."""
 
 
 class Counts(NamedTuple):
@@ -52,18 +60,23 @@ class Counter(Protocol):
 
 
 def run_task(counter: Counter, batches: Iterable[Batch]) -> Iterator[Block]:
+    return as_packed(results_of(counter, batches))
+
+
+def as_packed(results: Iterable[Result]) -> Iterator[Block]:
     end = 0
-    for kind, result in _results(counter, batches):
+    for kind, result in results:
         payload = pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
         end += len(payload)
         yield Block(int(kind), len(result.partial.keys) if kind == Kind.COUNTS else 0, end, payload)
 
 
-def _results(counter: Counter, batches: Iterable[Batch]) -> Iterator[Result]:
+def results_of(counter: Counter, batches: Iterable[Batch]) -> Iterator[Result]:
     try:
         for batch in batches:
             yield from counter.add(batch)
+        yield from counter.finish()
     except Unreadable as reason:
         yield Kind.REFUSED, str(reason)
-    else:
-        yield from counter.finish()
+    except Unordered:
+        yield Kind.UNORDERED, None

@@ -13,6 +13,7 @@ from spark_midiv.counting.feeds import arrow_feed, direct_feed
 from spark_midiv.counting.grids import chosen_grids, pooling_warnings
 from spark_midiv.counting.histograms import Histograms
 from spark_midiv.counting.merge import merged
+from spark_midiv.counting.profiles import Cuts
 from spark_midiv.counting.results import Kind
 from spark_midiv.counting.scan import Feed, Scan
 from spark_midiv.counting.survey import Survey
@@ -55,13 +56,19 @@ def _count(
     scan, scans = None, 1
     warnings: tuple[str, ...] = ()
     if grids is None:
-        scan = Scan(feed, partial(Survey, roles), stack)
-        choices = chosen_grids(scan, roles, settings)
+        cuts: dict[str, Cuts] = {}
+        while True:
+            scan = Scan(feed, partial(Survey, roles, cuts), stack)
+            choices = chosen_grids(scan, roles, settings)
+            if not any(choice.is_coarse for choice in choices.values()):
+                break
+            scan.release()
+            cuts, scans = {fleet: choice.cuts for fleet, choice in choices.items() if choice.cuts}, scans + 1
         grids = {fleet: choices[fleet].grid for fleet in sorted(choices)}
         warnings = pooling_warnings(choices, samples.columns.values)
         if scan.shares[Kind.UNCOUNTED].blocks:
             scan.release()
-            scan, scans = None, 2
+            scan, scans = None, scans + 1
     scan = scan or Scan(feed, partial(CellCounter, roles, dict(grids)), stack)
     keys = StructType([StructField(name, samples.frame.schema[name].dataType) for name in roles.keys])
     frame = merged(spark, scan, keys, dict(grids), cores_of(spark))

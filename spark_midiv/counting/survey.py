@@ -1,6 +1,6 @@
 """The first scan: profile every column, and count each sequence's values too for as long as they are few."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,24 +11,23 @@ import pyarrow.compute as pc
 from spark_midiv.counting.arrays import MAX_VOCABULARY, add_up, encode, looks_discrete, tally
 from spark_midiv.counting.batches import Batch, Roles, as_numbers, by_fleet, weights_of
 from spark_midiv.counting.partials import Combiner, Partial
-from spark_midiv.counting.profiles import NumberProfile, Profiles, TextProfile
+from spark_midiv.counting.profiles import Cuts, NumberProfile, Profiles, TextProfile
 from spark_midiv.counting.results import Counts, Kind, Result
 from spark_midiv.sources.samples import GROUP, WEIGHT
 
-_MAX_PROFILED = 2**23
-"""How many steps a task's profiles may hold before it lets them go. A text counts as many."""
-_STEPS_IN_A_TEXT = 32
+_MAX_PROFILED = 2**22
+"""How many buckets a task's profiles may hold before it lets them go."""
 
 
 class Survey:
     """Counts by value while there is one column with few values; from then on it only profiles."""
 
-    def __init__(self, roles: Roles) -> None:
+    def __init__(self, roles: Roles, cuts: Mapping[str, Cuts] | None = None) -> None:
         self._roles = roles
-        self._by_value = len(roles.values) == 1
+        self._by_value = len(roles.values) == 1 and not roles.ordered and not cuts
         self._vocabulary = pa.array([], pa.string() if roles.texts else pa.float64())
         self._combiner = Combiner()
-        self._profiles: Profiles = {}
+        self._profiler = Profiler(cuts or {})
 
     def needs(self) -> list[str]:
         """Return the columns that the next batch must have."""
@@ -44,16 +43,14 @@ class Survey:
             for partial in self._combiner.flush():
                 self._profile_counts(partial)
         self._profile_batch(batch)
-        if sum(map(_load, self._profiles.values())) > _MAX_PROFILED:
-            yield Kind.PROFILES, self._profiles
-            self._profiles = {}
+        yield from self._profiler.overflow()
 
     def finish(self) -> Iterator[Result]:
         if self._by_value:
             yield from map(self._counts, self._combiner.flush())
         else:
             yield Kind.UNCOUNTED, None
-        yield Kind.PROFILES, self._profiles
+        yield from self._profiler.flush()
 
     def _count_values(self, batch: Batch) -> Partial | None:
         (name,) = self._roles.values
@@ -101,10 +98,26 @@ class Survey:
                     self._profile(fleet, name).add(values[rows], own_weights)
 
     def _profile(self, fleet: str, name: str) -> Any:
+        return self._profiler.of(fleet, name, is_text=name in self._roles.texts)
+
+
+class Profiler:
+    """A task's profiles, which it lets go of when they grow large."""
+
+    def __init__(self, cuts: Mapping[str, Cuts]) -> None:
+        self._cuts = cuts
+        self._profiles: Profiles = {}
+
+    def of(self, fleet: str, name: str, *, is_text: bool) -> Any:
         if (fleet, name) not in self._profiles:
-            self._profiles[fleet, name] = TextProfile() if name in self._roles.texts else NumberProfile()
+            cuts = self._cuts.get(fleet, {}).get(name, ())
+            self._profiles[fleet, name] = TextProfile() if is_text else NumberProfile(tuple(cuts))
         return self._profiles[fleet, name]
 
+    def overflow(self) -> Iterator[Result]:
+        if sum(profile.load for profile in self._profiles.values()) > _MAX_PROFILED:
+            yield from self.flush()
 
-def _load(profile: NumberProfile | TextProfile) -> int:
-    return len(profile.counts) * (_STEPS_IN_A_TEXT if isinstance(profile, TextProfile) else 1)
+    def flush(self) -> Iterator[Result]:
+        profiles, self._profiles = self._profiles, {}
+        yield Kind.PROFILES, profiles

@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 Kind = Literal["values", "ranges", "categories"]
+OrderKind = Literal["steps", "pairs", "patterns", "transitions"]
 IntArray = NDArray[np.int64]
 
 _EXTRA_CELLS = {
@@ -16,6 +18,7 @@ _EXTRA_CELLS = {
     "ranges": ("missing",),
     "categories": ("other", "missing"),
 }
+PATTERN_STEPS = 3
 
 
 @dataclass(frozen=True)
@@ -74,13 +77,34 @@ class Bins:
         cases = [points[floor] == values, floor < 0, values > points[-1]]
         return np.select(cases, [floor, self.extra("below"), self.extra("above")], self.extra("other"))
 
+    def to_json(self) -> dict[str, Any]:
+        # JSON has no infinity, so numbers travel as the text that reads back exactly.
+        return {"kind": self.kind, "points": list(map(str, self.points))}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "Bins":
+        return cls(saved["kind"], tuple(map(str if saved["kind"] == "categories" else float, saved["points"])))
+
 
 @dataclass(frozen=True)
 class View:
-    """One table of counts over some columns. ``levels[i][cell]`` is where a cell of ``columns[i]`` lies on axis i."""
+    """One table of counts over some columns. ``levels[i][cell]`` is where a cell of ``columns[i]`` lies on axis i.
+
+    A column's own view has its ``bins``; a joint view has none.
+    """
 
     columns: tuple[int, ...]
     levels: tuple[tuple[int, ...], ...]
+    bins: Bins | None = None
+
+    @property
+    def kind(self) -> Literal["column", "joint"]:
+        return "column" if len(self.columns) == 1 else "joint"
+
+    @property
+    def ordered(self) -> int:
+        """How many leading cells have neighbours for the kernel to reach."""
+        return self.bins.ordered if self.bins else 0
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -97,24 +121,94 @@ class View:
 
 
 @dataclass(frozen=True)
-class Grid:
-    """A fleet's cells. A histogram is every view's flattened table, end to end; each view counts every sample.
+class OrderView:
+    """One table of how a column's samples follow one another. It counts each sample that has `span` before it.
 
-    The first views are the columns themselves, in order and at full resolution. Joint views follow.
+    =========== ======================================================================================================
+    kind        cells
+    =========== ======================================================================================================
+    steps       the sample less the one ``lag`` before it, in ``bins``; a step of exactly 0 has `repeat_cell` to itself
+    pairs       a square of coarse levels, the sample ``lag`` before by this one; ``levels[cell]`` is a cell's level,
+                and the last level is for missing
+    patterns    three steps of ``lag`` in a row as digits of base 3, the earliest first: 0 falls, 1 stays, 2 rises;
+                then missing
+    transitions one for each of ``transitions``, the column's cells before and now; then all others; then missing
+    =========== ======================================================================================================
+    """
+
+    column: int
+    kind: OrderKind
+    lag: int = 1
+    bins: Bins | None = None
+    levels: tuple[int, ...] = ()
+    transitions: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return (self.column,)
+
+    @property
+    def span(self) -> int:
+        return self.lag * (PATTERN_STEPS if self.kind == "patterns" else 1)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        if self.bins:
+            return (self.bins.size,)
+        if self.kind == "pairs":
+            return (max(self.levels) + 1,) * 2
+        return (3**PATTERN_STEPS + 1 if self.kind == "patterns" else len(self.transitions) + 2,)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def ordered(self) -> int:
+        """How many leading cells have neighbours for the kernel to reach."""
+        return self.bins.ordered if self.bins else 0
+
+    @property
+    def repeat_cell(self) -> int | None:
+        return self.bins.points.index(0.0) + 1 if self.bins else None
+
+    def to_json(self) -> dict[str, Any]:
+        parts = {"bins": self.bins and self.bins.to_json(), "levels": self.levels, "transitions": self.transitions}
+        return {"column": self.column, "kind": self.kind, "lag": self.lag} | {k: v for k, v in parts.items() if v}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> "OrderView":
+        bins = Bins.from_json(saved["bins"]) if "bins" in saved else None
+        transitions = tuple(map(tuple, saved.get("transitions", ())))
+        return cls(saved["column"], saved["kind"], saved["lag"], bins, tuple(saved.get("levels", ())), transitions)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A fleet's cells. A histogram is every view's flattened table, end to end.
+
+    The first views are the columns themselves, in order and at full resolution. Joint views follow, and then order
+    views. All but those count every sample.
     """
 
     bins: tuple[Bins, ...]
     joints: tuple[View, ...] = ()
+    orders: tuple[OrderView, ...] = ()
 
     @cached_property
-    def views(self) -> tuple[View, ...]:
-        alone = (View((column,), (tuple(range(bins.size)),)) for column, bins in enumerate(self.bins))
+    def sample_views(self) -> tuple[View, ...]:
+        """The views that count every sample, whatever the order."""
+        alone = (View((column,), (tuple(range(bins.size)),), bins) for column, bins in enumerate(self.bins))
         return (*alone, *self.joints)
+
+    @cached_property
+    def views(self) -> tuple[View | OrderView, ...]:
+        return (*self.sample_views, *self.orders)
 
     @cached_property
     def slices(self) -> tuple[slice, ...]:
         """Where each view lies in a histogram."""
-        ends = np.cumsum([view.size for view in self.views]).tolist()
+        ends = accumulate(view.size for view in self.views)
         return tuple(slice(end - view.size, end) for end, view in zip(ends, self.views, strict=True))
 
     @property
@@ -122,17 +216,13 @@ class Grid:
         return self.slices[-1].stop
 
     def to_json(self) -> dict[str, Any]:
-        # JSON has no infinity, so numbers travel as the text that reads back exactly.
         return {
-            "bins": [{"kind": bins.kind, "points": list(map(str, bins.points))} for bins in self.bins],
+            "bins": [bins.to_json() for bins in self.bins],
             "joints": [{"columns": view.columns, "levels": view.levels} for view in self.joints],
-        }
+        } | ({"orders": [view.to_json() for view in self.orders]} if self.orders else {})
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> "Grid":
-        bins = (
-            Bins(one["kind"], tuple(map(str if one["kind"] == "categories" else float, one["points"])))
-            for one in saved["bins"]
-        )
         joints = (View(tuple(one["columns"]), tuple(map(tuple, one["levels"]))) for one in saved["joints"])
-        return cls(tuple(bins), tuple(joints))
+        orders = map(OrderView.from_json, saved.get("orders", ()))
+        return cls(tuple(map(Bins.from_json, saved["bins"])), tuple(joints), tuple(orders))

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spark_midiv.counting.batches import as_numbers
+from spark_midiv.counting.buckets import MAX_BUCKETS
 from spark_midiv.counting.lookup import number_cells
-from spark_midiv.counting.profiles import MAX_STEPS, NumberProfile
+from spark_midiv.counting.profiles import NumberProfile
 from spark_midiv.counting.shares import share_out
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Bins
@@ -37,17 +38,17 @@ def profile_of(*parts):
 @pytest.mark.parametrize("numbers", COLUMNS.values(), ids=COLUMNS)
 def test_a_profile_is_the_same_in_any_order_and_gives_ranges_of_equal_share(numbers):
     one, other = profile_of(numbers), profile_of(*np.array_split(np.sort(numbers), 17))
-    assert (one.shift, one.missing) == (other.shift, other.missing)
-    assert np.array_equal(one.steps, other.steps) and np.array_equal(one.counts, other.counts)
-    assert len(one.steps) <= MAX_STEPS
+    assert one.missing == other.missing
+    np.testing.assert_equal(vars(one.whole()), vars(other.whole()))
+    assert one.load <= MAX_BUCKETS
     bins, totals = one.choose(Settings(bins=10))
     assert totals.tolist() == np.bincount(bins.assign(numbers), minlength=bins.size).tolist()
     assert totals[:10] / len(numbers) == pytest.approx(0.1, abs=0.005)
 
 
-@pytest.mark.parametrize(("distinct", "is_exact"), [(MAX_STEPS, True), (MAX_STEPS + 1, False)])
+@pytest.mark.parametrize(("distinct", "is_exact"), [(MAX_BUCKETS, True), (MAX_BUCKETS + 1, False)])
 def test_a_profile_is_exact_up_to_its_limit(distinct, is_exact):
-    assert (profile_of(_NOISE[:distinct]).shift == 0) == is_exact
+    assert (profile_of(_NOISE[:distinct]).whole().shift == 0) == is_exact
 
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=20, unique=True))

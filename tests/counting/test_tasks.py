@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from spark_midiv.counting import counter, partials
 from spark_midiv.counting.batches import Roles, rebatched
+from spark_midiv.counting.choice import choose_grids
 from spark_midiv.counting.counter import CellCounter
 from spark_midiv.counting.histograms import EVERY_GROUP, unpack
-from spark_midiv.counting.profiles import choose_grids
 from spark_midiv.counting.results import Kind, run_task
 from spark_midiv.counting.rows import Assembler
 from spark_midiv.counting.survey import Survey
@@ -42,7 +42,7 @@ def count(table, *, tasks=3, batch_rows=700, grids=None):
     roles, scans = roles_of(table), []
     if grids is None:
         scans.append(scan(table, lambda: Survey(roles), tasks, batch_rows))
-        choices = choose_grids(scans[0][Kind.PROFILES], roles.values, Settings())
+        choices = dict(choose_grids(scans[0][Kind.PROFILES], roles, Settings()))
         grids = {fleet: choice.grid for fleet, choice in choices.items()}
     if not scans or scans[0][Kind.UNCOUNTED]:
         scans.append(scan(table, lambda: CellCounter(roles, grids), tasks, batch_rows))
