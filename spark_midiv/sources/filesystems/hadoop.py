@@ -3,12 +3,12 @@
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cached_property
 from typing import IO, TYPE_CHECKING, Any
 
 from spark_midiv.deployment import is_connect
 from spark_midiv.errors import InputError, Unreadable
 from spark_midiv.sources.filesystems.base import Entry, FileSystem
+from spark_midiv.sources.filesystems.java_lists import entries_of, from_array
 from spark_midiv.sources.filesystems.s3 import S3, is_s3
 
 if TYPE_CHECKING:
@@ -71,37 +71,20 @@ class Hadoop(FileSystem):
             if folders[0].startswith("viewfs:") and any(folder.count(":") > 1 for folder in folders):
                 return [entry for folder in folders for entry in self._mounted(folder)]
             names = jvm.org.apache.commons.lang3.StringUtils.split("\0".join(folders), "\0")
-            return self.entries(self._system.listStatus(jvm.org.apache.hadoop.util.StringUtils.stringToPath(names)))
+            return self._entries(self._system.listStatus(jvm.org.apache.hadoop.util.StringUtils.stringToPath(names)))
 
     def _mounted(self, folder: str) -> list[Entry]:
         target = self._system.resolvePath(self._path(folder))
-        entries = self.entries(target.getFileSystem(self._system.getConf()).listStatus(target))
+        entries = self._entries(target.getFileSystem(self._system.getConf()).listStatus(target))
         return [entry._replace(path=f"{folder}/{entry.name}") for entry in entries]
 
     def matching(self, pattern: str) -> list[Entry]:
         with _as_os_errors(pattern):
             statuses = self._system.globStatus(self._path(pattern))
-            return [] if statuses is None else self.entries(statuses)
+            return [] if statuses is None else self._entries(statuses)
 
-    def entries(self, statuses: Any) -> list[Entry]:
-        """Return an array of ``FileStatus`` in a fixed number of calls to the JVM, which maps each getter over it."""
-        jvm, columns = self._spark._jvm, []
-        objects = self._spark.sparkContext._gateway.new_array(jvm.java.lang.Object, len(statuses))
-        jvm.java.lang.System.arraycopy(statuses, 0, objects, 0, len(statuses))  # py4j finds no method for other arrays.
-        for getter in self._getters:
-            values = jvm.java.util.ArrayList(jvm.java.util.Arrays.asList(objects))
-            values.replaceAll(getter)
-            columns.append(jvm.org.apache.commons.lang3.StringUtils.join(values, "\0").split("\0"))
-        return [Entry(path, folder == "true", int(size)) for path, folder, size in zip(*columns, strict=True) if path]
-
-    @cached_property
-    def _getters(self) -> list[Any]:
-        jvm = self._spark._jvm
-        status, operator = jvm.org.apache.hadoop.fs.FileStatus, jvm.java.util.function.UnaryOperator
-        lookup = jvm.java.lang.invoke.MethodHandles.publicLookup()
-        methods = (status._java_lang_class.getMethod(name, None) for name in ("getPath", "isDirectory", "getLen"))
-        as_instance = jvm.java.lang.invoke.MethodHandleProxies.asInterfaceInstance
-        return [as_instance(operator._java_lang_class, lookup.unreflect(method)) for method in methods]
+    def _entries(self, statuses: Any) -> list[Entry]:
+        return entries_of(self._spark, from_array(self._spark, statuses))
 
     def open(self, path: str) -> IO[bytes]:
         if self._system is None:
