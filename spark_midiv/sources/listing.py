@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 from urllib.parse import unquote
 
-from spark_midiv.errors import InputError, did_you_mean
+from spark_midiv.errors import EmptyInput, InputError, did_you_mean
 from spark_midiv.sources.filesystems import GLOB, Disk, Entry, FileSystem, for_spark, locate
 
 if TYPE_CHECKING:
@@ -114,12 +114,18 @@ def list_files(paths: Sequence[str], spark: "SparkSession | None" = None) -> Lis
             found = _committed(system, sink, found, warnings if not is_glob and sink.startswith(path) else [])
         if not found:
             uncommitted = ", nor do files that a stream has not committed" * bool(marked)
-            raise InputError(f"{given} holds no files; names that start with . or _ do not count{uncommitted}")
+            raise EmptyInput(f"{given} holds no files; names that start with . or _ do not count{uncommitted}")
         # Of overlapping paths, each file is read once, under its own name.
         if any(file.path in files for file in found) or len({file.path for file in found}) < len(found):
             found = [replace(file, root=file.path) for file in (*files.values(), *found)]
         files |= {file.path: file for file in found}
     return Listing([files[path] for path in sorted(files)], warnings=tuple(warnings))
+
+
+def file_below(system: FileSystem, root: str, path: str, size: int) -> File:
+    """Return a file as `list_files` would, had it found it under the folder or glob ``root``."""
+    fixed = (f"{root}/" if path.startswith(f"{root}/") else GLOB.split(root)[0]).count("/")
+    return File(path, size, root, *(_partition(path.rpartition("/")[0], fixed) if path != root else ("", ())), system)
 
 
 def _roots(system: FileSystem, path: str, given: str) -> tuple[list[Entry], str, bool]:
@@ -138,7 +144,7 @@ def _roots(system: FileSystem, path: str, given: str) -> tuple[list[Entry], str,
     if "**" in path:
         roots = [entry for entry in roots if not entry.is_folder]
     if not roots:
-        raise InputError(f"no file matches {given}. Check the pattern")
+        raise EmptyInput(f"no file matches {given}. Check the pattern")
     return roots, path, True
 
 

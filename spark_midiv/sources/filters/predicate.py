@@ -18,7 +18,7 @@ Partition = Mapping[str, "str | pa.Scalar | None"]
 
 
 class Bounds(NamedTuple):
-    """What a row group holds in a column. ``ends`` are its least and greatest values, and then NaN if it may hold one."""
+    """What a row group holds in a column. ``ends`` are its least and greatest values and, for floats, NaN."""
 
     has_nulls: bool = True
     has_values: bool = True
