@@ -12,7 +12,7 @@ from spark_midiv.lookup_table import LookupTable
 from spark_midiv.model_file import MODEL_FILE, as_table, read_content, write_content
 from spark_midiv.settings import DEFAULT_FDR, Settings
 from spark_midiv.sources.samples import Columns
-from spark_midiv.sources.storage import read_bytes
+from spark_midiv.sources.storage import open_input
 from spark_midiv.stages.fits import Fits
 
 if TYPE_CHECKING:
@@ -91,8 +91,11 @@ class Model:
 def load_model(folder: str, spark: "SparkSession | None" = None) -> Model:
     """Read the model in ``folder``, which may also be the output folder that holds it."""
     for inside in (MODEL_FILE, f"model/{MODEL_FILE}"):
-        with suppress(FileNotFoundError, NotADirectoryError):
-            return Model.read(io.BytesIO(read_bytes(f"{folder.rstrip('/')}/{inside}", spark)), folder)
+        with (
+            suppress(FileNotFoundError, NotADirectoryError),
+            open_input(f"{folder.rstrip('/')}/{inside}", spark) as file,
+        ):
+            return Model.read(file, folder)
     raise InputError(f"no model in {folder}: it has no {MODEL_FILE}. Give the model/ folder of an output of detect")
 
 

@@ -79,7 +79,9 @@ class Job:
 
         totals = outcome.summary["totals"]
         with self.watch.stage("write"):
-            stage.write_scores(outcome.scores(), totals["sequences"])
+            stage.write_table("scores", outcome.scores(), totals["sequences"])
+            if (columns := len(outcome.columns.values)) > 1:
+                stage.write_table("columns", outcome.column_scores(), totals["sequences"] * columns)
             write_outliers(stage.file("outliers.csv"), outcome)
             with stage.file(f"model/{MODEL_FILE}").open("wb") as file:
                 model.write(file)
