@@ -1,6 +1,7 @@
 """How the input is to be read, where that cannot be told from the files."""
 
 import codecs
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,11 @@ SPACES = " "
 """As a separator: runs of spaces or tabs."""
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "spaces": SPACES}
+_DATE_FORMS = (
+    *("day-first", "month-first", "year-first"),
+    *("seconds", "milliseconds", "microseconds", "nanoseconds", "spreadsheet"),
+)
+_PATTERN_CODES = "YymbBdejaAHIpMSfzZFTRDGVUWuwcxX"
 
 
 def _separator(value: Any) -> str:
@@ -31,6 +37,17 @@ def _decimal(value: Any) -> str:
     return one_of(["point", "comma"])({".": "point", ",": "comma"}.get(value, value))
 
 
+def _dates(value: Any) -> str:
+    if "%" not in text(value):
+        if value not in _DATE_FORMS:
+            raise ValueError(f"must be one of {', '.join(_DATE_FORMS)}, or a pattern such as '%d.%m.%Y %H:%M'")
+        return value
+    codes = re.findall("%-?(.?)", value.replace("%%", ""))
+    if len(set(codes)) < len(codes) or not all(code and code in _PATTERN_CODES for code in codes):
+        raise ValueError(f"must use each code once, and only these: %{' %'.join(_PATTERN_CODES)}")
+    return value
+
+
 def _pair(value: Any) -> str:
     if "=" not in text(value)[1:]:
         raise ValueError("must be KEY=VALUE")
@@ -42,7 +59,7 @@ class ReadSettings(Options):
     """Each applies to the input and the reference alike."""
 
     format: str | None = option(
-        None, "parquet, csv, json, orc, or the name of any Spark source (default: from the files)", text, "NAME"
+        None, "parquet, csv, json, orc, xlsx, or the name of any Spark source (default: from the files)", text, "NAME"
     )
     read_options: tuple[str, ...] = option(
         (), "an option for Spark's own reader", _pair, "KEY=VALUE", flag="--read-option", repeatable=True
@@ -57,11 +74,16 @@ class ReadSettings(Options):
     decimal: str | None = option(None, "the decimal mark: point or comma (default: detected)", _decimal, "MARK")
     dates: str | None = option(
         None,
-        "day-first, month-first or year-first; for numbers, seconds or spreadsheet (default: detected)",
-        one_of(["day-first", "month-first", "year-first", "seconds", "spreadsheet"]),
+        "day-first, month-first, year-first or a strftime pattern; for numbers, seconds, milliseconds and so on, "
+        "or spreadsheet (default: detected)",
+        _dates,
         "FORM",
     )
     multiline: bool = option(False, "quoted text may hold line breaks (default: detected in the first 32 MB)", switch)
+    sheets: tuple[str, ...] = option(
+        (), "a workbook's sheet, or * for all (default: detected)", text, "NAME", flag="--sheet", repeatable=True
+    )
+    skip_bad_rows: int = option(0, "leave out up to this many malformed rows of text", whole_number(0, 2**62), "N")
 
     @property
     def spark_options(self) -> dict[str, str]:

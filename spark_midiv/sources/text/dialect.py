@@ -1,12 +1,14 @@
-"""The grammar of a delimited file. One pattern serves Python and Spark's JVM, so both split a line alike."""
+"""The grammar of a delimited file, and what is known of its columns and its head."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from spark_midiv.errors import InputError
 from spark_midiv.sources.settings import SPACES
+from spark_midiv.sources.shaping.names import folded
 
 _LONGEST_QUOTE = 2**20
 WAY_OUT = "Correct the row, or say how the file is written with --separator, --header-line or --multiline"
@@ -61,12 +63,14 @@ class Grammar:
             position = found.end()
         return fields, line[position:]
 
-    def records(self, lines: Iterable[str]) -> Iterator[tuple[int, str, list[str] | None]]:
-        """Yield each record's first line number, its text and its fields. Quotes may hold line breaks."""
+    def records(
+        self, lines: Iterable[str], is_prose: Callable[[str], bool] = lambda line: False
+    ) -> Iterator[tuple[int, str, list[str] | None]]:
+        """Yield each record's first line number, its text and its fields. Quotes may hold line breaks, but in prose."""
         numbered = enumerate(lines, 1)
         for number, text in numbered:
             fields = self.split(text)
-            if fields is None and self.is_open(text):
+            if fields is None and self.is_open(text) and not is_prose(text):
                 parts, size = [text], 0
                 for _, line in numbered:
                     parts.append(line)
@@ -78,6 +82,21 @@ class Grammar:
             yield number, text, fields
 
 
+def keys_of(names: Sequence[str]) -> list[str]:
+    """Names are matched across files in any letter case, unless that would merge two columns of one file."""
+    return _keys_of(tuple(names))
+
+
+@lru_cache(maxsize=64)
+def _keys_of(names: tuple[str, ...]) -> list[str]:
+    alike, seen = Counter(map(folded, names)), Counter[str]()
+    keys = []
+    for name in names:
+        seen[name] += 1
+        keys.append(folded(name) if alike[folded(name)] == 1 else f"{name}\0{seen[name]}")
+    return keys
+
+
 @dataclass(frozen=True)
 class Dialect:
     """``above`` holds the lines before the data, of which ``header_line`` (from 1; 0 for none) has the names."""
@@ -86,8 +105,21 @@ class Dialect:
     names: tuple[str, ...]
     header_line: int
     above: tuple[str, ...]
-    is_data_like: bool = False
-    """Whether a line above the data could recur as a row of it, so that only its position tells them apart."""
+    kinds: tuple[tuple[int, str], ...] = ()
+    """The columns that hold numbers or times."""
+    recurring: frozenset[str] = frozenset()
+    """The lines of ``above`` that could be no row, and so are skipped wherever they stand."""
+    titles: tuple[tuple[str, int], ...] = ()
+    """The first word and the number of cells of each title, by which those of later blocks are known."""
+
+    @cached_property
+    def is_data_like(self) -> bool:
+        """Whether a line above the data could recur as a row of it, so that only its position tells them apart."""
+        return not self.recurring.issuperset(self.above)
+
+    @cached_property
+    def name_set(self) -> frozenset[str]:
+        return frozenset(self.names)
 
     @property
     def blank(self) -> str:

@@ -2,12 +2,13 @@
 
 import codecs
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 
 from spark_midiv.errors import InputError
-from spark_midiv.sources.formats import packing_of, unpacked
+from spark_midiv.sources.compression import HADOOP_SUFFIXES, SUFFIX, codec_of, unpacked
 from spark_midiv.sources.listing import File, is_hidden
 
 MAX_LINE = 32 * 2**20
@@ -17,6 +18,7 @@ WESTERN = "cp1252"
 
 _HEAD = 64 * 2**10
 _BLOCK = 4 * 2**10
+_TAIL = 16 * 2**10
 _LEAST_LINES = 12
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -28,60 +30,77 @@ _MARKS = {
 
 @dataclass(frozen=True)
 class Excerpt:
-    """``head`` holds the first lines and ``later`` whole lines from further on; ``last`` ends the file, if known.
+    """``text`` is all that was read from the start, and ``head`` its first lines, or all if it ``is_whole``.
 
-    ``is_plain`` says that Spark's reader of lines gives the same lines, and that no quote was seen left open in one.
+    ``later`` holds lines from further on, and ``tail`` the last ones, if they are known. ``has_plain_lines`` says that
+    Spark's reader of lines gives the same lines.
     """
 
     file: File
     encoding: str
+    text: str
     head: list[str]
     later: list[str]
-    last: str | None
+    tail: list[str] | None
     is_whole: bool
-    is_plain: bool
+    is_splittable: bool
+    has_plain_lines: bool
+    has_open_quote: bool
+
+    @property
+    def last(self) -> str | None:
+        return next((line for line in reversed(self.tail or ()) if line.strip(' \t,;"')), None)
+
+    @property
+    def is_plain(self) -> bool:
+        return self.has_plain_lines and not self.has_open_quote
 
 
 def too_long(path: str) -> InputError:
     return InputError(f"{path} has a line of more than {MAX_LINE >> 20} MB; split it, or save the data as Parquet")
 
 
-def excerpt_of(file: File, told_encoding: str | None, depth: int, blocks: int) -> Excerpt:
-    """Read about ``depth`` bytes from the start, and ``blocks`` short blocks spread over the rest."""
-    with file.open() as raw:
-        packing = packing_of(raw.read(8))
-        raw.seek(0)
+def excerpt_of(
+    file: File, told: str | None, depth: int, blocks: int, content: IO[bytes] | None = None, is_json: bool = False
+) -> Excerpt:
+    """Read about ``depth`` bytes from the start of a file or of its ``content``, and short blocks from the rest."""
+    with content or file.open() as raw:
+        codec = codec_of(raw, file.path)
         with unpacked(raw, file.path) as stream:
-            data, is_whole = _start(stream, depth, file.path)
-            size = len(data) if is_whole or packing else file.size
+            data, is_whole = _start(stream, depth)
+            size = len(data) if is_whole or codec else file.size
             offsets = [max(0, size * step // blocks - _BLOCK) // 4 * 4 for step in range(1, blocks + 1)]
-            pieces = [_block(stream, data, offset, bool(packing)) for offset in offsets]
-            if not packing and file.is_local:
-                _refuse_long_lines(stream, file)
-    encoding = _encoding(data, is_whole, pieces, told_encoding, file.path)
+            pieces = [_piece(stream, data, size, offset, _BLOCK) for offset in offsets]
+            ending = _piece(stream, data, size, max(0, size - _TAIL) // 4 * 4, _TAIL) if is_whole or not codec else None
+            if not is_json:  # A JSON document may well be one line.
+                _refuse_long_lines(data, stream if file.is_local and not (codec or is_whole) else None, file)
+    encoding = _encoding(data, is_whole, [*pieces, ending or b""], told, file.path)
     head_size = max(_HEAD, _end_of_line(data, _LEAST_LINES) + 4)
-    head = _lines(data[:head_size], encoding, keep_last=is_whole and head_size >= len(data))
+    is_head = is_whole and size <= head_size
+    head = _lines(data[:head_size], encoding, keep_last=is_head)
     later = [line for piece in pieces if size > head_size for line in _lines(piece, encoding, keep_last=False)[1:]]
-    ending = head if size <= head_size else _lines(pieces[-1], encoding, keep_last=True)[1:]
-    last = next((line for line in reversed(ending) if line.strip(' \t,;"')), None) if is_whole or not packing else None
-    extension = file.name.rpartition(".")[2]
-    is_readable = not (is_hidden(file.name) or ":" in file.name) and packing == {"gz": "gz", "bz2": "bz2"}.get(
-        extension
-    )
-    is_plain = is_readable and encoding == UTF_8 and not _has_open_quote(data if is_whole else whole_lines(data))
-    return Excerpt(file, encoding, head, later, last, is_whole and size <= head_size, is_plain)
+    tail = None if ending is None else _lines(ending, encoding, keep_last=True)[size > _TAIL :]
+    suffix = file.name.rpartition(".")[2]
+    is_unpacked_alike = codec == suffix and codec in HADOOP_SUFFIXES if codec or SUFFIX.search(file.name) else True
+    is_plain = is_unpacked_alike and encoding == UTF_8 and not (is_hidden(file.name) or ":" in file.name)
+    text = data.decode(encoding, errors="replace").removeprefix("\ufeff")
+    is_open = not is_json and _has_open_quote(text, is_whole)
+    return Excerpt(file, encoding, text, head, later, tail, is_head, encoding == UTF_8 and not codec, is_plain, is_open)
 
 
-def _start(stream: IO[bytes], depth: int, path: str) -> tuple[bytes, bool]:
+def last_lines(file: File, encoding: str) -> list[str]:
+    """Return the lines that end a compressed file."""
+    with file.open() as raw, unpacked(raw, file.path) as stream:
+        pieces = deque(iter(lambda: stream.read(_TAIL), b""), 2)
+    return _lines(b"".join(pieces), encoding, keep_last=True)[1:]
+
+
+def _start(stream: IO[bytes], depth: int) -> tuple[bytes, bool]:
     """Read on past ``depth`` until there are a few lines."""
     data = stream.read(depth)
     while len(data) == depth and _end_of_line(data, _LEAST_LINES) == len(data) and depth <= MAX_LINE:
         more = min(3 * depth, MAX_LINE + 4)
         data, depth = data + stream.read(more), depth + more
-    if len(data) > MAX_LINE and max(data.rfind(b"\n", 0, MAX_LINE), data.rfind(b"\r", 0, MAX_LINE)) < 0:
-        raise too_long(path)
-    if len(data) - max(data.rfind(b"\n"), data.rfind(b"\r")) > MAX_LINE:
-        raise too_long(path)
     return data, len(data) < depth
 
 
@@ -93,15 +112,19 @@ def _end_of_line(data: bytes, number: int) -> int:
     return position
 
 
-def _block(stream: IO[bytes], data: bytes, offset: int, is_packed: bool) -> bytes:
-    if is_packed or offset + _BLOCK + 4 <= len(data):
-        return data[offset : offset + _BLOCK + 4]
+def _piece(stream: IO[bytes], data: bytes, size: int, offset: int, length: int) -> bytes:
+    if min(offset + length + 4, size) <= len(data):
+        return data[offset : offset + length + 4]
     stream.seek(offset)
-    return stream.read(_BLOCK + 4)
+    return stream.read(length + 4)
 
 
-def _refuse_long_lines(stream: IO[bytes], file: File) -> None:
+def _refuse_long_lines(data: bytes, stream: IO[bytes] | None, file: File) -> None:
     """Find, by hopping through the file, any line that could exhaust Spark's memory before Spark could measure it."""
+    if len(data) > MAX_LINE and not (whole_lines(data[:MAX_LINE]) and len(data) - len(whole_lines(data)) <= MAX_LINE):
+        raise too_long(file.path)
+    if stream is None:
+        return
     for offset in range(0, file.size - MAX_LINE, MAX_LINE):
         stream.seek(offset)
         chunks = (stream.read(_BLOCK) for _ in range(MAX_LINE // _BLOCK))
@@ -118,10 +141,11 @@ def _lines(data: bytes, encoding: str, keep_last: bool) -> list[str]:
     return lines if keep_last else lines[:-1]
 
 
-def _has_open_quote(data: bytes) -> bool:
+def _has_open_quote(text: str, is_whole: bool) -> bool:
     """Say whether some line has an odd number of quotes."""
-    if b'"' not in data:
+    if '"' not in text:
         return False
+    data = text.encode() if is_whole else whole_lines(text.encode())
     marks = data.translate(None, bytes(set(range(256)) - set(b'"\r\n')))
     return b'"' in marks.replace(b'""', b"")
 

@@ -6,14 +6,17 @@ from collections.abc import Collection, Sequence
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from spark_midiv.sources.shaping.dates import is_time
+from spark_midiv.parsing.dates import is_time
+from spark_midiv.parsing.numbers import is_number
+from spark_midiv.parsing.spelling import is_missing
 from spark_midiv.sources.shaping.names import folded
-from spark_midiv.sources.shaping.numbers import is_missing, is_number
 
 JUDGED_COLUMNS = 60
 _LONGEST_PREAMBLE = 100
+_MOST_SUBHEADS = 12
+_RULE = re.compile(r"[-=+: ]{3,}")
 _WHOLE = re.compile(r"[0-9]{1,30}")
-_UNIT = re.compile(r"[\[(].*[\])]|[^\d\s]{0,4}|\S{1,4}/\S{1,3}")
+_UNIT = re.compile(r"[\[(].*[\])]|[^\d\s]{0,4}|[^\s/]{1,12}/[^\s/]{1,8}|(?i:deg(rees?)?[ _]?\w*)")
 
 
 class Row(NamedTuple):
@@ -30,6 +33,13 @@ def kind_of(cell: str) -> str:
     if is_missing(cell):
         return "missing"
     return "number" if is_number(cell) else "time" if len(cell) < 60 and is_time(cell) else "word"
+
+
+def shape_of(cell: str) -> str:
+    """Return what ids such as s07 and s12 have in common."""
+    return "".join(
+        "9" if char.isdigit() else "A" if char.isupper() else "a" if char.isalpha() else char for char in cell[:40]
+    )
 
 
 def later(rows: Sequence[Row]) -> Sequence[Row]:
@@ -53,7 +63,7 @@ def hits(row: Row, wanted: Collection[str]) -> int:
 def find_header(rows: Sequence[Row], told: int | None, wanted: Collection[str]) -> tuple[Row | None, int]:
     """Return the header, and the index of the first row of data. ``told`` is 0 for none, else ``rows`` start at it."""
     width = width_of(rows)
-    kinds = _kinds(rows, width)
+    kinds = kinds_of(rows, width)
     if told == 0:
         return None, next(index for index, row in enumerate(rows) if len(row.cells) == width)
     index = 0 if told else _by_names(rows, wanted, width)
@@ -65,10 +75,13 @@ def find_header(rows: Sequence[Row], told: int | None, wanted: Collection[str]) 
             row, body = rows[first], rows[first + 1 :]
             is_header = _numbers_the_columns(row, body) if kinds else not is_like(row, body)
             return (row, first + 1) if is_header else (None, first)
-    return rows[index], index + 1 + _has_units(rows[index + 1 :], kinds)
+    first = index + 1
+    while first <= index + _MOST_SUBHEADS and _is_subhead(rows[first:], kinds):
+        first += 1
+    return rows[index], first
 
 
-def _kinds(rows: Sequence[Row], width: int) -> dict[int, str]:
+def kinds_of(rows: Sequence[Row], width: int) -> dict[int, str]:
     """The columns that hold numbers or times."""
     even = [row.cells for row in later(rows) if len(row.cells) == width][-20:]
     kinds = {}
@@ -80,19 +93,18 @@ def _kinds(rows: Sequence[Row], width: int) -> dict[int, str]:
     return kinds
 
 
-def _misfits(row: Row, kinds: dict[int, str]) -> int:
-    """Count the cells that are not what their column holds."""
-    cells = enumerate(row.cells[:JUDGED_COLUMNS])
-    return sum(kind_of(cell) not in (kinds[index], "missing") for index, cell in cells if index in kinds)
+def fit_of(cells: Sequence[str], kinds: dict[int, str]) -> tuple[int, int]:
+    """Count the cells that are what their column holds, and those that are something else."""
+    found = [(kind_of(cells[index]), kind) for index, kind in kinds.items() if index < len(cells)]
+    return sum(own == kind for own, kind in found), sum(own not in (kind, "missing") for own, kind in found)
 
 
 def _is_data(row: Row, kinds: dict[int, str], width: int) -> bool:
     """A stray word may stand in a row of data, but not in many of its columns."""
     if len(row.cells) != width or row.cells[0].startswith("# "):
         return False
-    held = sum(kind_of(row.cells[index]) == kind for index, kind in kinds.items())
+    held, misfits = fit_of(row.cells, kinds)
     is_title = width > 1 + (not kinds) and row.filled == 1 and kind_of("".join(row.cells)) == "word"
-    misfits = _misfits(row, kinds)
     return not is_title and (misfits == 0 or (held > 3 * misfits and kind_of(row.cells[0]) != "word"))
 
 
@@ -104,7 +116,7 @@ def _by_names(rows: Sequence[Row], wanted: Collection[str], width: int) -> int |
 def _by_words(above: Sequence[Row], kinds: dict[int, str], width: int) -> int | None:
     """Of the rows above the data, the last of those with most names; but not a row of units below it."""
     full = [index for index, row in enumerate(above) if _could_name(row, width)]
-    merits = {index: (_misfits(above[index], kinds), len(set(above[index].cells) - {"", "-"})) for index in full}
+    merits = {index: (fit_of(above[index].cells, kinds)[1], len(set(above[index].cells) - {"", "-"})) for index in full}
     index = max(reversed(full), key=merits.__getitem__, default=None)
     if index and width > 1 and index - 1 in full and merits[index - 1] >= merits[index] and _are_units(above[index]):
         return index - 1
@@ -124,15 +136,33 @@ def _are_units(row: Row) -> bool:
     return all(map(_UNIT.fullmatch, row.cells))
 
 
-def _has_units(body: Sequence[Row], kinds: dict[int, str]) -> bool:
-    """Say whether the row below the header has units for the columns of numbers, and nothing else."""
-    if len(body) < 2 or len(body[0].cells) < 2 or not _are_units(body[0]):
+def _is_subhead(body: Sequence[Row], kinds: dict[int, str]) -> bool:
+    """Say whether the first of these rows has units, types or more names, and so belongs to the header.
+
+    A failing sensor's row has words for numbers too, but has a time, an id like the others, or words that recur.
+    """
+    if len(body) < 2:
         return False
-    cells = body[0].cells[:JUDGED_COLUMNS]
-    numeric = [cell for index, cell in enumerate(cells) if index in kinds]
-    others = [cell for index, cell in enumerate(cells) if index not in kinds]
-    has_unit = "word" in map(kind_of, numeric) or ("-" in numeric and "" in cells)
-    return has_unit and not any(map(is_number, numeric)) and set(others) <= {"", "-"}
+    cells, rest = body[0].cells[:JUDGED_COLUMNS], [row.cells for row in body[1:] if row.cells != body[0].cells]
+    if all(_RULE.fullmatch(cell) for cell in cells if cell) or (
+        cells[0].startswith("#") and not body[-1].cells[0].startswith("#")
+    ):
+        return not fit_of(cells, kinds)[0]
+    held, misfits = fit_of(["" if cell == "1" else cell for cell in cells], kinds)  # 1 is also the unit of a ratio.
+    times = [kind_of(cell) for index, cell in enumerate(cells) if kinds.get(index) == "time"]
+    others = {index: cell for index, cell in enumerate(cells) if index not in kinds and cell not in ("", "-")}
+    if len(cells) < 2 or "time" in times or body[1].cells == body[0].cells:
+        return False
+    if "word" in times:
+        return misfits > held
+    if held or "1" in cells or not (misfits or ("-" in cells and "" in cells and not others)):
+        return False
+    if not others and _are_units(body[0]):
+        return True
+    data = [row for row in rest[_MOST_SUBHEADS * (len(rest) > 2 * _MOST_SUBHEADS) :] if len(row) >= len(cells)]
+    words = [(index, cell) for index, cell in enumerate(cells) if index in kinds and kind_of(cell) == "word"]
+    is_id = any(shape_of(row[index]) == shape_of(cell) for index, cell in others.items() for row in data)
+    return not is_id and not any(row[index] == cell for index, cell in words for row in data)
 
 
 def _numbers_the_columns(row: Row, body: Sequence[Row]) -> bool:

@@ -2,11 +2,25 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from spark_midiv.errors import InputError
 from spark_midiv.sources.settings import SEPARATORS, SPACES, ReadSettings
+from spark_midiv.sources.shaping.names import folded
 from spark_midiv.sources.text.dialect import Dialect, Grammar
-from spark_midiv.sources.text.header import JUDGED_COLUMNS, Row, find_header, hits, is_like, kind_of, later, width_of
+from spark_midiv.sources.text.header import (
+    JUDGED_COLUMNS,
+    Row,
+    find_header,
+    fit_of,
+    hits,
+    is_like,
+    kind_of,
+    kinds_of,
+    later,
+    width_of,
+)
+from spark_midiv.sources.text.margins import title_labels
 
 MAX_COLUMNS = 20_000
 _MOST_SEPARATORS = 2_000_000
@@ -33,8 +47,21 @@ def sniff(lines: Sequence[str], told: ReadSettings, wanted: Collection[str], pat
     body = rows[first:]
     names = _names(header.cells if header else [""] * width_of(body), body)
     above = lines[: rows[first - 1].last_line if header else body[0].line - 1]
-    is_data_like = any(is_like(row, body) for row in rows[:first]) or (top > 0 and not hint)
-    return Dialect(grammar, names, header.line if header else 0, tuple(above), is_data_like)
+    if names[0].startswith("#") and folded(names[0]) not in wanted and folded(names[0][1:]) in wanted:
+        names = (names[0][1:], *names[1:])
+    kinds = kinds_of(body, width_of(body)) if body else {}
+    dialect = Dialect(grammar, names, header.line if header else 0, tuple(above), tuple(kinds.items()))
+    recurring = frozenset(line for line in above if not _could_be_data(line, dialect, body))
+    titles = [line for line in above[: dialect.header_line - 1 if header else None] if line in recurring]
+    return replace(dialect, recurring=recurring, titles=title_labels(titles, lines[len(above) :][:_ROWS], dialect))
+
+
+def _could_be_data(line: str, dialect: Dialect, body: Sequence[Row]) -> bool:
+    cells = dialect.grammar.split(line)
+    if cells is None or dialect.fitted(cells) is None or not line.strip(dialect.blank) or line.startswith("#"):
+        return False
+    held, misfits = fit_of(cells, dict(dialect.kinds))
+    return held > misfits if held or misfits else is_like(Row(0, 0, cells), body)
 
 
 def _too_wide(path: str) -> InputError:
