@@ -1,5 +1,6 @@
 """What kind of Spark a session belongs to."""
 
+import math
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -20,3 +21,15 @@ def cores_of(spark: "SparkSession") -> int:
     """Return how many tasks to plan for. Spark Connect does not tell, and a cluster's executors may be yet to come."""
     known = 0 if is_connect(spark) else spark.sparkContext.defaultParallelism
     return known if is_local(spark) else max(known, _LEAST_CORES_OF_A_CLUSTER)
+
+
+def tasks_for(spark: "SparkSession", merited: float, at_least: float = 1) -> int:
+    """Return a number of tasks for work that would fill ``merited`` of the smallest that are worth starting.
+
+    One machine gains nothing from more tasks than cores. Elsewhere the cores are unknown or yet to come, so the number
+    of tasks and their size grow together. Memory may call for ``at_least`` so many, which then come in whole waves.
+    """
+    cores = 1 if is_connect(spark) else spark.sparkContext.defaultParallelism
+    useful = cores if is_local(spark) else max(cores, math.ceil(2 * math.sqrt(merited)))
+    wave = max(1, min(useful, int(merited)))
+    return wave * max(1, math.ceil(at_least / wave))

@@ -1,5 +1,6 @@
 """Turn Arrow columns into small whole numbers, and count those."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -158,7 +159,8 @@ def narrow(numbers: Codes) -> Codes:
 
 def split_rows(codes: Codes, size: int) -> list[IntArray]:
     """Return the rows that hold each code."""
-    return np.split(np.argsort(narrow(codes), kind="stable"), np.cumsum(add_up(codes, size))[:-1])
+    order = np.argsort(narrow(codes), kind="stable")
+    return [order[start:end] for start, end in pairwise(offsets(add_up(codes, size)).tolist())]
 
 
 def _compact(codes: Codes, size: int) -> tuple[Codes, IntArray]:

@@ -7,7 +7,8 @@ from pyspark.sql import DataFrame
 
 from spark_midiv.counting.batches import Roles, rebatched
 from spark_midiv.counting.results import Counter, run_task
-from spark_midiv.counting.scan import BLOCK_SCHEMA
+from spark_midiv.counting.scan import BLOCK_SCHEMA, as_batches
+from spark_midiv.sources.samples import POSITION, Samples
 
 
 class ArrowFeed:
@@ -23,7 +24,13 @@ class ArrowFeed:
         rows = self._rows
 
         def count(pieces: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for block in run_task(make_counter(), rebatched(pieces, rows)):
-                yield pa.RecordBatch.from_pylist([block._asdict()])
+            return as_batches(run_task(make_counter(), rebatched(pieces, rows)))
 
         return self._frame.select(*make_counter().needs()).mapInArrow(count, BLOCK_SCHEMA)
+
+
+def sorted_feed(samples: Samples, roles: Roles) -> ArrowFeed:
+    together = samples.frame.repartition(*roles.keys) if roles.keys else samples.frame.repartition(1)
+    feed = ArrowFeed(together.sortWithinPartitions(*roles.keys, POSITION), roles, None)
+    feed.name = "sorted"
+    return feed

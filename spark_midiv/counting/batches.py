@@ -106,10 +106,20 @@ def by_fleet(columns: Batch | pa.Table) -> Iterator[tuple[str, Rows]]:
     if GROUP not in (columns.column_names if isinstance(columns, pa.Table) else columns):
         yield EVERY_GROUP, slice(None)
         return
-    column = columns[GROUP].combine_chunks() if isinstance(columns, pa.Table) else columns[GROUP]
+    codes, fleets = _fleets(columns[GROUP].combine_chunks() if isinstance(columns, pa.Table) else columns[GROUP])
+    yield from zip(fleets, split_rows(codes, len(fleets)), strict=True)
+
+
+def coded_fleets(keys: pa.Table) -> Coded:
+    """Return each key's place in a list of the fleets that occur."""
+    if GROUP not in keys.column_names:
+        return Coded(np.zeros(len(keys), np.uint8), [EVERY_GROUP])
+    return _fleets(keys[GROUP].combine_chunks())
+
+
+def _fleets(column: pa.Array) -> Coded:
     codes, groups = without_unused(encode_keys({GROUP: column}, len(column)))
-    for group, rows in zip(groups[GROUP].to_pylist(), split_rows(codes, len(groups)), strict=True):
-        yield fleet_name(_group_text(group)), rows
+    return Coded(codes, [fleet_name(_group_text(group)) for group in groups[GROUP].to_pylist()])
 
 
 def _group_text(group: Any) -> str | None:

@@ -1,62 +1,91 @@
 """From the profiles of a fleet to its grid."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from spark_midiv.counting.arrays import add_up
 from spark_midiv.counting.batches import Roles
+from spark_midiv.counting.notes import Remarks
 from spark_midiv.counting.profiles import Cuts, NumberProfile, Profiles, TextProfile, order_name, transition_of
 from spark_midiv.settings import Settings
 from spark_midiv.stats import binning, order
 from spark_midiv.stats.cells import Bins, Grid, IntArray, OrderView
+from spark_midiv.stats.headroom import with_headroom
+from spark_midiv.stats.wild import wild_values
 
 
 class Choice(NamedTuple):
-    """A fleet's grid. ``pooled`` says how many samples share the other cell, for each column that has any there.
+    """A fleet's grid. If it ``is_coarse``, the fleet has to be profiled again, with these ``cuts``."""
 
-    If it ``is_coarse``, the fleet has to be profiled again, with these ``cuts``.
-    """
-
-    grid: Grid
-    pooled: dict[int, int]
+    grid: Grid | None
+    remarks: Remarks
     cuts: Cuts
     is_coarse: bool
 
 
-def choose_grids(parts: Iterable[Profiles], roles: Roles, settings: Settings) -> Iterator[tuple[str, Choice]]:
-    """Merge the profiles of parts of the input, and yield each fleet's choice."""
-    fleets: dict[str, dict[str, Any]] = {}
-    for part in parts:
-        for (fleet, name), profile in part.items():
-            own = fleets.setdefault(fleet, {})
-            if name in own:
-                own[name].merge(profile)
-            else:
-                own[name] = profile
-    return ((fleet, _choose(fleets.pop(fleet), roles, settings)) for fleet in sorted(fleets))
+@dataclass(frozen=True)
+class Chooser:
+    """Without ``settings`` it chooses no grids, and only makes remarks."""
+
+    roles: Roles
+    settings: Settings | None
+
+    def choices(self, profiles: Profiles) -> Iterator[tuple[str, Choice]]:
+        """Yield each fleet's choice, given its whole profiles."""
+        fleets: dict[str, dict[str, Any]] = {}
+        for (part, name), profile in profiles.items():
+            fleets.setdefault(part.fleet, {})[name] = profile
+        return ((fleet, self._choose(fleets[fleet])) for fleet in sorted(fleets))
+
+    def _choose(self, profiles: dict[str, Any]) -> Choice:
+        roles, settings, remarks = self.roles, self.settings, Remarks()
+        for column, name in enumerate(roles.values):
+            whole = None if name in roles.texts else profiles[name].whole()
+            if whole and (found := wild_values(whole.lows, whole.highs, whole.counts)):
+                remarks.wild[column] = {wild.value: wild for wild in found}
+        if settings is None:
+            return Choice(None, remarks, {}, False)
+
+        bins, totals = zip(*(bins_of(profiles[name], settings) for name in roles.values), strict=True)
+        grid = binning.make_grid(bins, totals, settings.preset == "paper")
+        if roles.ordered:
+            columns = enumerate(zip(bins, totals, strict=True))
+            views = (view for column, own in columns for view in _order_views(profiles, roles, column, *own))
+            grid = replace(grid, orders=tuple(views))
+        texts = (column for column, one in enumerate(bins) if one.kind == "categories")
+        remarks.pooled = +Counter({column: int(totals[column][bins[column].extra("other")]) for column in texts})
+        numbers = (name for name, profile in profiles.items() if isinstance(profile, NumberProfile))
+        cuts = {name: own for name in numbers if (own := profiles[name].finer_cuts())}
+        return Choice(grid, remarks, cuts, any(own != profiles[name].cuts for name, own in cuts.items()))
 
 
-def _choose(profiles: dict[str, Any], roles: Roles, settings: Settings) -> Choice:
-    bins, totals = zip(*(profiles[name].choose(settings) for name in roles.values), strict=True)
-    grid = binning.make_grid(bins, totals, settings.preset == "paper")
-    if roles.ordered:
-        columns = enumerate(zip(bins, totals, strict=True))
-        views = (view for column, own in columns for view in _order_views(profiles, roles, column, *own, settings))
-        grid = replace(grid, orders=tuple(views))
-    texts = (column for column, one in enumerate(bins) if one.kind == "categories")
-    others = {column: int(totals[column][bins[column].extra("other")]) for column in texts}
-    numbers = (name for name, profile in profiles.items() if isinstance(profile, NumberProfile))
-    cuts = {name: own for name in numbers if (own := profiles[name].finer_cuts())}
-    is_coarse = any(own != profiles[name].cuts for name, own in cuts.items())
-    return Choice(grid, {column: samples for column, samples in others.items() if samples}, cuts, is_coarse)
+def bins_of(profile: NumberProfile | TextProfile, settings: Settings) -> tuple[Bins, IntArray]:
+    """Return a column's bins, and its count in each cell."""
+    if isinstance(profile, TextProfile):
+        bins = _category_bins(profile)
+        kept = [profile.counts[text] for text in bins.points]
+        return bins, np.array([*kept, profile.total - sum(kept), profile.missing])
+    whole = profile.whole()
+    bins = binning.numeric_bins(whole.lows, whole.counts, whole.shift == 0, settings.bins)
+    if settings.lookback and settings.bins is None and (finite := np.isfinite(whole.lows)).any():
+        bins = with_headroom(bins, *order.quantiles(whole.lows[finite], whole.counts[finite], [0.05, 0.95]).tolist())
+    totals = add_up(bins.assign(whole.lows), bins.size, whole.counts)
+    totals[bins.extra("missing")] = profile.missing
+    return bins, totals
 
 
-def _order_views(
-    profiles: dict[str, Any], roles: Roles, column: int, bins: Bins, totals: IntArray, settings: Settings
-) -> list[OrderView]:
+def _category_bins(profile: TextProfile) -> Bins:
+    return binning.category_bins(list(profile.counts), list(profile.counts.values()), profile.total)
+
+
+def _order_views(profiles: dict[str, Any], roles: Roles, column: int, bins: Bins, totals: IntArray) -> list[OrderView]:
     name = roles.values[column]
     if name in roles.texts:
-        common, _ = profiles.get(order_name(name, 1), TextProfile()).choose(settings)
+        common = _category_bins(profiles.get(order_name(name, 1), TextProfile()))
         return [order.transition_view(column, bins, map(transition_of, common.points))]
     values = profiles[name].whole()
     rounding = order.rounding_of(values.lows, values.counts)

@@ -20,6 +20,7 @@ from spark_midiv.counting.batches import Batch, Roles, by_fleet, weights_of
 from spark_midiv.counting.lookup import column_cells, grid_of
 from spark_midiv.counting.partials import Combiner, Partial
 from spark_midiv.counting.results import Counts, Kind, Result
+from spark_midiv.counting.strays import NO_STRAYS, Strays, are_strays, strays_of
 from spark_midiv.stats.cells import Grid, IntArray, View
 
 _MAX_BACKLOG_BYTES = 2**27
@@ -52,7 +53,9 @@ class CellCounter:
         return self._roles.names
 
     def add(self, batch: Batch) -> Iterator[Result]:
-        sequences, cells, weights = self._locate(batch)
+        (sequences, cells, weights), strays = self._locate(batch)
+        if len(strays):
+            yield from self._combine(Partial.of_strays(sequences.values, strays))
         if len(cells) == 1:
             yield from self._combine(Partial.of_batch(sequences, cells[0], int(cells[0].max()) + 1, weights))
             return
@@ -67,13 +70,20 @@ class CellCounter:
             yield from self._count_backlog()
         yield from ((Kind.COUNTS, Counts(partial)) for partial in self._combiner.flush())
 
-    def _locate(self, batch: Batch) -> _Located:
+    def _locate(self, batch: Batch) -> tuple[_Located, Strays]:
         fleets = [(grid, rows) for fleet, rows in by_fleet(batch) if (grid := grid_of(self._grids, fleet))]
-        cells = [
-            column_cells(self._roles, name, batch[name], [(grid.bins[column], rows) for grid, rows in fleets])
-            for column, name in enumerate(self._roles.values)
-        ]
-        return _Located(self._roles.sequences(batch), cells, weights_of(batch))
+        located, strays = _Located(self._roles.sequences(batch), [], weights_of(batch)), [NO_STRAYS]
+        for column, name in enumerate(self._roles.values):
+            own = [(grid.bins[column], rows) for grid, rows in fleets]
+            located.cells.append(cells := column_cells(self._roles, name, batch[name], own))
+            stray = np.zeros(len(cells), bool)
+            for bins, rows in own:
+                stray[rows] = are_strays(bins, cells[rows])
+            if len(found := np.flatnonzero(stray)):
+                codes, values = located.sequences.codes[found], batch[name].take(found)
+                weights = None if located.weights is None else located.weights[found]
+                strays.append(strays_of(column, codes, values, weights, is_text=name in self._roles.texts))
+        return located, np.concatenate(strays)
 
     def _combine(self, partial: Partial) -> Iterator[Result]:
         yield from ((Kind.COUNTS, Counts(total)) for total in self._combiner.add(partial))

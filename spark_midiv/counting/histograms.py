@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spark_midiv.stats.cells import Grid, IntArray
+from spark_midiv.stats.coverage import Coverage
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 FLEET = "fleet"
 N_SAMPLES = "n_samples"
 COUNTS = "counts"
+STRAYS = "strays"
+"""Values that the histogram cannot name, packed for `strays.particulars`; null where there are none."""
 
 EVERY_GROUP = "*"
 """The fleet of an input with no group column. A grid or a fit under this name serves any group."""
@@ -31,13 +34,17 @@ def group_text(fleet: str) -> str | None:
 
 @dataclass(frozen=True)
 class Histograms:
-    """A row per sequence: its keys, ``FLEET``, ``N_SAMPLES`` and ``COUNTS`` (null where its group has no grid)."""
+    """A row per sequence: its keys, ``FLEET``, ``N_SAMPLES``, ``COUNTS`` (null if its group has no grid), ``STRAYS``.
+
+    ``grids`` parses a grid when it is asked for one, and is cheap to send to tasks. ``coverage`` comes with --volume.
+    """
 
     frame: "DataFrame"
     grids: Mapping[str, Grid]
     feed: str
     scans: int
     warnings: tuple[str, ...] = ()
+    coverage: Coverage | None = None
 
 
 def pack(counts: IntArray) -> list[bytes]:

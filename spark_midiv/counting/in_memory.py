@@ -10,10 +10,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from spark_midiv.counting.batches import Roles, rebatched
-from spark_midiv.counting.choice import choose_grids
+from spark_midiv.counting.choice import Chooser
+from spark_midiv.counting.counters import counter, surveyor
 from spark_midiv.counting.histograms import EVERY_GROUP
-from spark_midiv.counting.ordered import OrderedCounter, counter, surveyor
-from spark_midiv.counting.profiles import Cuts
+from spark_midiv.counting.ordered import OrderedCounter
+from spark_midiv.counting.profiler import Focus, add_profiles
+from spark_midiv.counting.profiles import Profiles
 from spark_midiv.counting.results import Counter, Kind, results_of
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import POSITION, WEIGHT
@@ -50,13 +52,15 @@ def count_arrays(
 
 def grid_for(samples: Arrays, settings: Settings | None = None) -> Grid:
     roles, table = _as_table(samples)
-    cuts: dict[str, Cuts] = {}
+    focus = Focus()
     while True:
-        profiles = scan_tables([table], partial(surveyor, roles, cuts), roles.batch_rows)[Kind.PROFILES]
-        ((_, choice),) = choose_grids(profiles, roles, settings or Settings())
-        if not choice.is_coarse:
+        whole: Profiles = {}
+        for part in scan_tables([table], partial(surveyor, roles, focus), roles.batch_rows)[Kind.PROFILES]:
+            add_profiles(whole, part, {})
+        ((_, choice),) = Chooser(roles, settings or Settings()).choices(whole)
+        if choice.grid and not choice.is_coarse:
             return choice.grid
-        cuts = {EVERY_GROUP: choice.cuts}
+        focus = Focus(cuts={EVERY_GROUP: choice.cuts})
 
 
 def histograms_on(grid: Grid, samples: Arrays) -> IntArray:

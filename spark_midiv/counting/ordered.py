@@ -1,6 +1,6 @@
 """Both scans with order: beside a counter of samples, one that takes the links between them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
@@ -10,15 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from spark_midiv.counting.arrays import Codes, add_up, changes, encode, pair_codes, ranges, tally
-from spark_midiv.counting.batches import Batch, Roles, by_fleet
-from spark_midiv.counting.counter import CellCounter
+from spark_midiv.counting.batches import Batch, Roles, Rows, by_fleet
 from spark_midiv.counting.lookup import coded_cells, grid_of, number_cells
 from spark_midiv.counting.partials import Combiner, Partial
-from spark_midiv.counting.profiles import Cuts, order_name, transition_text
+from spark_midiv.counting.profiler import Focus, Profiler
+from spark_midiv.counting.profiles import order_name, transition_text
 from spark_midiv.counting.results import Counter, Counts, Kind, Result, Unordered
 from spark_midiv.counting.runs import Linker, Links, Runs, stitched
-from spark_midiv.counting.survey import Profiler, Survey
-from spark_midiv.sources.samples import GROUP, POSITION
 from spark_midiv.stats import order
 from spark_midiv.stats.cells import Bins, Grid, OrderView
 
@@ -42,7 +40,7 @@ class OrderedCounter:
 
     def add(self, batch: Batch) -> Iterator[Result]:
         yield from self._take(self._linker.add(Runs.of_batch(self._roles, batch)))
-        yield from self._samples.add({name: column for name, column in batch.items() if name != POSITION})
+        yield from self._samples.add(batch)
 
     def finish(self) -> Iterator[Result]:
         yield from self._take(self._linker.finish())
@@ -63,40 +61,28 @@ class OrderedCounter:
             yield from self._links.add(one) if isinstance(one, Links) else [(Kind.ENDS, one)]
 
 
-def surveyor(roles: Roles, cuts: Mapping[str, Cuts]) -> Counter:
-    """Return a task's counter for the scan that profiles."""
-    survey = Survey(roles, cuts)
-    return OrderedCounter(roles, survey, StepSurvey(roles, cuts)) if roles.ordered else survey
-
-
-def counter(roles: Roles, grids: Mapping[str, Grid]) -> Counter:
-    """Return a task's counter for the scan that knows the grids."""
-    cells = CellCounter(roles, grids)
-    return OrderedCounter(roles, cells, StepCounter(grids)) if roles.ordered else cells
-
-
 class StepSurvey:
     """Profiles each numeric column's steps, and each other column's transitions."""
 
-    def __init__(self, roles: Roles, cuts: Mapping[str, Cuts]) -> None:
-        self._roles, self._profiler = roles, Profiler(cuts)
+    def __init__(self, roles: Roles, focus: Focus) -> None:
+        self._roles, self._profiler = roles, Profiler(focus)
 
     def add(self, links: Links) -> Iterator[Result]:
-        for fleet, own in _by_fleet(links):
+        for part, own in _split(links, self._profiler.parts):
             for lag in order.lags_for(len(self._roles.values)):
                 new = own.are_new(lag, slice(lag, None))
                 weights = None if own.runs.weights is None else own.runs.weights[lag:][new]
                 for name, column in zip(self._roles.values, own.runs.values, strict=True):
                     if name not in self._roles.texts:
-                        profile = self._profiler.of(fleet, order_name(name, lag), is_text=False)
+                        profile = self._profiler.of(part, order_name(name, lag), is_text=False)
                         profile.add(order.steps_at(column, lag)[new], weights)
                     elif lag == 1:
-                        profile = self._profiler.of(fleet, order_name(name, lag), is_text=True)
+                        profile = self._profiler.of(part, order_name(name, lag), is_text=True)
                         profile.add(*_transitions(column, new, weights))
         return self._profiler.overflow()
 
     def finish(self) -> Iterator[Result]:
-        return self._profiler.flush()
+        return self._profiler.finish()
 
 
 class StepCounter:
@@ -106,7 +92,7 @@ class StepCounter:
         self._grids, self._combiner = grids, Combiner()
 
     def add(self, links: Links) -> Iterator[Result]:
-        for fleet, own in _by_fleet(links):
+        for fleet, own in _split(links, by_fleet):
             if (grid := grid_of(self._grids, fleet)) and grid.orders:
                 for partial in _count(own, grid):
                     yield from ((Kind.COUNTS, Counts(total)) for total in self._combiner.add(partial))
@@ -115,16 +101,17 @@ class StepCounter:
         return ((Kind.COUNTS, Counts(total)) for total in self._combiner.flush())
 
 
-def _by_fleet(links: Links) -> Iterator[tuple[str, Links]]:
+def _split(links: Links, parts: Callable[[pa.Table], Iterable[tuple[Any, Rows]]]) -> Iterator[tuple[Any, Links]]:
+    """Yield the links of each of the ``parts`` that sequences fall into by their keys."""
     runs = links.runs
-    if GROUP not in runs.keys.column_names:
-        yield from ((fleet, links) for fleet, _ in by_fleet(runs.keys))
-        return
     firsts = np.flatnonzero(changes(runs.codes))
     lengths = np.diff(firsts, append=len(runs))
-    for fleet, sequences in by_fleet(runs.keys.take(runs.codes[firsts])):
-        rows = ranges(firsts[sequences], lengths[sequences])
-        yield fleet, Links(runs.take(rows), links.counted[rows])
+    for part, sequences in parts(runs.keys.take(runs.codes[firsts])):
+        if isinstance(sequences, slice):
+            yield part, links
+        else:
+            rows = ranges(firsts[sequences], lengths[sequences])
+            yield part, Links(runs.take(rows), links.counted[rows])
 
 
 def _transitions(column: pa.DictionaryArray, new: Any, weights: Codes | None) -> tuple[Any, Codes]:

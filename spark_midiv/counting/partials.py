@@ -1,7 +1,7 @@
 """Histograms of a part of the rows, which add up in any order."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +22,7 @@ from spark_midiv.counting.arrays import (
     unite_keys,
 )
 from spark_midiv.counting.batches import Rows, by_fleet
+from spark_midiv.counting.strays import NO_STRAYS, Strays, reduced
 from spark_midiv.stats.cells import IntArray
 
 _ENTRIES_IN_A_KEY = 12
@@ -38,6 +39,7 @@ class Partial:
     lengths: Codes
     cells: Codes
     counts: Codes
+    strays: Strays = field(default_factory=lambda: NO_STRAYS)
 
     @classmethod
     def count(cls, sequences: Coded, cells: Codes, width: int, weights: Codes | None) -> "Partial":
@@ -64,7 +66,19 @@ class Partial:
     def total(cls, partials: list["Partial"]) -> "Partial":
         """Add partial histograms up, leaving a row for each distinct key."""
         each, keys = unite_keys([partial.keys for partial in partials])
-        places, whole = np.concatenate(each), cls._stacked(keys, partials)
+        strays = np.concatenate([_moved(partial.strays, own) for partial, own in zip(partials, each, strict=True)])
+        return replace(cls._added(keys, np.concatenate(each), partials), strays=reduced(strays))
+
+    @classmethod
+    def of_strays(cls, keys: pa.Table, strays: Strays) -> "Partial":
+        """Return no counts, but the strays of those keys that have any."""
+        used, rows = np.unique(strays["row"], return_inverse=True)
+        strays["row"], nothing = rows, np.zeros(0, np.uint8)
+        return cls(keys.take(used), np.zeros(len(used), np.uint8), nothing, nothing, strays)
+
+    @classmethod
+    def _added(cls, keys: pa.Table, places: Codes, partials: list["Partial"]) -> "Partial":
+        whole = cls._stacked(keys, partials)
         width = int(whole.cells.max(initial=0)) + 1
         if len(whole.cells) <= _LOAD_AT_ONCE or len(keys) * width <= _LOAD_AT_ONCE:
             return cls.count(Coded(np.repeat(places, whole.lengths), keys), whole.cells, width, whole.counts)
@@ -96,7 +110,7 @@ class Partial:
 
     @property
     def load(self) -> int:
-        return len(self.cells) + _ENTRIES_IN_A_KEY * len(self.keys)
+        return len(self.cells) + _ENTRIES_IN_A_KEY * (len(self.keys) + len(self.strays))
 
     def by_fleet(self) -> Iterator[tuple[str, Rows, Rows]]:
         """Yield each fleet with its rows and its entries."""
@@ -104,10 +118,16 @@ class Partial:
         for fleet, rows in by_fleet(self.keys):
             yield fleet, rows, rows if isinstance(rows, slice) else self._entries(rows, starts)
 
-    def take(self, rows: Rows, entries: Rows) -> "Partial":
+    def take(self, rows: Rows, entries: Rows | None = None) -> "Partial":
         # A slice of a table would be pickled with all that it was cut from.
-        keys = self.keys.take(np.arange(*rows.indices(len(self.keys))) if isinstance(rows, slice) else rows)
-        return Partial(keys, self.lengths[rows], self.cells[entries], self.counts[entries])
+        rows = np.arange(*rows.indices(len(self.keys))) if isinstance(rows, slice) else rows
+        entries = self._entries(rows, offsets(self.lengths)) if entries is None else entries
+        strays = self.strays
+        if len(strays):
+            places = np.full(len(self.keys), -1)
+            places[rows] = np.arange(len(rows))
+            strays = _moved(strays[places[strays["row"]] >= 0], places)
+        return Partial(self.keys.take(rows), self.lengths[rows], self.cells[entries], self.counts[entries], strays)
 
     def pieces(self, rows: int) -> Iterator["Partial"]:
         """Yield runs of at most so many rows."""
@@ -146,6 +166,12 @@ class Combiner:
             self._held = [Partial.total(self._held)]
             self._load = self._held[0].load
             pa.default_memory_pool().release_unused()
+
+
+def _moved(strays: Strays, places: Codes) -> Strays:
+    moved = strays.copy()
+    moved["row"] = places[strays["row"]]
+    return moved
 
 
 def _runs(lengths: IntArray) -> Iterator[tuple[int, int]]:

@@ -3,16 +3,13 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spark_midiv.counting.arrays import Codes, add_up, split_rows
+from spark_midiv.counting.arrays import Codes, split_rows
 from spark_midiv.counting.buckets import Buckets, Floats
-from spark_midiv.settings import Settings
-from spark_midiv.stats import binning
-from spark_midiv.stats.cells import Bins, IntArray
 
 _CROWDED_SHARE = 1 / 16
 """A bucket with more of the samples would fill two ranges or more."""
@@ -83,14 +80,6 @@ class NumberProfile:
         near = np.convolve(crowded, np.ones(2 * _NEIGHBOURS + 1), "same") > 0
         return tuple(np.union1d(self.cuts, whole.lows[1:][near[1:] != near[:-1]]).tolist())
 
-    def choose(self, settings: Settings) -> tuple[Bins, IntArray]:
-        """Return the column's bins, and its count in each cell."""
-        whole = self.whole()
-        bins = binning.numeric_bins(whole.lows, whole.counts, whole.shift == 0, settings.bins)
-        totals = add_up(bins.assign(whole.lows), bins.size, whole.counts)
-        totals[bins.extra("missing")] = self.missing
-        return bins, totals
-
 
 @dataclass
 class TextProfile:
@@ -117,15 +106,16 @@ class TextProfile:
         self.total += other.total
         self.missing += other.missing
 
-    def choose(self, settings: Settings) -> tuple[Bins, IntArray]:
-        """Return the column's bins, and its count in each cell."""
-        bins = binning.category_bins(list(self.counts), list(self.counts.values()), self.total)
-        kept = [self.counts[text] for text in bins.points]
-        return bins, np.array([*kept, self.total - sum(kept), self.missing])
+
+class Part(NamedTuple):
+    """Rows that are profiled together: a fleet's, or those of one of its periods."""
+
+    fleet: str
+    period: int | None = None
 
 
-Profiles = dict[tuple[str, str], Any]
-"""A `NumberProfile` or a `TextProfile` by fleet and name: a value column's, or one that `order_name` gives."""
+Profiles = dict[tuple[Part, str], Any]
+"""A `NumberProfile` or a `TextProfile` by part and name: a value column's, or one that `order_name` gives."""
 
 
 def order_name(column: str, lag: int) -> str:

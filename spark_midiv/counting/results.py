@@ -23,6 +23,11 @@ class Kind(IntEnum):
     """The first and last rows of runs, which have yet to be stitched to their neighbours."""
     UNORDERED = 5
     """Runs of one sequence overlap, so the rows have to be sorted."""
+    PERIODS = 6
+    """The starts of each fleet's first periods."""
+    COVERAGE = 7
+    DIRECTIONS = 8
+    """How often each column falls, stays and rises in the task's first rows."""
 
 
 class Unordered(Exception):
@@ -40,10 +45,13 @@ Result = tuple[Kind, Any]
 
 
 class Block(NamedTuple):
-    """A packed result. ``end`` is how many bytes its task has handed back so far, these included."""
+    """A packed result, of so many ``items``: sequences or profiles.
+
+    ``end`` is how many bytes that the driver may want its task has handed back so far, these included.
+    """
 
     kind: int
-    sequences: int
+    items: int
     end: int
     payload: bytes
 
@@ -67,8 +75,9 @@ def as_packed(results: Iterable[Result]) -> Iterator[Block]:
     end = 0
     for kind, result in results:
         payload = pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
-        end += len(payload)
-        yield Block(int(kind), len(result.partial.keys) if kind == Kind.COUNTS else 0, end, payload)
+        end += 0 if kind == Kind.ENDS else len(payload)
+        items = len(result.partial.keys) if kind == Kind.COUNTS else len(result) if kind == Kind.PROFILES else 0
+        yield Block(int(kind), items, end, payload)
 
 
 def results_of(counter: Counter, batches: Iterable[Batch]) -> Iterator[Result]:

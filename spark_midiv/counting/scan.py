@@ -1,9 +1,10 @@
 """Run one scan, and find out what its tasks handed back."""
 
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import reduce
 from typing import TYPE_CHECKING, Any, Protocol
 
 import pyarrow as pa
@@ -12,7 +13,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import BinaryType, LongType, StructField, StructType, TimestampType
 
-from spark_midiv.counting.results import Block, Counter, Kind
+from spark_midiv.counting.results import Block, Counter, Kind, Unordered
 from spark_midiv.errors import Unreadable
 
 if TYPE_CHECKING:
@@ -41,54 +42,65 @@ class Share:
 
     blocks: int = 0
     size: int = 0
-    sequences: int = 0
+    items: int = 0
     payloads: tuple[bytes, ...] = ()
+
+    def add(self, blocks: int, size: int, items: int) -> None:
+        self.blocks, self.size, self.items = self.blocks + blocks, self.size + size, self.items + items
 
 
 class Scan:
     """A finished scan, whose results stay cached until ``stack`` closes."""
 
     def __init__(self, feed: Feed, make_counter: Callable[[], Counter], stack: ExitStack) -> None:
-        self._blocks = feed.blocks(make_counter).persist()
+        self._cached: list[DataFrame] = []
         stack.callback(self.release)
         self.shares = {kind: Share() for kind in Kind}
-        if feed.tasks is not None and feed.tasks <= _FEW_TASKS:
-            self._take_small_results(MAX_DRIVER_BYTES // max(feed.tasks, 1))
+        blocks = feed.blocks(make_counter)
+        self.spark = blocks.sparkSession
+        self.extend(blocks, feed.tasks)
+
+    def extend(self, blocks: DataFrame, tasks: int | None) -> None:
+        """Run some tasks, and add their results; or raise what any of them met."""
+        self._cached.append(blocks.persist())
+        if tasks is not None and tasks <= _FEW_TASKS:
+            self._take_small_results(blocks, MAX_DRIVER_BYTES // max(tasks, 1))
         else:
-            self._take_totals()
-        if reasons := self.on_driver(Kind.REFUSED):
+            self._take_totals(blocks)
+        if reasons := list(self.results(Kind.REFUSED)):
             raise Unreadable(min(reasons))
+        if self.shares[Kind.UNORDERED].blocks:
+            raise Unordered
 
     def release(self) -> None:
-        self._blocks.unpersist()
+        for blocks in reversed(self._cached):
+            blocks.unpersist()
 
     def frame(self, kind: Kind) -> DataFrame:
-        return self._blocks.where(F.col("kind") == int(kind)).select("payload")
+        return reduce(lambda one, other: one.union(other), self._cached).where(f"kind = {kind:d}").select("payload")
 
     def on_driver(self, kind: Kind) -> list[Any] | None:
         """Return the results of one kind, or None if they are too large for the driver."""
+        return None if self.shares[kind].size > MAX_DRIVER_BYTES else list(self.results(kind))
+
+    def results(self, kind: Kind) -> Iterator[Any]:
+        """Yield the results of one kind, without the driver holding all of them if they are large."""
         share = self.shares[kind]
-        if share.size > MAX_DRIVER_BYTES:
-            return None
-        are_here = len(share.payloads) == share.blocks
-        payloads = share.payloads if are_here else [row.payload for row in self.frame(kind).collect()]
-        return [pickle.loads(payload) for payload in payloads]
+        if len(share.payloads) == share.blocks:
+            return map(pickle.loads, share.payloads)
+        rows = self.frame(kind).collect() if share.size <= MAX_DRIVER_BYTES else self.frame(kind).toLocalIterator()
+        return (pickle.loads(row.payload) for row in rows)
 
-    def _take_small_results(self, bytes_per_task: int) -> None:
-        small = F.when(F.col("end") <= bytes_per_task, F.col("payload"))
-        for kind, sequences, size, payload in self._blocks.select(
-            "kind", "sequences", F.length("payload"), small
-        ).collect():
-            share = self.shares[kind]
-            share.blocks += 1
-            share.size += size
-            share.sequences += sequences
-            share.payloads += () if payload is None else (payload,)
+    def _take_small_results(self, blocks: DataFrame, bytes_per_task: int) -> None:
+        small = f"IF(`end` <= {bytes_per_task} AND kind != {Kind.ENDS:d}, payload, NULL)"
+        for kind, items, size, payload in blocks.selectExpr("kind", "items", "length(payload)", small).collect():
+            self.shares[kind].add(1, size, items)
+            self.shares[kind].payloads += () if payload is None else (payload,)
 
-    def _take_totals(self) -> None:
-        totals = self._blocks.groupBy("kind").agg(F.count("kind"), F.sum(F.length("payload")), F.sum("sequences"))
+    def _take_totals(self, blocks: DataFrame) -> None:
+        totals = blocks.groupBy("kind").agg(F.count("kind"), F.sum(F.length("payload")), F.sum("items"))
         for kind, *figures in totals.collect():
-            self.shares[kind] = Share(*figures)
+            self.shares[kind].add(*figures)
 
 
 def arrow_field(field: StructField) -> pa.Field:
@@ -99,6 +111,10 @@ def arrow_field(field: StructField) -> pa.Field:
 
 def as_blocks(spark: SparkSession, blocks: "RDD[Block]") -> DataFrame:
     return spark.createDataFrame(blocks.map(tuple), BLOCK_SCHEMA, verifySchema=False)
+
+
+def as_batches(blocks: Iterable[Block]) -> Iterator[pa.RecordBatch]:
+    return (pa.RecordBatch.from_pylist([block._asdict()]) for block in blocks)
 
 
 def unpacked(batches: Iterator[pa.RecordBatch]) -> Iterator[Any]:

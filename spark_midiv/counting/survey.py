@@ -1,6 +1,6 @@
 """The first scan: profile every column, and count each sequence's values too for as long as they are few."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,32 +9,36 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_midiv.counting.arrays import MAX_VOCABULARY, add_up, encode, looks_discrete, tally
-from spark_midiv.counting.batches import Batch, Roles, as_numbers, by_fleet, weights_of
+from spark_midiv.counting.batches import Batch, Roles, as_numbers, weights_of
+from spark_midiv.counting.notes import directions
 from spark_midiv.counting.partials import Combiner, Partial
-from spark_midiv.counting.profiles import Cuts, NumberProfile, Profiles, TextProfile
+from spark_midiv.counting.profiler import Focus, Profiler
+from spark_midiv.counting.profiles import Part
 from spark_midiv.counting.results import Counts, Kind, Result
-from spark_midiv.sources.samples import GROUP, WEIGHT
-
-_MAX_PROFILED = 2**22
-"""How many buckets a task's profiles may hold before it lets them go."""
+from spark_midiv.sources.samples import GROUP, PERIOD, WEIGHT
 
 
 class Survey:
     """Counts by value while there is one column with few values; from then on it only profiles."""
 
-    def __init__(self, roles: Roles, cuts: Mapping[str, Cuts] | None = None) -> None:
-        self._roles = roles
-        self._by_value = len(roles.values) == 1 and not roles.ordered and not cuts
+    def __init__(self, roles: Roles, focus: Focus, *, by_value: bool, numbers_only: bool = False) -> None:
+        self._roles, self._by_value = roles, by_value
+        self._names = [name for name in roles.values if not (numbers_only and name in roles.texts)]
+        self._grouping = {GROUP, WEIGHT, *[PERIOD] * bool(focus.warm_up)}
+        self._looks_for_totals = not (numbers_only or roles.ordered or roles.weighted)
         self._vocabulary = pa.array([], pa.string() if roles.texts else pa.float64())
         self._combiner = Combiner()
-        self._profiler = Profiler(cuts or {})
+        self._profiler = Profiler(focus)
 
     def needs(self) -> list[str]:
         """Return the columns that the next batch must have."""
-        profiled = {GROUP, WEIGHT, *self._roles.values}
-        return [name for name in self._roles.names if self._by_value or name in profiled]
+        needs_keys = self._by_value or self._looks_for_totals
+        return [name for name in self._roles.names if needs_keys or name in self._grouping or name in self._names]
 
     def add(self, batch: Batch) -> Iterator[Result]:
+        if self._looks_for_totals:
+            self._looks_for_totals = False
+            yield Kind.DIRECTIONS, directions(self._roles, batch)
         if self._by_value and (partial := self._count_values(batch)):
             yield from map(self._counts, self._combiner.add(partial))
             return
@@ -50,7 +54,7 @@ class Survey:
             yield from map(self._counts, self._combiner.flush())
         else:
             yield Kind.UNCOUNTED, None
-        yield from self._profiler.flush()
+        yield from self._profiler.finish()
 
     def _count_values(self, batch: Batch) -> Partial | None:
         (name,) = self._roles.values
@@ -80,44 +84,22 @@ class Survey:
         vocabulary = self._vocabulary.to_numpy(zero_copy_only=False)
         for fleet, _, entries in partial.by_fleet():
             found, counts = tally(partial.cells[entries], len(vocabulary), partial.counts[entries])
-            self._profile(fleet, name).add(vocabulary[found], counts)
+            self._profile(Part(fleet), name).add(vocabulary[found], counts)
 
     def _profile_batch(self, batch: Batch) -> None:
         weights = weights_of(batch)
-        fleets = [(fleet, rows, None if weights is None else weights[rows]) for fleet, rows in by_fleet(batch)]
-        for name in self._roles.values:
+        parts = [(part, rows, None if weights is None else weights[rows]) for part, rows in self._profiler.parts(batch)]
+        for name in self._names if parts else ():
             if name in self._roles.texts or looks_discrete(batch[name]):
                 codes, distinct = encode(batch[name], MAX_VOCABULARY)
                 values = self._roles.read(name, distinct)
-                for fleet, rows, own_weights in fleets:
+                for part, rows, own_weights in parts:
                     found, counts = tally(codes[rows], len(values), own_weights)
-                    self._profile(fleet, name).add(values[found], counts)
+                    self._profile(part, name).add(values[found], counts)
             else:
                 values = as_numbers(batch[name])
-                for fleet, rows, own_weights in fleets:
-                    self._profile(fleet, name).add(values[rows], own_weights)
+                for part, rows, own_weights in parts:
+                    self._profile(part, name).add(values[rows], own_weights)
 
-    def _profile(self, fleet: str, name: str) -> Any:
-        return self._profiler.of(fleet, name, is_text=name in self._roles.texts)
-
-
-class Profiler:
-    """A task's profiles, which it lets go of when they grow large."""
-
-    def __init__(self, cuts: Mapping[str, Cuts]) -> None:
-        self._cuts = cuts
-        self._profiles: Profiles = {}
-
-    def of(self, fleet: str, name: str, *, is_text: bool) -> Any:
-        if (fleet, name) not in self._profiles:
-            cuts = self._cuts.get(fleet, {}).get(name, ())
-            self._profiles[fleet, name] = TextProfile() if is_text else NumberProfile(tuple(cuts))
-        return self._profiles[fleet, name]
-
-    def overflow(self) -> Iterator[Result]:
-        if sum(profile.load for profile in self._profiles.values()) > _MAX_PROFILED:
-            yield from self.flush()
-
-    def flush(self) -> Iterator[Result]:
-        profiles, self._profiles = self._profiles, {}
-        yield Kind.PROFILES, profiles
+    def _profile(self, part: Part, name: str) -> Any:
+        return self._profiler.of(part, name, is_text=name in self._roles.texts)

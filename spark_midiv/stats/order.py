@@ -68,8 +68,8 @@ def step_bins(steps: Floats, counts: IntArray, rounding: float) -> Bins:
     edges = np.zeros(0)
     if len(steps):
         shares = np.concatenate([_TAIL_SHARES, np.arange(1, _STEP_RANGES) / _STEP_RANGES, 1 - _TAIL_SHARES])
-        inner = np.unique(_quantiles(steps, counts, shares))
-        low, high = _quantiles(steps, counts, [0.05, 0.95])
+        inner = np.unique(quantiles(steps, counts, shares))
+        low, high = quantiles(steps, counts, [0.05, 0.95])
         with np.errstate(over="ignore", invalid="ignore"):
             beyond = (high - low if high - low > rounding else abs(high)) * _BEYOND_IN_SPREADS
             edges = np.unique(np.concatenate([inner[0] - beyond, inner, inner[-1] + beyond]))
@@ -85,7 +85,7 @@ def rounding_of(values: Floats, counts: IntArray) -> float:
         return 0.0
     with np.errstate(over="ignore"):
         kind = np.float32 if (values == values.astype(np.float32)).all() else np.float64
-    return 2 * float(np.spacing(kind(np.abs(_quantiles(values, counts, [0.05, 0.95])).max())))
+    return 2 * float(np.spacing(kind(np.abs(quantiles(values, counts, [0.05, 0.95])).max())))
 
 
 def steps_at(numbers: Floats, lag: int) -> Floats:
@@ -121,7 +121,7 @@ def pair_cells(view: OrderView, bins: Bins, cells: NDArray[Any]) -> NDArray[Any]
     return table.take(cells[: -view.lag].astype(np.int64) * bins.size + cells[view.lag :])
 
 
-def _quantiles(points: Floats, counts: IntArray, shares: ArrayLike) -> Floats:
+def quantiles(points: Floats, counts: IntArray, shares: ArrayLike) -> Floats:
     """Return, for each share, the first point with more than that share of the count at or below it."""
     below = np.cumsum(counts, dtype=np.float64)
     return points[np.minimum(np.searchsorted(below, np.multiply(shares, below[-1]), side="right"), len(points) - 1)]
@@ -134,7 +134,7 @@ def _pair_levels(bins: Bins, totals: IntArray) -> tuple[int, ...]:
     if len(occupied) > _PAIR_LEVELS:
         # A cell that holds most of the samples must not leave all the others in one level.
         counts = np.minimum(totals[occupied], totals[occupied].sum() // _PAIR_LEVELS)
-        starts = np.unique(_quantiles(occupied, counts, np.arange(1, _PAIR_LEVELS) / _PAIR_LEVELS))  # type: ignore[arg-type]
+        starts = np.unique(quantiles(occupied, counts, np.arange(1, _PAIR_LEVELS) / _PAIR_LEVELS))  # type: ignore[arg-type]
         starts = starts[starts > occupied[0]]
     regular, top = np.searchsorted(starts, np.arange(bins.regular), side="right"), len(starts)
     extra = {"below": 0, "above": top, "other": top, "missing": top + 1}

@@ -1,17 +1,25 @@
 """Small tables, and their histograms counted by the product, or one row at a time."""
 
 from collections import defaultdict
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
 
 from spark_midiv.counting import counted
+from spark_midiv.counting.choice import Chooser
 from spark_midiv.counting.histograms import unpack
+from spark_midiv.counting.profiler import add_profiles
 from spark_midiv.settings import Settings
 from spark_midiv.sources.failures import explained
 from spark_midiv.sources.read import read_table
 from spark_midiv.sources.settings import ReadSettings
 from spark_midiv.sources.shaping import shape
+
+
+def grids_of(parts, roles):
+    whole = reduce(lambda whole, part: add_profiles(whole, part, {}), parts, {})
+    return {fleet: choice.grid for fleet, choice in Chooser(roles, Settings()).choices(whole)}
 
 
 def count(table, settings, grids=None):

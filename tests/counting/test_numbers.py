@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from spark_midiv.counting.batches import as_numbers
 from spark_midiv.counting.buckets import MAX_BUCKETS
+from spark_midiv.counting.choice import bins_of
 from spark_midiv.counting.lookup import number_cells
 from spark_midiv.counting.profiles import NumberProfile
 from spark_midiv.counting.shares import share_out
@@ -41,7 +42,7 @@ def test_a_profile_is_the_same_in_any_order_and_gives_ranges_of_equal_share(numb
     assert one.missing == other.missing
     np.testing.assert_equal(vars(one.whole()), vars(other.whole()))
     assert one.load <= MAX_BUCKETS
-    bins, totals = one.choose(Settings(bins=10))
+    bins, totals = bins_of(one, Settings(bins=10))
     assert totals.tolist() == np.bincount(bins.assign(numbers), minlength=bins.size).tolist()
     assert totals[:10] / len(numbers) == pytest.approx(0.1, abs=0.005)
 

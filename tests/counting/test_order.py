@@ -12,14 +12,14 @@ from hypothesis import strategies as st
 
 from spark_midiv.counting import ordered, runs
 from spark_midiv.counting.batches import Roles
-from spark_midiv.counting.choice import choose_grids
+from spark_midiv.counting.counters import counter, surveyor
 from spark_midiv.counting.histograms import unpack
 from spark_midiv.counting.in_memory import Arrays, count_arrays, scan_tables
+from spark_midiv.counting.profiler import Focus
 from spark_midiv.counting.results import Kind
 from spark_midiv.counting.rows import Assembler
-from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Grid
-from tests.counting.fleets import ordered_by_hand
+from tests.counting.fleets import grids_of, ordered_by_hand
 
 
 def count(tables, batch_rows):
@@ -28,11 +28,11 @@ def count(tables, batch_rows):
     values = tuple(name for name in names if name.startswith("value"))
     keys = tuple(name for name in ("group", "id_0") if name in names)
     roles = Roles(keys, values, frozenset({"value_1"} & set(values)), "weight" in names, True)
-    profiled = scan_tables(tables, partial(ordered.surveyor, roles, {}), batch_rows)
+    profiled = scan_tables(tables, partial(surveyor, roles, Focus()), batch_rows)
     if profiled[Kind.UNORDERED]:
         return None
-    grids = {fleet: choice.grid for fleet, choice in choose_grids(profiled[Kind.PROFILES], roles, Settings())}
-    results = scan_tables(tables, partial(ordered.counter, roles, grids), batch_rows)
+    grids = grids_of(profiled[Kind.PROFILES], roles)
+    results = scan_tables(tables, partial(counter, roles, grids), batch_rows)
     assembler = Assembler(tables[0].select(keys).schema, grids)
     batches = assembler.merged_rows(assembler.sparse_rows(results[Kind.COUNTS]))
     rows = [row for batch in batches for row in batch.to_pylist()]
@@ -123,7 +123,7 @@ def test_any_layout_is_exact_or_asks_for_a_sort_after_which_it_is_exact(rows, ta
 
 def test_only_the_ends_of_a_run_leave_its_task():
     table = pa.table({"id_0": np.arange(10**5) % 10, "position": np.arange(10**5), "value_0": np.ones(10**5)})
-    task = ordered.surveyor(Roles(("id_0",), ("value_0",), frozenset(), False, True), {})
+    task = surveyor(Roles(("id_0",), ("value_0",), frozenset(), False, True), Focus())
     results = [
         result
         for batch in table.to_batches(7000)

@@ -10,15 +10,15 @@ from hypothesis import strategies as st
 
 from spark_midiv.counting import counter, partials
 from spark_midiv.counting.batches import Roles, rebatched
-from spark_midiv.counting.choice import choose_grids
 from spark_midiv.counting.counter import CellCounter
+from spark_midiv.counting.counters import surveyor
 from spark_midiv.counting.histograms import EVERY_GROUP, unpack
+from spark_midiv.counting.profiler import Focus
 from spark_midiv.counting.results import Kind, run_task
 from spark_midiv.counting.rows import Assembler
-from spark_midiv.counting.survey import Survey
+from spark_midiv.counting.strays import particulars
 from spark_midiv.errors import InputError
-from spark_midiv.settings import Settings
-from tests.counting.fleets import counted_by_hand
+from tests.counting.fleets import counted_by_hand, grids_of
 
 
 def roles_of(table):
@@ -41,9 +41,8 @@ def count(table, *, tasks=3, batch_rows=700, grids=None):
     """Return the rows by key, the grids and the number of scans."""
     roles, scans = roles_of(table), []
     if grids is None:
-        scans.append(scan(table, lambda: Survey(roles), tasks, batch_rows))
-        choices = dict(choose_grids(scans[0][Kind.PROFILES], roles, Settings()))
-        grids = {fleet: choice.grid for fleet, choice in choices.items()}
+        scans.append(scan(table, lambda: surveyor(roles, Focus()), tasks, batch_rows))
+        grids = grids_of(scans[0][Kind.PROFILES], roles)
     if not scans or scans[0][Kind.UNCOUNTED]:
         scans.append(scan(table, lambda: CellCounter(roles, grids), tasks, batch_rows))
     assembler = Assembler(table.select(roles.keys).schema, grids)
@@ -173,3 +172,33 @@ def test_partial_counts_of_several_columns_are_smaller_than_the_samples():
     grids = count(table.slice(0, 5000))[1]
     results = scan(table, lambda: CellCounter(roles_of(table), grids), tasks=1, batch_rows=1000)
     assert len(pickle.dumps(results[Kind.COUNTS])) < table.nbytes / 10
+
+
+@pytest.mark.parametrize("tasks", [1, 7])
+def test_a_sequence_keeps_its_far_values_and_its_categories_without_a_cell(tasks):
+    usual = {"id_0": ["a", "b"] * 500, "value_0": np.linspace(0, 50, 1000), "value_1": ["up", "down"] * 500}
+    grids = count(pa.table(usual))[1]
+    strange = {"id_0": ["b"] * 24, "value_0": [1e6, 1e7] + [1.0] * 22, "value_1": [*"tsrqponmlkjihgfedcba", *"dddb"]}
+    table = pa.concat_tables([pa.table(usual), pa.table(strange)]).take(np.random.default_rng(0).permutation(1024))
+    found, _, _ = count(table, tasks=tasks, batch_rows=100, grids=grids)
+    assert found["a",]["strays"] is None
+    assert particulars(found["b",]["strays"], grids[EVERY_GROUP]) == {
+        0: ((), None, 1e7),
+        1: (tuple("dbacefgh"), None, None),
+    }
+
+
+def test_counting_by_value_keeps_far_values_too():
+    values = np.append(np.arange(5000) % 100, -1e9)
+    found, grids, scans = count(pa.table({"id_0": np.arange(5001) % 2, "value_0": values}))
+    assert (scans, particulars(found[0,]["strays"], grids[EVERY_GROUP])) == (1, {0: ((), -1e9, None)})
+
+
+def test_sparse_rows_add_up_to_one_for_each_sequence(mixed):
+    table = mixed.select(["id_0", "value_0", "value_2"])
+    roles, grids = roles_of(table), count(table[:20])[1]
+    assembler = Assembler(table.select(roles.keys).schema, grids)
+    parts = list(assembler.sparse_rows(scan(table, lambda: CellCounter(roles, grids), 4, 500)[Kind.COUNTS]))
+    added = list(assembler.added_up(parts))
+    assert sum(map(len, added)) == 10 < sum(map(len, parts))
+    assert list(assembler.merged_rows(added)) == list(assembler.merged_rows(parts))
