@@ -1,6 +1,8 @@
 """The driver's disk, S3 through pyarrow, and any file system that Hadoop knows, behind one interface."""
 
 import re
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
@@ -14,9 +16,23 @@ from spark_midiv.sources.filesystems.s3 import S3, is_s3
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-__all__ = ["GLOB", "S3", "Disk", "Entry", "FileSystem", "Hadoop", "for_spark", "from_spark", "hadoop_path", "locate"]
+__all__ = [
+    "GLOB",
+    "S3",
+    "Disk",
+    "Entry",
+    "FileSystem",
+    "Hadoop",
+    "for_spark",
+    "from_spark",
+    "hadoop_path",
+    "local_path",
+    "locate",
+    "locator",
+]
 
 _SCHEME = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]+):/")
+_TOP = re.compile(r"[\w+.-]+:(//[^/]*)?")
 
 
 def local_path(path: str) -> Path | None:
@@ -39,6 +55,12 @@ def locate(path: str, spark: "SparkSession | None" = None) -> tuple[FileSystem, 
             raise
         return S3.of(path, spark), path.rstrip("/")
     return hadoop, hadoop.qualified(path)
+
+
+def locator(spark: "SparkSession") -> Callable[[str], FileSystem]:
+    """Return a function that gives each of many paths its file system, and settles it once for a host or bucket."""
+    system_at = cache(lambda top: locate(f"{top}/", spark)[0])
+    return lambda path: system_at(top[0] if (top := _TOP.match(path)) else "")
 
 
 def for_spark(path: str) -> str:

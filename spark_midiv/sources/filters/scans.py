@@ -12,7 +12,7 @@ from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import _parse_datatype_json_string
 
 from spark_midiv.errors import Unreadable
-from spark_midiv.sources.filesystems import Disk, locate
+from spark_midiv.sources.filesystems import Disk, locator
 from spark_midiv.sources.filesystems.java_lists import entries_of, from_scala, mapped, texts_of
 from spark_midiv.sources.filters.casts import is_time, partition_value
 from spark_midiv.sources.filters.catalyst import Plan, analysing, items
@@ -109,7 +109,7 @@ def _files(spark: Any, index: Any, keys: list[pa.Field]) -> list[File]:
     elif not re.fullmatch(r"org\.apache\.spark\.sql\.execution\..*\.(InMemory|MetadataLog)FileIndex", kind):
         raise Unreadable(f"the DataFrame's files are chosen by {kind}")
     partitions = _partitions(spark, index.partitionSpec(), keys) if keys else {}
-    system_at = cache(lambda top: locate(f"{top}/", spark)[0])
+    system_at = locator(spark)
     files = []
     for entry in entries_of(spark, from_scala(spark, index.allFiles())):
         folder = entry.path.rpartition("/")[0]
@@ -117,8 +117,7 @@ def _files(spark: Any, index: Any, keys: list[pa.Field]) -> list[File]:
             if keys and folder not in partitions:
                 raise Unreadable(f"{entry.path} lies in no partition")
             path = entry.path.removeprefix("file:")
-            system = system_at(re.split(r"(?<![:/])/|(?<=:)/(?!/)", entry.path)[0])
-            files.append(File(path, entry.size, path, "", partitions.get(folder, ()), system))
+            files.append(File(path, entry.size, path, "", partitions.get(folder, ()), system_at(path)))
     return files
 
 
