@@ -1,5 +1,6 @@
 """Saving and loading: Spark's ``metadata/``, beside the command line's ``model.json`` or a detector's reference."""
 
+import json
 from collections.abc import Callable
 from typing import Any
 from urllib.parse import unquote
@@ -12,7 +13,10 @@ from spark_midiv.deployment import is_connect
 from spark_midiv.errors import InputError
 from spark_midiv.model import Model, load_model
 from spark_midiv.model_file import MODEL_FILE
-from spark_midiv.sources.storage import exists, hadoop_path, write_bytes
+from spark_midiv.sources.filesystems import hadoop_path, locate
+from spark_midiv.sources.filesystems.s3 import is_s3
+from spark_midiv.sources.listing import list_files
+from spark_midiv.sources.storage import exists, open_output, read_bytes, write_bytes
 
 
 class _Writer(MLWriter):
@@ -21,10 +25,22 @@ class _Writer(MLWriter):
         self._instance = instance
 
     def _save_metadata(self, path: str, **extra: Any) -> None:
-        DefaultParamsWriter.saveMetadata(self._instance, path, _context(self.sparkSession), extra)
+        spark = self.sparkSession
+        if _spark_reaches(spark, path):
+            DefaultParamsWriter.saveMetadata(self._instance, path, _context(spark), extra)
+        elif exists(path, spark):
+            raise InputError(f"{path} exists; use write().overwrite().save(...) to replace it")
+        else:
+            text = DefaultParamsWriter._get_metadata_to_save(self._instance, _context(spark), extra)
+            write_bytes(f"{path.rstrip('/')}/metadata/part-00000", f"{text}\n".encode(), spark)
 
     def _handleOverwrite(self, path: str) -> None:
-        if is_connect(self.sparkSession):
+        if not _spark_reaches(self.sparkSession, path):
+            system, folder = locate(path, self.sparkSession)
+            if folder.count("/") < 3:
+                raise InputError(f"{path} is a whole bucket, which is never replaced; save to a folder in it")
+            system.delete(folder)
+        elif is_connect(self.sparkSession):
             from pyspark.ml.connect.readwrite import RemoteMLWriter
 
             RemoteMLWriter.handleOverwrite(path, True)
@@ -39,7 +55,8 @@ class ModelWriter(_Writer):
 
     def saveImpl(self, path: str) -> None:
         self._save_metadata(path)
-        write_bytes(f"{_qualified(self.sparkSession, path)}/{MODEL_FILE}", self._model.to_bytes(), self.sparkSession)
+        with open_output(f"{_qualified(self.sparkSession, path)}/{MODEL_FILE}", self.sparkSession) as file:
+            self._model.write(file)
 
 
 class DetectorWriter(_Writer):
@@ -48,6 +65,8 @@ class DetectorWriter(_Writer):
         self._reference = reference
 
     def save(self, path: str) -> None:
+        if self._reference is not None and not _spark_reaches(self.sparkSession, path):
+            raise InputError(f"saving a detector's reference to {path} needs Hadoop's S3 connector; save the model")
         # Spark deletes before it writes, and a loaded detector reads its reference from where it was saved.
         files = [] if self._reference is None else self._reference.inputFiles()
         inside = f"/{_qualified(self.sparkSession, path).rpartition(':')[2].strip('/')}/"
@@ -67,7 +86,11 @@ class _Reader(MLReader):
         self._make = make
 
     def _metadata(self, path: str) -> dict[str, Any]:
-        return DefaultParamsReader.loadMetadata(path, _context(self.sparkSession))
+        spark = self.sparkSession
+        if _spark_reaches(spark, path):
+            return DefaultParamsReader.loadMetadata(path, _context(spark))
+        parts = (file for file in list_files([f"{path.rstrip('/')}/metadata"], spark).files if file.size)
+        return dict(json.loads(read_bytes(next(parts).path, spark)))
 
 
 class ModelReader(_Reader):
@@ -98,4 +121,10 @@ def _context(spark: SparkSession) -> Any:
 
 def _qualified(spark: SparkSession, path: str) -> str:
     """Return the place where Spark would put ``path``: on a cluster, its default file system."""
-    return path if is_connect(spark) else hadoop_path(spark, path)[1].toString()
+    if is_connect(spark) or not _spark_reaches(spark, path):
+        return path.rstrip("/")
+    return str(hadoop_path(spark, path)[1].toString())
+
+
+def _spark_reaches(spark: SparkSession, path: str) -> bool:
+    return not is_s3(path) or locate(path, spark)[0].in_spark

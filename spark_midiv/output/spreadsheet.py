@@ -1,6 +1,7 @@
 """``outliers.csv``, written so that a spreadsheet shows users' text and never runs it."""
 
 import csv
+import math
 import re
 import shutil
 import tempfile
@@ -15,7 +16,7 @@ from pyspark.sql import Row
 from spark_midiv.outcome import MEASURES, Outcome
 from spark_midiv.stages.instants import instant_columns, with_micros
 
-_COLLECTED_AT_ONCE = 100_000
+_COLLECTED_AT_ONCE = 20_000
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
@@ -30,7 +31,10 @@ def write_outliers(path: Path, outcome: Outcome) -> None:
         writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow(map(as_cell, [*keys.values(), *MEASURES]))
         for row in _outliers(outcome, names):
-            writer.writerow(_as_time(row[name], zone) if name in instants else as_cell(row[name]) for name in names)
+            writer.writerow(
+                _as_time(value, zone) if name in instants else as_cell(value)
+                for name, value in zip(names, row, strict=True)
+            )
         text.seek(0)
         plain = all(line.isascii() for line in text)
         text.seek(0)
@@ -53,7 +57,10 @@ def _as_time(micros: int | None, zone: ZoneInfo) -> str | None:
 
 def _outliers(outcome: Outcome, names: list[str]) -> Iterable[Row]:
     number = outcome.summary["totals"]["outliers"]
-    ordered = outcome.strongest_first(with_micros(outcome.rows.select(*names)))
-    if number > _COLLECTED_AT_ONCE:
-        return ordered.toLocalIterator()
-    return ordered.take(number) if number else []
+    rows = with_micros(outcome.rows.select(*names))
+    if number <= _COLLECTED_AT_ONCE:
+        return outcome.strongest_first(rows).take(number) if number else []
+    # The driver holds a partition at a time, and a plain sort would make as few as the session's settings say.
+    order = [rows["score"].desc(), *outcome.columns.keys]
+    parts = rows.where("is_outlier").repartitionByRange(math.ceil(number / _COLLECTED_AT_ONCE), *order)
+    return parts.sortWithinPartitions(*order).toLocalIterator(prefetchPartitions=True)

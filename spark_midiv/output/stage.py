@@ -25,6 +25,3 @@ class Stage:
         from spark_midiv.output.tables import write_table
 
         write_table(frame, f"{self.uri}/{name}", rows)
-
-    def write_scores(self, scores: "DataFrame", rows: int) -> None:
-        self.write_table("scores", scores, rows)

@@ -1,0 +1,131 @@
+"""Output and models on S3, with no JAR."""
+
+import contextlib
+import io
+import itertools
+import json
+
+import pandas as pd
+import pytest
+
+from spark_midiv import InputError
+from spark_midiv.ml import MIDivergenceModel
+from spark_midiv.output import OutputFolder
+from spark_midiv.sources.filesystems import S3, locate
+from spark_midiv.sources.listing import list_files
+from spark_midiv.sources.storage import exists, read_bytes, write_bytes
+from tests.conftest import ROOT
+from tests.output.test_folder import fill, write
+from tests.storage.stores import keys, new_bucket, upload
+
+pytestmark = pytest.mark.slow
+
+
+def content(uri):
+    summary = json.loads(read_bytes(f"{uri}/summary.json"))["text"]
+    (text,) = {summary, *(read_bytes(f"{uri}/{name}").decode() for name in ("outliers.csv", "model/model.json"))}
+    return text
+
+
+def test_tasks_write_tables_and_an_output_is_replaced_whole_and_only_on_request(spark, s3):
+    bucket = new_bucket(s3)
+    out = f"{bucket}/runs/at 09:30"
+    for rows in (9, 5):
+        with OutputFolder(out, overwrite=True).staged(spark) as stage:
+            fill(stage, str(rows))
+            stage.write_table("scores", spark.range(0, rows, 1, 2).selectExpr("id + 9007199254740993 AS id"), rows)
+            stage.write_table("columns", spark.range(0), 0)
+    with pytest.raises(InputError, match="--overwrite"):
+        write(out, "other", spark)
+    assert content(out) == "5"
+    assert all(key.startswith("runs/at 09:30/") for key in keys(s3, bucket))
+    for name, ids in (("scores", [2**53 + 1 + n for n in range(5)]), ("columns", [])):
+        parts = [pd.read_parquet(io.BytesIO(read_bytes(file.path))) for file in list_files([f"{out}/{name}"]).files]
+        assert list(pd.concat(parts)["id"]) == ids
+
+
+def test_what_is_not_an_output_is_kept(s3):
+    bucket = new_bucket(s3)
+    write_bytes(f"{bucket}/mine/thesis.txt", b"mine")
+    write_bytes(f"{bucket}/mine/_INCOMPLETE", b"")
+    write(f"{bucket}/out", "old")
+    for place, inputs in ((bucket, []), (f"{bucket}/mine", []), (f"{bucket}/out", [f"s3a{bucket[2:]}/out/*.csv"])):
+        with pytest.raises(InputError, match="-o"):
+            write(place, "new", overwrite=True, inputs=inputs)
+    assert (read_bytes(f"{bucket}/mine/thesis.txt"), content(f"{bucket}/out")) == (b"mine", "old")
+
+
+def test_a_run_cut_off_at_any_step_leaves_a_whole_output_to_the_next(s3, monkeypatch):
+    def cut_off(method, steps):
+        def counted(*arguments):
+            if next(steps) < 0:
+                raise ConnectionError
+            return method(*arguments)
+
+        return counted
+
+    seen = set()
+    for allowed in itertools.count(0, 3):
+        out, steps = f"{new_bucket(s3)}/out", itertools.count(allowed, -1)
+        write(out, "old")
+        with monkeypatch.context() as patch, contextlib.suppress(ConnectionError):
+            for name in ("create", "copy", "delete"):
+                patch.setattr(S3, name, cut_off(getattr(S3, name), steps))
+            write(out, "new", overwrite=True)
+        if exists(f"{out}/summary.json"):
+            content(out)
+        with pytest.raises(InputError, match="--overwrite"):
+            write(out, "next")
+        seen.add(content(out))
+        if next(steps) >= 0:
+            break
+    assert seen == {"old", "new"}
+
+
+def test_hadoops_own_endpoint_is_the_one_that_is_asked(spark, s3, monkeypatch):
+    bucket = new_bucket(s3)
+    write_bytes(f"{bucket}/a.csv", b"a")
+    key = f"fs.s3a.bucket.{bucket[5:]}.endpoint"
+    # Were the setting ignored, the request would still stay on this server.
+    monkeypatch.setenv("AWS_ENDPOINT_URL", s3.meta.endpoint_url.replace("127.0.0.1", "localhost"))
+    spark.conf.set(key, s3.meta.endpoint_url)
+    try:
+        assert locate(bucket, spark)[0].endpoint == s3.meta.endpoint_url
+        assert read_bytes(f"s3a{bucket[2:]}/a.csv", spark) == b"a"
+    finally:
+        spark.conf.unset(key)
+
+
+def test_credentials_that_reach_only_one_prefix_are_enough(s3, tmp_path, monkeypatch):
+    import boto3
+    from moto import settings
+    from moto.core.authorization import ActionAuthenticatorMixin
+
+    (tmp_path / "a.csv").write_text("a")
+    uri = upload(s3, tmp_path)
+    arn, iam = f"arn:aws:s3:::{uri.split('/')[2]}", boto3.client("iam", endpoint_url=s3.meta.endpoint_url)
+    rules = [
+        {"Effect": "Allow", "Action": "s3:GetObject", "Resource": f"{arn}/data*"},
+        {"Effect": "Allow", "Action": "s3:ListBucket", "Resource": "*"},
+    ]
+    iam.create_user(UserName="limited")
+    policy = json.dumps({"Version": "2012-10-17", "Statement": rules})
+    iam.put_user_policy(UserName="limited", PolicyName="one", PolicyDocument=policy)
+    key = iam.create_access_key(UserName="limited")["AccessKey"]
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", key["AccessKeyId"])
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", key["SecretAccessKey"])
+    monkeypatch.setattr(settings, "INITIAL_NO_AUTH_ACTION_COUNT", 0)
+    monkeypatch.setattr(ActionAuthenticatorMixin, "request_count", 0)
+    with pytest.raises(InputError, match="ACCESS_DENIED"):
+        exists(uri.replace("/data", "/_delta_log"))
+    assert [file.name for file in list_files([uri]).files] == ["a.csv"]
+
+
+def test_a_model_is_saved_and_loaded(spark, s3):
+    model, uri = MIDivergenceModel.load(str(ROOT / "tests/job/stored/format-1")), f"{new_bucket(s3)}/model"
+    model.save(uri)
+    with pytest.raises(InputError, match="overwrite"):
+        model.save(uri)
+    model.setFdr(0.2).write().overwrite().save(uri)
+    loaded = MIDivergenceModel.load(uri)
+    assert (loaded.uid, loaded.getFdr()) == (model.uid, 0.2)
