@@ -1,0 +1,222 @@
+"""How many samples a period should have, and how surprising the number that came is.
+
+A series of counts has the mean ``level * season[slot] * exp(slope * t)`` and the variance ``phi * mean + alpha *
+mean**2``. Each part starts from medians and ends as a mean of the counts near them, so spikes move nothing and small
+counts still serve. Every function takes a row per series, with NaN for unknown counts, and treats each row alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri, stdtr, xlogy
+
+from spark_midiv.stats.cells import IntArray
+from spark_midiv.stats.fitted import FloatArray
+
+LEAST_PERIODS = 7
+MOST_SCORE = 37.0
+_NEAR = 4.5
+"""Counts further than this many standard deviations from a first estimate are left out of the second."""
+_LEAST_SPREAD = (0.7, 0.01)
+"""In samples, and as a share of the mean: a series that never varied is not flagged for one lost sample."""
+_FOLDS = 12
+_LEAST_MEAN = 1e-3
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Each field has a row per series. Time is counted in periods from the first of the history."""
+
+    level: FloatArray
+    slope: FloatArray
+    season: FloatArray
+    phi: FloatArray
+    alpha: FloatArray
+    freedom: FloatArray
+    slope_error: FloatArray
+    first: FloatArray
+    last: FloatArray
+
+    def expected(self, times: IntArray, slots: IntArray) -> FloatArray:
+        """Return the mean counts; NaN for a series with too little history."""
+        return np.maximum(self.level * self.season[:, slots] * _growth(self.slope, times - self.last), _LEAST_MEAN)
+
+    def scores(self, counts: FloatArray, means: FloatArray, times: IntArray, doubt: FloatArray) -> FloatArray:
+        """Return normal scores, negative for too few. ``doubt`` is a further relative error of the means."""
+        beyond = np.maximum(np.maximum(times - self.last, self.first - times), 0)
+        variance = (self.phi * means + self.alpha * means**2) * (1 + (self.slope_error * beyond) ** 2)
+        least = np.maximum(_LEAST_SPREAD[0], _LEAST_SPREAD[1] * means) ** 2
+        variance = np.maximum(variance, least) + (doubt * means) ** 2
+        # Counts are whole, so the tail starts half a sample nearer.
+        nearer = counts - np.clip(counts - means, -0.5, 0.5)
+        residuals = _residuals(nearer, means, variance)
+        return np.sign(residuals) * np.minimum(-ndtri(stdtr(self.freedom, -np.abs(residuals))), MOST_SCORE)
+
+
+def forecast(counts: FloatArray, slots: IntArray, cycle: int, *, local: bool) -> Forecast:
+    """Fit consecutive periods' counts. A season takes ``cycle`` periods, and ``slots`` says where in it each one lies.
+
+    A ``local`` level is that of the last third of the history, so it follows a lasting change.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        known = np.isfinite(counts)
+        number, times = known.sum(axis=1, keepdims=True), np.arange(counts.shape[1])
+        first = known.argmax(axis=1)[:, None]
+        last = times[-1] - known[:, ::-1].argmax(axis=1)[:, None]
+        noise = _noise(counts, cycle)
+        slope, slope_error = _slope(counts, cycle, number, noise)
+        growth = _growth(slope, times - last)
+        season, repeats = _season(counts, growth, slots, cycle, noise)
+        shape = growth * season[:, slots]
+        if local:
+            width = max(len(times) // 3, LEAST_PERIODS)
+            level = _level(counts[:, -width:], shape[:, -width:], noise)
+            level = np.where(known[:, -width:].sum(axis=1, keepdims=True) > 2, level, _level(counts, shape, noise))
+            means = _levels_from_neighbours(counts, shape, noise, width) * shape
+        else:
+            level = _level(counts, shape, noise)
+            means = level * shape
+        # A count pulls its slot's factor towards itself, and a new count meets that factor's error.
+        optimism = np.where(repeats > 1, (repeats + 1) / (repeats - 1), 1.0) * (1 + 4 / number)
+        phi, alpha, used = _dispersion(counts, np.maximum(means, _LEAST_MEAN), noise, optimism)
+        freedom = np.maximum(0.7 * used * (1 - np.where(repeats > 1, 1 / repeats, 0)), 2)
+        level = np.where(number >= max(LEAST_PERIODS, 2 * cycle), level, np.nan)
+        return Forecast(level, slope, season, phi, alpha, freedom, slope_error, first * 1.0, last * 1.0)
+
+
+def among(counts: FloatArray) -> Forecast:
+    """Fit one row of counts that have no order, such as those of a fleet's sequences."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        roots, one = _root(counts), np.ones((1, 1))
+        noise = np.maximum(1.4826 * _quantile(np.abs(roots - _quantile(roots))), _least_noise(counts))
+        level = _level(counts, np.ones_like(counts), noise)
+        phi, alpha, used = _dispersion(counts, level * np.ones_like(counts), noise, one * (1 + 2 / counts.size))
+        return Forecast(level, 0 * one, one, phi, alpha, np.maximum(0.7 * used - 1, 2), 0 * one, 0 * one, 0 * one)
+
+
+def _growth(slope: FloatArray, times: FloatArray) -> FloatArray:
+    return np.exp(np.clip(slope * times, -30, 30))
+
+
+def _root(counts: FloatArray) -> FloatArray:
+    """Return Anscombe's root, on which Poisson counts have the standard deviation 1/2."""
+    return np.sqrt(counts + 3 / 8)
+
+
+def _quantile(values: FloatArray, share: float = 0.5) -> FloatArray:
+    """Return the quantile of the last axis without its NaNs, many times faster than `np.nanquantile`."""
+    if not values.shape[-1]:
+        return np.full((*values.shape[:-1], 1), np.nan)
+    ordered = np.sort(values, axis=-1)
+    place = np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True) - 1, 0) * share
+    below, above = (np.take_along_axis(ordered, end(place).astype(np.int64), -1) for end in (np.floor, np.ceil))
+    return (below + above) / 2
+
+
+def _total(values: FloatArray, kept: NDArray[np.bool_]) -> FloatArray:
+    return np.where(kept, values, 0.0).sum(axis=-1, keepdims=True)
+
+
+def _least_noise(counts: FloatArray) -> FloatArray:
+    return np.where(_quantile(counts) < 10, 0.5, 0.1)
+
+
+def _noise(counts: FloatArray, cycle: int) -> FloatArray:
+    """Return the standard deviation of the roots, from their changes over a cycle, which a step hardly touches."""
+    roots = _root(counts)
+    return np.fmax(_quantile(np.abs(roots[:, cycle:] - roots[:, :-cycle]), 0.75) / 1.627, _least_noise(counts))
+
+
+def _is_near(counts: FloatArray, means: FloatArray, noise: FloatArray) -> NDArray[np.bool_]:
+    return np.abs(_root(counts) - _root(means)) <= _NEAR * noise
+
+
+def _level(counts: FloatArray, shape: FloatArray, noise: FloatArray) -> FloatArray:
+    """Return the multiple of ``shape`` that the counts are, along the last axis."""
+    rough = _quantile(counts / shape)
+    near = _is_near(counts, rough * shape, noise)
+    # Half a sample keeps a level above zero, where any count at all would be impossible.
+    return np.where(near.any(axis=-1, keepdims=True), np.maximum(_total(counts, near), 0.5) / _total(shape, near), rough)
+
+
+def _slope(counts: FloatArray, cycle: int, number: IntArray, noise: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the growth per period, from counts a fifth of the history apart, and its error in standard deviations."""
+    lags = np.maximum(number // (5 * cycle), 1) * cycle
+    later = np.arange(counts.shape[1]) + lags
+    after = np.where(later < counts.shape[1], np.take_along_axis(counts, later % counts.shape[1], 1), np.nan)
+    changes = _root(after) - _root(counts)
+    spread = np.fmax(1.4826 * _quantile(np.abs(changes - _quantile(changes))), noise * np.sqrt(2))
+    near = np.abs(changes - _quantile(changes)) <= 3 * spread
+    before, after = _total(counts, near) + 1, _total(after, near) + 1
+    slope = np.log(after / before) / lags
+    error = np.sqrt(2 * lags) / (np.maximum(number - lags, 1) * lags)
+    # Growth that chance could have given is shrunk away, so that it is not carried far ahead.
+    chance = error * np.sqrt(2) * spread / np.sqrt(before / np.maximum(near.sum(axis=1, keepdims=True), 1))
+    return np.nan_to_num(slope * np.maximum(1 - (chance / slope) ** 2, 0)), error
+
+
+def _season(
+    counts: FloatArray, growth: FloatArray, slots: IntArray, cycle: int, noise: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return each slot's factor, and how many counts it rests on."""
+    series, periods = counts.shape
+    if cycle == 1:
+        return np.ones((series, 1)), np.zeros((series, 1))
+    sizes = np.bincount(slots, minlength=slots.max() + 1)
+    by_slot = np.full((len(sizes), sizes.max()), periods)
+    order = np.argsort(slots, kind="stable")
+    by_slot[slots[order], np.arange(periods) - np.repeat(np.cumsum(sizes) - sizes, sizes)] = order
+    blocks = -(-periods // cycle)
+    by_cycle = np.append(np.full(blocks * cycle - periods, periods), np.arange(periods)).reshape(blocks, cycle)
+
+    def levels(shape: FloatArray, places: IntArray) -> FloatArray:
+        laid = (np.pad(part, ((0, 0), (0, 1)), constant_values=np.nan)[:, places] for part in (counts, shape))
+        return np.maximum(_level(*laid, noise[:, None])[..., 0], _LEAST_MEAN)
+
+    # Each cycle gets a level of its own, so that a step in the history does not pass for a season.
+    rough = levels(growth, by_slot)
+    own = np.repeat(levels(growth * rough[:, slots], by_cycle), cycle, axis=1)[:, -periods:]
+    season = levels(growth * own, by_slot)
+    season /= np.nanmean(np.where(np.isnan(season).all(axis=1, keepdims=True), 1.0, season), axis=1, keepdims=True)
+    return season, np.isfinite(counts).sum(axis=1, keepdims=True) / np.count_nonzero(sizes)
+
+
+def _levels_from_neighbours(counts: FloatArray, shape: FloatArray, noise: FloatArray, width: int) -> FloatArray:
+    """Return for each period the level as it was forecast: from the periods before it, or at first from those after."""
+    periods = counts.shape[1]
+    levels, step = np.empty_like(counts), max(periods // _FOLDS, 1)
+    for start in range(0, periods, step):
+        before, after = slice(max(start - width, 0), start), slice(start + step, start + step + width)
+        enough = np.isfinite(counts[:, before]).sum(axis=1, keepdims=True) >= width / 2
+        level = _level(counts[:, before], shape[:, before], noise)
+        if not enough.all():
+            later = _level(counts[:, after], shape[:, after], noise)
+            level = np.where(enough | np.isnan(later), level, later)
+        levels[:, start : start + step] = level
+    return levels
+
+
+def _dispersion(
+    counts: FloatArray, means: FloatArray, noise: FloatArray, optimism: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return phi, alpha, and how many counts they rest on. Alpha is what remains once phi has reached Poisson's 1."""
+    errors = np.abs(_root(counts) - _root(means))
+    near = errors <= _NEAR * np.fmax(noise, 1.4826 * _quantile(errors))
+    squares, used = optimism * (counts - means) ** 2, near.sum(axis=1, keepdims=True)
+    phi = _total(squares, near) / _total(means, near)
+    alpha = np.maximum(_total(squares - means, near) / _total(means**2, near), 0)
+    for _ in range(2):
+        weights = 1 / (1 + alpha * means) ** 2
+        alpha = np.maximum(_total(weights * (squares - means), near) / _total(weights * means**2, near), 0)
+    return np.where(alpha > 0, 1.0, np.minimum(phi, 1)), alpha, used * 1.0
+
+
+def _residuals(counts: FloatArray, means: FloatArray, variance: FloatArray) -> FloatArray:
+    """Return standardised residuals: the negative binomial's deviance, or where it is smaller, that of a lognormal."""
+    alpha = np.maximum((variance - means) / means**2, 1e-6 / means)
+    with np.errstate(invalid="ignore"):
+        half = xlogy(counts, counts / means) - (counts + 1 / alpha) * np.log1p((counts - means) / (means + 1 / alpha))
+        stabilised = 2 / np.sqrt(alpha) * (np.arcsinh(np.sqrt(alpha * counts)) - np.arcsinh(np.sqrt(alpha * means)))
+        size = np.minimum(np.sqrt(2 * np.maximum(half, 0)), np.abs(stabilised))
+    return np.sign(counts - means) * size / np.sqrt(np.minimum(variance / means, 1))
