@@ -29,9 +29,15 @@ def lookback_periods(settings: Settings) -> int:
 def warm_up_periods(settings: Settings) -> int:
     """Return how many of a fleet's first periods are not judged under --lookback. Its cells are chosen from them."""
     cycle = CYCLES[settings.season] / length_of(settings.period) if settings.season else 0
-    return min(lookback_periods(settings), max(_ENOUGH_PERIODS, math.ceil(_ENOUGH_CYCLES * cycle)))
+    span = lookback_periods(settings)
+    return min(span, max(_ENOUGH_PERIODS, math.ceil(_ENOUGH_CYCLES * cycle), 2 * refit_periods(settings)))
 
 
 def refit_periods(settings: Settings) -> int:
     """Return how many consecutive periods share one fit under --lookback."""
     return max(1, lookback_periods(settings) // _FITS_IN_A_LOOKBACK)
+
+
+def kept_periods(settings: Settings) -> int:
+    """Return how many periods a --lookback model keeps: enough to score its own last period again."""
+    return lookback_periods(settings) + refit_periods(settings)

@@ -14,7 +14,8 @@ from scipy.special import ndtri, stdtr, xlogy
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
 
-LEAST_PERIODS = 7
+LEAST_PERIODS = 5
+"""A series is judged once so many of its periods have had samples."""
 MOST_SCORE = 37.0
 _NEAR = 4.5
 """Counts further than this many standard deviations from a first estimate are left out of the second."""
@@ -40,7 +41,8 @@ class Forecast:
 
     def expected(self, times: IntArray, slots: IntArray) -> FloatArray:
         """Return the mean counts; NaN for a series with too little history."""
-        return np.maximum(self.level * self.season[:, slots] * _growth(self.slope, times - self.last), _LEAST_MEAN)
+        season = np.pad(self.season, ((0, 0), (0, slots.max(initial=0))), constant_values=np.nan)[:, slots]
+        return np.maximum(self.level * season * _growth(self.slope, times - self.last), _LEAST_MEAN)
 
     def scores(self, counts: FloatArray, means: FloatArray, times: IntArray, doubt: FloatArray) -> FloatArray:
         """Return normal scores, negative for too few. ``doubt`` is a further relative error of the means."""
@@ -81,7 +83,8 @@ def forecast(counts: FloatArray, slots: IntArray, cycle: int, *, local: bool) ->
         optimism = np.where(repeats > 1, (repeats + 1) / (repeats - 1), 1.0) * (1 + 4 / number)
         phi, alpha, used = _dispersion(counts, np.maximum(means, _LEAST_MEAN), noise, optimism)
         freedom = np.maximum(0.7 * used * (1 - np.where(repeats > 1, 1 / repeats, 0)), 2)
-        level = np.where(number >= max(LEAST_PERIODS, 2 * cycle), level, np.nan)
+        is_enough = (number >= 2 * cycle) & ((counts > 0).sum(axis=1, keepdims=True) >= LEAST_PERIODS)
+        level = np.where(is_enough, level, np.nan)
         return Forecast(level, slope, season, phi, alpha, freedom, slope_error, first * 1.0, last * 1.0)
 
 
@@ -163,7 +166,7 @@ def _season(
     series, periods = counts.shape
     if cycle == 1:
         return np.ones((series, 1)), np.zeros((series, 1))
-    sizes = np.bincount(slots, minlength=slots.max() + 1)
+    sizes = np.bincount(slots)
     by_slot = np.full((len(sizes), sizes.max()), periods)
     order = np.argsort(slots, kind="stable")
     by_slot[slots[order], np.arange(periods) - np.repeat(np.cumsum(sizes) - sizes, sizes)] = order

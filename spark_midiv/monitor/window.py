@@ -1,0 +1,75 @@
+"""A lookback's window: the histograms of the periods before one, and the fit that judges that period.
+
+Periods share a fit for a twelfth of the lookback. Its window ends at a multiple of that stride, counted from 1970, so
+the fit is the same whichever batch a period comes in.
+"""
+
+import base64
+import json
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from spark_midiv import spans
+from spark_midiv.counting.histograms import pack
+from spark_midiv.monitor.calendar import Calendar
+from spark_midiv.settings import Settings
+from spark_midiv.stages.fit import LEAST_SEQUENCES, sequences_of
+from spark_midiv.stages.fits import canonical_json, fit_one
+from spark_midiv.stats.cells import Grid, IntArray
+from spark_midiv.stats.fitted import Fitted
+from spark_midiv.stats.flags import exact_cut
+
+TOO_LITTLE_HISTORY = "too little history"
+MOST_SEQUENCES = 2000
+_ENOUGH_SEQUENCES = 14
+_MOST_CUT_FROM = 200
+_FAR_CELLS = 5
+_OUTGROWN_SHARE = 0.25
+
+
+def sampling(settings: Settings) -> tuple[int, int]:
+    """Return how many sequences of a period a window keeps, and that it keeps about one period in how many."""
+    periods = spans.lookback_periods(settings)
+    return math.ceil(MOST_SEQUENCES / periods), max(periods // MOST_SEQUENCES, 1)
+
+
+def is_enough(sequences: int, settings: Settings) -> bool:
+    return sequences >= max(LEAST_SEQUENCES, min(_ENOUGH_SEQUENCES, spans.warm_up_periods(settings) // 2))
+
+
+def fit_window(grid: Grid, settings: Settings, ordinals: IntArray, counts: IntArray) -> tuple[Fitted, float]:
+    """Return the method fitted to a window as to any fleet, so that its outliers are left out; and its k-means cut."""
+    calendar = Calendar.of(settings)
+    slots = calendar.slots(calendar.starts(ordinals), settings.season) if settings.season else None
+    window = sequences_of(counts, np.zeros(len(counts), np.int64), slots)
+    assert window
+    fitted = fit_one(grid, settings, window, None)
+    some = slice(None, None, math.ceil(len(counts) / _MOST_CUT_FROM))
+    strata = None if window.strata is None else window.strata[some]
+    return fitted, exact_cut(fitted.measure(window.counts[some], strata).score)
+
+
+def outgrown_columns(grid: Grid, counts: IntArray) -> list[int]:
+    """Return the columns of which much lies where the cells, chosen long before, tell little apart."""
+    found = []
+    for column, (bins, cells) in enumerate(zip(grid.bins, grid.slices, strict=False)):
+        totals = counts[:, cells].sum(axis=0)
+        present = totals[: bins.extra("missing")]
+        far = present[0] + present[-_FAR_CELLS:].sum() if bins.kind == "ranges" else present[bins.regular :].sum()
+        if far > _OUTGROWN_SHARE * present.sum():
+            found.append(column)
+    return found
+
+
+def as_entry(ready: int | None, ordinals: IntArray, counts: IntArray) -> str:
+    """Return a window for the model. ``ready`` is the fleet's first period with enough history, if that has come."""
+    rows = sorted(zip(ordinals.tolist(), (base64.b64encode(row).decode() for row in pack(counts)), strict=True))
+    return canonical_json({"ready": ready, "histograms": rows})
+
+
+def from_entry(entry: str) -> Iterator[Sequence[object]]:
+    """Yield ``ready``, the ordinal and the packed counts of each histogram."""
+    saved = json.loads(entry)
+    return ((saved["ready"], ordinal, base64.b64decode(row)) for ordinal, row in saved["histograms"])
