@@ -8,6 +8,7 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from spark_midiv.model import Model
 from spark_midiv.sources.samples import MEASURES, Columns
 from spark_midiv.stages.measure import COLUMN_DIVERGENCES, COLUMN_SCORES
 from spark_midiv.stats.fitted import Fitted
@@ -24,6 +25,8 @@ class Outcome:
     columns: Columns
     fit_of: Callable[[str], Fitted]
     summary: dict[str, Any]
+    model: Model | None = None
+    """The model to go on with: under a lookback, it has taken in this run's periods."""
 
     def scores(self) -> DataFrame:
         """Return the rows as users get them."""

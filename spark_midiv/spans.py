@@ -10,6 +10,7 @@ CYCLES = {"day": DAY, "week": 7 * DAY}
 _LENGTHS = {"s": 10**6, "min": HOUR // 60, "h": HOUR, "d": DAY, "w": 7 * DAY, "mo": 2629746 * 10**6}
 _LENGTHS["y"] = 12 * _LENGTHS["mo"]
 
+LEAST_LOOKBACK = 3
 _ENOUGH_PERIODS = 28
 _ENOUGH_CYCLES = 4
 _FITS_IN_A_LOOKBACK = 12

@@ -12,6 +12,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 from spark_midiv import spans
 from spark_midiv.monitor.calendar import Calendar
 from spark_midiv.monitor.forecast import LEAST_PERIODS, Forecast, among, forecast
+from spark_midiv.monitor.window import window_ends
 from spark_midiv.settings import Settings
 from spark_midiv.stages.fits import canonical_json
 from spark_midiv.stats.cells import IntArray
@@ -87,7 +88,7 @@ class Volumes:
             yield _listed(ordinals, counts[row], expected[row], scores[row], is_regular[row], remembered)
 
     def _rolling(self, series: Sequence[Series]) -> Iterator[Judged]:
-        span, stride = spans.lookback_periods(self.settings), spans.refit_periods(self.settings)
+        span = spans.lookback_periods(self.settings)
         ordinals, counts, start = np.arange(self.first, self.last + 1), self._counts(series), self.first - self._kept
         pasts = [one.past for one in series]
         history = _laid_out(pasts, start, self.last + 1)
@@ -96,10 +97,12 @@ class Volumes:
 
         expected, scores = np.full((2, *counts.shape), np.nan)
         ready = self.origin + spans.warm_up_periods(self.settings)
-        ends = np.where(ordinals >= ready, np.maximum(ordinals // stride * stride, ready), start)
+        ends = np.where(ordinals >= ready, window_ends(ordinals, ready, self.settings), start)
         for end in np.unique(ends[ordinals >= ready]):
             begin, now = max(end - span, self.origin), ends == end
             window = history[:, begin - start : end - start]
+            # A model forgets an id that has left its window, so what came before its return is unknown here too.
+            window = np.where(np.cumsum(window > 0, axis=1) > 0, window, np.nan)
             expected[:, now], scores[:, now] = self._tested(window, begin, counts[:, now], ordinals[now])
         is_regular = _is_regular(np.hstack([history[:, : self._kept], counts]))[:, self._kept :]
         for row, past in enumerate(pasts):

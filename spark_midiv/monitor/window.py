@@ -7,9 +7,10 @@ the fit is the same whichever batch a period comes in.
 import base64
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spark_midiv import spans
 from spark_midiv.counting.histograms import pack
@@ -25,14 +26,14 @@ TOO_LITTLE_HISTORY = "too little history"
 MOST_SEQUENCES = 2000
 _ENOUGH_SEQUENCES = 14
 _MOST_CUT_FROM = 200
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _FAR_CELLS = 5
 _OUTGROWN_SHARE = 0.25
 
 
-def sampling(settings: Settings) -> tuple[int, int]:
-    """Return how many sequences of a period a window keeps, and that it keeps about one period in how many."""
-    periods = spans.lookback_periods(settings)
-    return math.ceil(MOST_SEQUENCES / periods), max(periods // MOST_SEQUENCES, 1)
+def sequences_a_period(settings: Settings) -> int:
+    """Return how many sequences of each period a window keeps."""
+    return math.ceil(MOST_SEQUENCES / spans.lookback_periods(settings))
 
 
 def is_enough(sequences: int, settings: Settings) -> bool:
@@ -69,7 +70,28 @@ def as_entry(ready: int | None, ordinals: IntArray, counts: IntArray) -> str:
     return canonical_json({"ready": ready, "histograms": rows})
 
 
-def from_entry(entry: str) -> Iterator[Sequence[object]]:
+def from_entry(entry: str) -> Iterator[tuple[int | None, int, bytes]]:
     """Yield ``ready``, the ordinal and the packed counts of each histogram."""
     saved = json.loads(entry)
     return ((saved["ready"], ordinal, base64.b64decode(row)) for ordinal, row in saved["histograms"])
+
+
+def first_ready(ordinals: IntArray, remembered: int | None, settings: Settings) -> int | None:
+    """Return the period after those that a fleet's cells were chosen from; None if it has not had so many yet."""
+    distinct, needed = np.unique(ordinals), spans.warm_up_periods(settings)
+    found = [int(distinct[needed - 1]) + 1] if len(distinct) >= needed else []
+    return min([*found, *([] if remembered is None else [remembered])], default=None)
+
+
+def window_ends(ordinals: IntArray, ready: int, settings: Settings) -> IntArray:
+    """Return, for periods from ``ready`` on, the period before which the window of each one ends."""
+    stride = spans.refit_periods(settings)
+    return np.maximum(ordinals // stride * stride, ready)
+
+
+def in_window(ordinals: IntArray, end: int, settings: Settings, periods: int | None = None) -> NDArray[np.bool_]:
+    """Say which histograms are among the ``periods`` before ``end``: by default, those of the lookback."""
+    span = spans.lookback_periods(settings)
+    # A long lookback keeps only some periods. Multiples of the golden ratio spread them over every season.
+    is_drawn = ordinals * _GOLDEN % 1 < MOST_SEQUENCES / span
+    return (ordinals < end) & (ordinals >= end - (periods or span)) & is_drawn

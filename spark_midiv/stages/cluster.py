@@ -17,6 +17,7 @@ from spark_midiv.lookup_table import LookupTable
 from spark_midiv.settings import Settings
 from spark_midiv.stages.by_fleet import each_fleet, fetched, tasks_for
 from spark_midiv.stages.census import Census
+from spark_midiv.stages.measure import VOLUME_SCORE
 from spark_midiv.stats.flags import SCORE_CLIP, STEPS_PER_UNIT, cut_of
 
 Point = tuple[float, int]
@@ -46,12 +47,14 @@ def boundary_by_fleet(measured: DataFrame, census: Census, settings: Settings) -
     return LookupTable((row.fleet, repr(row.cut)) for row in fetched(cuts, fleets)).share(measured.sparkSession)
 
 
-def flag(calibrated: DataFrame, boundary: float | LookupTable, settings: Settings) -> DataFrame:
-    """Add ``is_outlier``, which is never null."""
-    upper = F.col("score") > (_cuts(boundary) if isinstance(boundary, LookupTable) else F.lit(boundary))
+def flag(calibrated: DataFrame, boundary: float | LookupTable, settings: Settings, by: str = FLEET) -> DataFrame:
+    """Add ``is_outlier``, which is never null. The column ``by`` names each row's entry in a table of cuts."""
+    upper = F.col("score") > (_cuts(boundary, by) if isinstance(boundary, LookupTable) else F.lit(boundary))
     supported = F.lit(True) if settings.preset == "paper" else F.col("q_value") <= settings.fdr
     large = F.col("divergence") >= settings.min_divergence if settings.min_divergence else F.lit(True)
-    return calibrated.withColumn("is_outlier", F.coalesce(upper & supported & large, F.lit(False)))
+    # The cut and the least divergence are about values, so neither holds back a flag for volume.
+    by_volume = F.col(VOLUME_SCORE) >= F.col("score") if settings.volume else F.lit(False)
+    return calibrated.withColumn("is_outlier", F.coalesce(supported & ((upper & large) | by_volume), F.lit(False)))
 
 
 def centres(spark: SparkSession, points: list[Point], seed: int) -> list[float]:
@@ -91,11 +94,11 @@ def _cut(points: Sequence[tuple[Any, ...]], settings: Settings, found: Sequence[
     return cut_of(values, weights, found, paper=settings.preset == "paper") if points else 0.0
 
 
-def _cuts(table: LookupTable) -> Column:
+def _cuts(table: LookupTable, by: str) -> Column:
     def look_up(fleets: pd.Series) -> pd.Series:
-        return fleets.map({fleet: float(table.get(fleet, "inf")) for fleet in fleets.unique()})
+        return fleets.map({fleet: float(table.get(fleet, "inf")) for fleet in fleets.dropna().unique()})
 
-    return F.pandas_udf(look_up, "double")(FLEET)  # type: ignore[call-overload]
+    return F.pandas_udf(look_up, "double")(by)  # type: ignore[call-overload]
 
 
 def _literal_table(spark: SparkSession, fields: str, rows: Sequence[Mapping[str, object]]) -> DataFrame:

@@ -1,5 +1,6 @@
 """Learn each fleet's reference and null, from a bounded sample of its histograms."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import TimestampType
@@ -15,9 +17,10 @@ from pyspark.sql.types import TimestampType
 from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, Histograms, group_text, pack, unpack
 from spark_midiv.lookup_table import LookupTable
 from spark_midiv.settings import Settings
+from spark_midiv.sources.samples import GROUP, PERIOD
 from spark_midiv.stages.by_fleet import each_fleet, fetched, tasks_for
 from spark_midiv.stages.census import Census
-from spark_midiv.stages.fits import Fits, as_saved, fit_one
+from spark_midiv.stages.fits import STRATUM, Fits, as_saved, fit_one
 from spark_midiv.stats.cells import Grid, IntArray
 from spark_midiv.stats.fitted import Sequences
 
@@ -27,6 +30,9 @@ _SAMPLED_CELLS = 4_000_000
 _DRAW_STEPS = 2**40
 _FLEETS_A_TASK = 16
 _MOST_WARNINGS = 10
+
+_NO_STRATUM = -1
+_KEY = re.compile(rf"{GROUP}|id_\d+|{PERIOD}")
 
 Counted = tuple[Histograms, Census]
 
@@ -61,7 +67,7 @@ def fit_fleets(counted: Counted, reference: Counted | None, settings: Settings) 
     return Learned(Fits(settings, LookupTable(saved()).share(rows.sparkSession)), warnings.merged())
 
 
-def _grid_of(grids: Mapping[str, Grid], fleet: str) -> Grid:
+def grid_of(grids: Mapping[str, Grid], fleet: str) -> Grid:
     return grids[fleet] if fleet in grids else grids[EVERY_GROUP]
 
 
@@ -71,19 +77,20 @@ def _sample(histograms: Histograms, census: Census) -> DataFrame:
     shares = {}
     for fleet, total in census.sequences.items():
         if total > least and (fleet in histograms.grids or EVERY_GROUP in histograms.grids):
-            size = min(most, max(least, _SAMPLED_CELLS // _grid_of(histograms.grids, fleet).size))
+            size = min(most, max(least, _SAMPLED_CELLS // grid_of(histograms.grids, fleet).size))
             shares |= {fleet: size / total} if total > size else {}
     usable = histograms.frame.where(F.col(COUNTS).isNotNull() & (F.col(N_SAMPLES) > 0))
+    stratum = (F.col(STRATUM) if STRATUM in usable.columns else F.lit(_NO_STRATUM)).cast("long").alias(STRATUM)
     if not shares:
-        return usable.select(FLEET, COUNTS, F.lit(0).cast("long").alias("summed"))
-    drawn = usable.select(FLEET, COUNTS, _draw(histograms.frame).alias("draw"))
+        return usable.select(FLEET, COUNTS, stratum, F.lit(0).cast("long").alias("summed"))
+    drawn = usable.select(FLEET, COUNTS, stratum, draw(histograms.frame).alias("draw"))
     thin = partial(_thin, grids=histograms.grids, shares=shares)
-    return drawn.mapInPandas(thin, "fleet string, counts binary, summed long")
+    return drawn.mapInPandas(thin, "fleet string, counts binary, stratum long, summed long")
 
 
-def _draw(frame: DataFrame) -> Column:
+def draw(frame: DataFrame) -> Column:
     """Return a uniform number that depends on a sequence's name alone, so that any layout gives the same sample."""
-    keys = [key for key in frame.schema if key.name not in (FLEET, N_SAMPLES, COUNTS)]
+    keys = [key for key in frame.schema if _KEY.fullmatch(key.name)]
     # As text, 7 and "7" draw alike. A timestamp's text would depend on the session's zone.
     names = [F.col(key.name) if key.dataType == TimestampType() else F.col(key.name).cast("string") for key in keys]
     return F.pmod(F.xxhash64(*names), F.lit(_DRAW_STEPS)) / _DRAW_STEPS
@@ -94,34 +101,43 @@ def _thin(
 ) -> Iterator[pd.DataFrame]:
     for batch in batches:
         sampled = batch["draw"] < batch[FLEET].map(shares).fillna(1.0)
-        yield batch.loc[sampled, [FLEET, COUNTS]].assign(summed=0)
+        yield batch.loc[sampled, [FLEET, COUNTS, STRATUM]].assign(summed=0)
         sums = [
-            (fleet, *pack(unpack(rows[COUNTS], _grid_of(grids, fleet).size).sum(axis=0, keepdims=True)), len(rows))
+            (fleet, *pack(unpack(rows[COUNTS], grid_of(grids, fleet).size).sum(axis=0, keepdims=True)), len(rows))
             for fleet, rows in batch[~sampled].groupby(FLEET)
         ]
         if sums:
-            yield pd.DataFrame(sums, columns=[FLEET, COUNTS, "summed"])
+            yield pd.DataFrame(sums, columns=[FLEET, COUNTS, "summed"]).assign(**{STRATUM: _NO_STRATUM})
 
 
 def _fit(
     name: str, rows: list[tuple[Any, ...]], grids: Mapping[str, Grid], settings: Settings, has_reference: bool
 ) -> Iterator[tuple[str, str]]:
-    grid = _grid_of(grids, name)
-    packed, summed, is_known = zip(*rows, strict=True)
-    counts, sums, known = unpack(packed, grid.size), np.array(summed), np.array(is_known)
-    known_good = _sequences(counts[known], sums[known])
+    grid = grid_of(grids, name)
+    packed, *others = zip(*rows, strict=True)
+    counts, (strata, sums, known) = unpack(packed, grid.size), map(np.array, others)
+
+    def some(chosen: NDArray[np.bool_]) -> Sequences | None:
+        return sequences_of(counts[chosen], sums[chosen], strata[chosen] if settings.season else None)
+
+    known_good = some(known)
     # A group that only the reference has is fitted too, so that the model can score it when it turns up.
-    fleet = _sequences(counts[~known], sums[~known]) or known_good
+    # Per period, the other periods of the batch have no say in a verdict, so a reference is all that is learned from.
+    fleet = known_good if has_reference and settings.per_period else some(~known) or known_good
     if fleet is not None and (known_good is not None if has_reference else fleet.total >= LEAST_SEQUENCES):
         fitted = fit_one(grid, settings, fleet, known_good)
         yield as_saved(fitted), "\n".join(fitted.warnings)
 
 
-def _sequences(counts: IntArray, summed: IntArray) -> Sequences | None:
+def sequences_of(counts: IntArray, summed: IntArray, strata: IntArray | None) -> Sequences | None:
+    """Return histograms to fit on, given some that are sampled and some that are sums of ``summed`` others."""
     if not len(counts):
         return None
-    sample = counts[summed == 0]
-    return Sequences(sample[np.lexsort(sample.T)], counts.sum(axis=0), len(sample) + int(summed.sum()))
+    sampled = np.flatnonzero(summed == 0)
+    ties = [] if strata is None else [strata[sampled]]
+    ordered = sampled[np.lexsort([*ties, *counts[sampled].T])]
+    total = len(sampled) + int(summed.sum())
+    return Sequences(counts[ordered], counts.sum(axis=0), total, None if strata is None else strata[ordered])
 
 
 class _Warnings:

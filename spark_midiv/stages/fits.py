@@ -13,6 +13,8 @@ from spark_midiv.stats.fitted import Fitted, Method, Sequences
 from spark_midiv.stats.paper import PaperFit
 
 FIT_FORMAT = 2
+STRATUM = "stratum"
+"""A column that histograms have under --season. A sequence is compared with the others of its stratum."""
 
 
 @dataclass(frozen=True)
