@@ -1,25 +1,31 @@
 """The stages in order. Both runs are context managers: what they cache lives until the block ends."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 
 from spark_midiv.counting import counted
-from spark_midiv.errors import InputError
+from spark_midiv.counting.histograms import FLEET
+from spark_midiv.errors import EmptyInput, InputError
+from spark_midiv.lookup_table import LookupTable
 from spark_midiv.model import Model
+from spark_midiv.monitor.checks import check_ids, check_settings, takes_empty_input
+from spark_midiv.monitor.run import Monitor
+from spark_midiv.monitor.stages.lookback import FIT
 from spark_midiv.outcome import Outcome
 from spark_midiv.settings import Settings
 from spark_midiv.sources.failures import explained
-from spark_midiv.sources.samples import Samples, Table
+from spark_midiv.sources.samples import Columns, Samples, Table
 from spark_midiv.sources.shaping import shape
 from spark_midiv.stages.calibrate import calibrate
 from spark_midiv.stages.census import Census, take_census
 from spark_midiv.stages.cluster import boundary_by_fleet, flag, one_boundary, weighted_points
 from spark_midiv.stages.explain import explain
 from spark_midiv.stages.fit import LEAST_SEQUENCES, Counted, fit_fleets
+from spark_midiv.stages.fits import Fits
 from spark_midiv.stages.measure import NOT_IN_MODEL, NOT_IN_REFERENCE, SMALL_GROUP, measure
 from spark_midiv.stats.cells import Grid
 from spark_midiv.stopwatch import Stopwatch
@@ -31,54 +37,75 @@ def run_detect(
     table: Table, reference: Table | None, settings: Settings, watch: Stopwatch | None = None
 ) -> Iterator[tuple[Outcome, Model]]:
     """Learn what is typical, and score the table against it."""
-    with _Run("detect", settings, watch) as run:
+    check_settings(settings)
+    with _Run("detect", settings, None, watch) as run:
         with run.watch.stage("read"):
             samples = shape(table, settings)
             known_good = reference and shape(reference, settings, is_reference=True, like=samples.columns)
         with run.watch.stage("count"):
             known = run.count("reference", known_good) if known_good else None
-            histograms, census = run.count("input", samples, known[0].grids if known else None)
-            _require_sequences(census, samples)
+            counts = run.count("input", samples, known[0].grids if known else None)
+            _require_sequences(counts[1], samples)
         with run.watch.stage("fit"):
-            learned = fit_fleets((histograms, census), known, settings)
-            _require_a_fit(learned.fits.saved, census, settings, with_reference=known is not None)
-            run.warnings += learned.warnings
-        with run.watch.stage("measure"):
-            without_fit = NOT_IN_REFERENCE if known else SMALL_GROUP
-            measured = run.keep(measure(histograms.frame, learned.fits, settings, without_fit))
-            points = None if settings.group_col else weighted_points(measured, settings)
-        with run.watch.stage("cluster"):
-            spark = measured.sparkSession
-            cut = (
-                boundary_by_fleet(measured, census, settings)
-                if points is None
-                else one_boundary(spark, points, settings)
-            )
-            model = Model(settings, samples.columns, learned.fits, cut)
-        yield run.finish(measured, model, census), model
+            fits = run.fit(counts, known) if known or not settings.lookback else None
+        if fits is None or settings.lookback:
+            scored = run.look_back(counts, fits, samples.columns)
+        else:
+            scored = run.measure_and_cut(counts, fits, samples.columns, NOT_IN_REFERENCE if known else SMALL_GROUP)
+        _require_a_fit(scored.model.fits.saved, counts[1], settings, with_reference=known is not None)
+        outcome = run.finish(scored, counts, known)
+        assert outcome.model
+        yield outcome, outcome.model
 
 
 @contextmanager
-def run_score(table: Table, model: Model, settings: Settings, watch: Stopwatch | None = None) -> Iterator[Outcome]:
-    """Score the table with a model's bins, reference, null and boundary."""
-    _require_same_shape(model, settings)
-    with _Run("score", settings, watch) as run:
-        with run.watch.stage("read"):
-            samples = shape(table, settings, like=model.columns)
-            model.share(samples.frame.sparkSession)
-        with run.watch.stage("count"):
-            histograms, census = run.count("input", samples, model.fits.grids())
-        measured = run.keep(measure(histograms.frame, model.fits, settings, NOT_IN_MODEL))
-        yield run.finish(measured, replace(model, settings=settings, columns=samples.columns), census)
+def run_score(
+    table: Table | None, model: Model, settings: Settings, watch: Stopwatch | None = None
+) -> Iterator[Outcome]:
+    """Score the table with a model's bins, reference, null and boundary.
+
+    Where `takes_empty_input`, a table without samples, or None, is the absent period after the model's last.
+    """
+    require_same_shape(model, settings)
+    with _Run("score", settings, model, watch) as run:
+        counts, columns = None, model.columns
+        with suppress(*[EmptyInput] * takes_empty_input(model)):
+            if table is not None:
+                with run.watch.stage("read"):
+                    samples = shape(table, settings, like=model.columns)
+                    model.share(table.frame.sparkSession)
+                with run.watch.stage("count"):
+                    counts, columns = run.count("input", samples, model.fits.grids()), samples.columns
+                check_ids(model, columns)
+        counts = counts or run.count_nothing(table, model)
+        if settings.lookback:
+            scored = run.look_back(counts, model.fits, columns)
+        else:
+            measured = run.keep(measure(counts[0].frame, model.fits, settings, NOT_IN_MODEL))
+            scored = _Scored(measured, replace(model, settings=settings, columns=columns), model.boundary)
+        outcome = run.finish(scored, counts, None)
+        assert outcome.model
+        # What one run was told of its columns and its error rate does not pass on to the next.
+        yield replace(outcome, model=replace(outcome.model, settings=model.settings, columns=model.columns))
+
+
+class _Scored(NamedTuple):
+    """Measured rows, and their k-means cut: one for all, or a table whose entries the column ``by`` names."""
+
+    measured: DataFrame
+    model: Model
+    cuts: float | LookupTable
+    by: str = FLEET
 
 
 class _Run(ExitStack):
     """What both runs keep as they go: caches to release, warnings, and entries for the summary."""
 
-    def __init__(self, command: str, settings: Settings, watch: Stopwatch | None) -> None:
+    def __init__(self, command: str, settings: Settings, model: Model | None, watch: Stopwatch | None) -> None:
         super().__init__()
         self.settings = settings
         self.watch = watch or Stopwatch()
+        self.monitor = Monitor(settings, model, self.keep)
         self.warnings: list[str] = []
         self.parts: dict[str, Any] = {"command": command, "input": None, "reference": None}
         self.enter_context(explained())
@@ -91,15 +118,51 @@ class _Run(ExitStack):
         histograms = self.enter_context(counted(samples, self.settings, grids))
         census = take_census(histograms, samples, self.settings.where if role == "input" else None)
         self.warnings += census.warnings
-        self.parts[role] = describe_input(samples, histograms, census)
-        return histograms, census
+        self.parts[role] = describe_input(samples.table, histograms, census)
+        return self.monitor.place(histograms), census
 
-    def finish(self, measured: DataFrame, model: Model, census: Census) -> Outcome:
+    def count_nothing(self, table: Table | None, model: Model) -> Counted:
+        spark = table.frame.sparkSession if table else SparkSession.active()
+        model.share(spark)
+        counts = self.monitor.nothing(spark)
+        self.parts["input"] = describe_input(table, *counts)
+        return counts
+
+    def fit(self, counts: Counted, known: Counted | None) -> Fits:
+        learned = fit_fleets(counts, known, self.settings)
+        self.warnings += learned.warnings
+        return learned.fits
+
+    def measure_and_cut(self, counts: Counted, fits: Fits, columns: Columns, without_fit: str) -> _Scored:
+        (histograms, census), settings = counts, self.settings
+        with self.watch.stage("measure"):
+            measured = self.keep(measure(histograms.frame, fits, settings, without_fit))
+            points = None if settings.group_col else weighted_points(measured, settings)
+        with self.watch.stage("cluster"):
+            cut: float | LookupTable = (
+                boundary_by_fleet(measured, census, settings)
+                if points is None
+                else one_boundary(measured.sparkSession, points, settings)
+            )
+        return _Scored(measured, Model(settings, columns, fits, cut), cut)
+
+    def look_back(self, counts: Counted, fits: Fits | None, columns: Columns) -> _Scored:
+        with self.watch.stage("fit"):
+            found = self.monitor.look_back(counts, fits, columns)
+        return _Scored(
+            self.keep(found.measured), Model(self.settings, columns, found.fits, found.boundary), found.cuts, FIT
+        )
+
+    def finish(self, scored: _Scored, counts: Counted, known: Counted | None) -> Outcome:
+        (measured, model, cuts, by), census, settings = scored, counts[1], self.settings
         with self.watch.stage("flag"):
-            flagged = flag(calibrate(measured, census, self.settings), model.boundary, self.settings)
-            rows = self.keep(explain(flagged, model.fits.grids(), model.columns, self.settings))
-            summary = summarise(rows, model, census, self.warnings, **self.parts)
-        return Outcome(rows, model.columns, model.fits.of, summary | {"seconds": self.watch.seconds})
+            if settings.volume:
+                measured = self.keep(self.monitor.add_volume(measured, counts, known, model.columns))
+            flagged = flag(calibrate(measured, census, settings), cuts, settings, by)
+            rows = self.keep(explain(flagged, model.fits.grids(), model.columns, settings))
+            model = replace(model, history=self.monitor.review(rows, model.columns))
+            summary = summarise(rows, model, census, self.warnings + self.monitor.warnings, **self.parts)
+        return Outcome(rows, model.columns, model.fits.of, summary | {"seconds": self.watch.seconds}, model)
 
 
 def _require_sequences(census: Census, samples: Samples) -> None:
@@ -121,7 +184,8 @@ def _require_a_fit(fitted: Mapping[str, str], census: Census, settings: Settings
     )
 
 
-def _require_same_shape(model: Model, settings: Settings) -> None:
+def require_same_shape(model: Model, settings: Settings) -> None:
+    check_settings(settings, model)
     wanted = model.columns.values
     if settings.layout != "wide" and len(settings.value_cols or ["value"]) != len(wanted):
         raise InputError(f"the model was fitted on {', '.join(wanted)}; give one --value-col for each, in that order")

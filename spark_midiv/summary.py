@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame
 import spark_midiv
 from spark_midiv.counting.histograms import Histograms, group_text
 from spark_midiv.model import Model
-from spark_midiv.sources.samples import Samples
+from spark_midiv.sources.samples import Table
 from spark_midiv.stages.census import Census
 from spark_midiv.stages.measure import OK
 
@@ -21,13 +21,13 @@ FORMAT_VERSION = 1
 _LISTED_FLEETS = 100
 
 
-def describe_input(samples: Samples, histograms: Histograms, census: Census) -> dict[str, Any]:
+def describe_input(table: Table | None, histograms: Histograms, census: Census) -> dict[str, Any]:
     return {
-        "name": samples.table.name,
+        "name": table.name if table else "the input",
         "feed": histograms.feed,
         "scans": histograms.scans,
         "samples": census.samples,
-        "reading": dict(samples.table.reading),
+        "reading": dict(table.reading) if table else {},
     }
 
 

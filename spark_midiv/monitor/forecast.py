@@ -140,7 +140,9 @@ def _level(counts: FloatArray, shape: FloatArray, noise: FloatArray) -> FloatArr
     rough = _quantile(counts / shape)
     near = _is_near(counts, rough * shape, noise)
     # Half a sample keeps a level above zero, where any count at all would be impossible.
-    return np.where(near.any(axis=-1, keepdims=True), np.maximum(_total(counts, near), 0.5) / _total(shape, near), rough)
+    return np.where(
+        near.any(axis=-1, keepdims=True), np.maximum(_total(counts, near), 0.5) / _total(shape, near), rough
+    )
 
 
 def _slope(counts: FloatArray, cycle: int, number: IntArray, noise: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -8,7 +8,6 @@ import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from spark_midiv import spans
 from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, Histograms
 from spark_midiv.errors import InputError
 from spark_midiv.lookup_table import LookupTable
@@ -56,7 +55,13 @@ class Monitor:
         self._has_reference |= fits is not None and self._model is None
         without_grid = NOT_IN_MODEL if self._model else NOT_IN_REFERENCE
         found = look_back(
-            counted, self._settings, self._history, fits, self._keep, stands_in=self._has_reference, without_grid=without_grid
+            counted,
+            self._settings,
+            self._history,
+            fits,
+            self._keep,
+            stands_in=self._has_reference,
+            without_grid=without_grid,
         )
         self._learned.append(found.windows.items())
         self.warnings += [
@@ -75,7 +80,9 @@ class Monitor:
         (histograms, census), keys = counted, _series_keys(columns)
         ends = tally.ends(histograms.frame)
         if not ends and self._memory is None:
-            raise InputError(f"--volume needs times, and every {self._settings.time_cols[0]!r} is null; check --time-col")
+            raise InputError(
+                f"--volume needs times, and every {self._settings.time_cols[0]!r} is null; check --time-col"
+            )
         first, last = (min(ends), max(ends)) if ends else (self._memory.last + 1,) * 2  # type: ignore[union-attr]
         memory = self._memory or Memory(first, last, last)
         history = self._history
@@ -83,7 +90,7 @@ class Monitor:
             history, memory = self._recall(known, keys, memory)
         phases = np.array(memory.phases or [0] * PHASES)
         covered = {}
-        if coverage := histograms.coverage:
+        if coverage := getattr(histograms, "coverage", None):
             # A model's own phases come first, so that a verdict does not depend on the rest of the batch.
             covered = covered_shares(coverage, phases if phases.any() else coverage.phases, self._calendar, ends)
             self.warnings += advice.partly_covered(covered, coverage, self._calendar)
@@ -104,7 +111,9 @@ class Monitor:
         if periods and is_scoring:
             self.warnings += advice.staleness(periods, settings, self._memory)
         if settings.volume and (unjudged := rows.where(F.col(VOLUME_SCORE).isNull() & (F.col("status") == OK)).count()):
-            self.warnings.append(f"the volume of {unjudged:,} sequences was not judged: too little is known of their ids")
+            self.warnings.append(
+                f"the volume of {unjudged:,} sequences was not judged: too little is known of their ids"
+            )
         if periods and calendar and len(periods.ordinals):
             if not settings.volume:
                 self.warnings += self._gaps(rows, columns, periods, calendar)
@@ -130,10 +139,6 @@ class Monitor:
         )
         return self.place(Histograms(frame, self._model.fits.grids(), "none", 0)), Census({}, 0, ())
 
-    @property
-    def takes_nothing(self) -> bool:
-        return self._settings.volume and self._memory is not None
-
     def _volumes(self, first: int, last: int, origin: int, learned: int, covered: dict[int, float]) -> Volumes:
         if self._calendar and last - first > _MOST_PERIODS:
             raise InputError(
@@ -150,7 +155,7 @@ class Monitor:
         last = min(last, memory.first - 1) if self._settings.lookback else last
         if last < first or self._calendar is None:
             return self._history, memory
-        coverage = histograms.coverage
+        coverage = getattr(histograms, "coverage", None)
         covered = covered_shares(coverage, coverage.phases, self._calendar, ends) if coverage else {}
         judged = volume.judge_series(
             histograms.frame, keys, self._volumes(first, last, first, last, covered), LookupTable(), census.total
@@ -164,31 +169,6 @@ class Monitor:
         if (keys := _series_keys(columns)) and not whole and len(periods.ordinals) >= 5:
             noun = " and ".join(repr(columns.keys[key]) for key in keys)
             yield from advice.gaps_of_ids(*tally.series_with_gaps(rows, keys, calendar, periods), noun)
-
-
-def check_settings(settings: Settings, model: Model | None = None) -> None:
-    """Refuse what a monitor cannot do, before any data is read."""
-    used = [f"--{name}" for name in ("lookback", "season", "volume") if getattr(settings, name)]
-    if used and settings.preset:
-        raise InputError(f"{used[0]} needs p-values, which --preset paper lacks; leave out one of the two")
-    if model and used and (settings.period, settings.time_zone) != (model.settings.period, model.settings.time_zone):
-        raise InputError(f"a model fitted with {used[0]} keeps its periods; leave out --period and --time-zone")
-    cycle = spans.CYCLES[settings.season] if settings.season else 0
-    if cycle and 2 * spans.length_of(settings.period) > cycle:
-        raise InputError(
-            f"--season {settings.season} needs periods of at most half a {settings.season}, not {settings.period}; "
-            "use a shorter --period, or leave out --season"
-        )
-    if settings.lookback and spans.lookback_periods(settings) < spans.LEAST_LOOKBACK:
-        raise InputError(
-            f"--lookback {settings.lookback} holds fewer than {spans.LEAST_LOOKBACK} periods of {settings.period}; "
-            "use a longer --lookback, or a shorter --period"
-        )
-    if settings.lookback and spans.length_of(settings.lookback) < 2 * cycle:
-        raise InputError(
-            f"--lookback {settings.lookback} is too short for --season {settings.season}; "
-            f"give at least 2{settings.season[0]}, or better 12{settings.season[0]}"
-        )
 
 
 def _series_keys(columns: Columns) -> list[str]:

@@ -47,6 +47,7 @@ class Volumes:
 
     ``covered`` holds the share of each period that the batch covers in part. Under a lookback each period is judged by
     the ones before it. Otherwise a series is judged by its past, or if it has none and the run ``learns``, by the batch.
+    A lookback that no longer ``rolls`` keeps the window that it had after ``learned``.
     """
 
     settings: Settings
@@ -56,6 +57,7 @@ class Volumes:
     learned: int
     learns: bool
     covered: Mapping[int, float] = field(default_factory=dict)
+    rolls: bool = True
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -89,16 +91,17 @@ class Volumes:
 
     def _rolling(self, series: Sequence[Series]) -> Iterator[Judged]:
         span = spans.lookback_periods(self.settings)
-        ordinals, counts, start = np.arange(self.first, self.last + 1), self._counts(series), self.first - self._kept
-        pasts = [one.past for one in series]
-        history = _laid_out(pasts, start, self.last + 1)
+        ordinals, counts = np.arange(self.first, self.last + 1), self._counts(series)
+        judged_as = ordinals if self.rolls else np.minimum(ordinals, self.learned + 1)
+        pasts, start = [one.past for one in series], judged_as[0] - self._kept
+        history = _laid_out(pasts, start, start + self._kept + len(ordinals))
         rates = self._rates(counts, ordinals)
         history[:, self._kept :] = np.where(np.isnan(rates), history[:, self._kept :], rates)
 
         expected, scores = np.full((2, *counts.shape), np.nan)
         ready = self.origin + spans.warm_up_periods(self.settings)
-        ends = np.where(ordinals >= ready, window_ends(ordinals, ready, self.settings), start)
-        for end in np.unique(ends[ordinals >= ready]):
+        ends = np.where(judged_as >= ready, window_ends(judged_as, ready, self.settings), start)
+        for end in np.unique(ends[judged_as >= ready]):
             begin, now = max(end - span, self.origin), ends == end
             window = history[:, begin - start : end - start]
             # A model forgets an id that has left its window, so what came before its return is unknown here too.
@@ -154,14 +157,18 @@ class Volumes:
             asked = self.settings.season
             season = asked if asked and 2 * calendar.cycle(asked) <= periods else calendar.natural_season(periods)
             slots = calendar.slots(calendar.starts(np.append(begin + np.arange(periods), ordinals)), season)
-            fitted = forecast(history[rows], slots[:periods], calendar.cycle(season), local=bool(self.settings.lookback))
+            fitted = forecast(
+                history[rows], slots[:periods], calendar.cycle(season), local=bool(self.settings.lookback)
+            )
             sizes, doubt = self._exposures(ordinals)
             expected[rows] = fitted.expected(ordinals - begin, slots[periods:]) * sizes
             scores[rows] = _either_way(fitted.scores(counts[rows], expected[rows], ordinals - begin, doubt))
         return np.where(np.isnan(scores), np.nan, expected), scores
 
 
-def covered_shares(coverage: Coverage, phases: IntArray, calendar: Calendar, samples: Mapping[int, int]) -> dict[int, float]:
+def covered_shares(
+    coverage: Coverage, phases: IntArray, calendar: Calendar, samples: Mapping[int, int]
+) -> dict[int, float]:
     """Return, by ordinal, the share of a usual period's samples that falls in the covered part of the first and the
     last period, where that is visibly less than all. ``samples`` is the batch's number in each of the two.
     """
@@ -210,7 +217,12 @@ def _is_regular(counts: FloatArray) -> np.ndarray:
 
 
 def _listed(
-    ordinals: IntArray, counts: FloatArray, expected: FloatArray, scores: FloatArray, is_regular: np.ndarray, past: str | None
+    ordinals: IntArray,
+    counts: FloatArray,
+    expected: FloatArray,
+    scores: FloatArray,
+    is_regular: np.ndarray,
+    past: str | None,
 ) -> Judged:
     listed = np.isfinite(scores) | ((counts == 0) & is_regular)
     return Judged(ordinals[listed], expected[listed], scores[listed], past)

@@ -7,7 +7,7 @@ from operator import or_
 from pyspark.sql import functions as F
 
 from spark_midiv.counting.histograms import FLEET, N_SAMPLES, Histograms
-from spark_midiv.errors import InputError
+from spark_midiv.errors import EmptyInput
 from spark_midiv.sources.samples import Samples
 from spark_midiv.stages.by_fleet import fetched
 
@@ -40,7 +40,7 @@ def take_census(histograms: Histograms, samples: Samples, where: str | None) -> 
         without_name += fleet.unnamed
     if not total:
         way_out = f" that pass --where {where!r}; check the filter" if where else "; check that it is the right data"
-        raise InputError(f"{samples.table.name} is empty: it has no samples{way_out}")
+        raise EmptyInput(f"{samples.table.name} is empty: it has no samples{way_out}")
     warnings = [*samples.table.warnings, *samples.warnings, *histograms.warnings]
     if without_name:
         warnings.append(

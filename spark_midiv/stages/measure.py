@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, unpack
 from spark_midiv.settings import Settings
-from spark_midiv.stages.fits import Fits
+from spark_midiv.stages.fits import STRATUM, Fits
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import Fitted, Measures
 
@@ -28,6 +28,9 @@ TYPICAL = "typical"
 COLUMN_DIVERGENCES = "column_divergences"
 COLUMN_SCORES = "column_scores"
 """A number for each value column; null where there is only one."""
+EXPECTED_SAMPLES = "expected_samples"
+VOLUME_SCORE = "volume_score"
+"""Rows have these two under --volume. The score is from 0 up, for too many samples as for too few."""
 
 MEASURED = {
     **dict.fromkeys(Measures._fields, "double"),
@@ -42,31 +45,33 @@ _CELLS_AT_ONCE = 1_000_000
 Measured = dict[str, NDArray[Any]]
 
 
-def measure(histograms: DataFrame, fits: Fits, settings: Settings, without_fit: str) -> DataFrame:
-    """Add the columns of `MEASURED`; ``status`` is ``without_fit`` where a fleet has none.
+def measure(histograms: DataFrame, fits: Fits, settings: Settings, without_fit: str, by: str = FLEET) -> DataFrame:
+    """Add the columns of `MEASURED`. The column ``by`` names a row's fit; where there is none, see ``without_fit``.
 
     Only a sequence that has `TYPICAL` needs its histogram again, so the others lose theirs and travel light.
     """
+    has_strata = STRATUM in histograms.columns
 
-    def measures(batches: Iterator[tuple[pd.Series, pd.Series]]) -> Iterator[pd.DataFrame]:
+    def measures(batches: Iterator[tuple[pd.Series, pd.Series, pd.Series]]) -> Iterator[pd.DataFrame]:
         fit_of = lru_cache(maxsize=256)(fits.of)
-        for fleets, counts in batches:
-            found, packed = unmeasured(len(fleets), without_fit), counts.to_numpy()
-            for fleet, rows in fleets.groupby(fleets.where(counts.notna())).indices.items():
-                if fleet in fits.saved:
-                    fitted = fit_of(fleet)
-                    for some in np.array_split(
-                        rows, min(len(rows), 1 + len(rows) * fitted.grid.size // _CELLS_AT_ONCE)
-                    ):
-                        own = measure_histograms(fitted, unpack(packed[some], fitted.grid.size), settings.fdr)
-                        for name, values in own.items():
-                            found[name][some] = values
+        for names, counts, strata in batches:
+            found, packed = unmeasured(len(names), without_fit), counts.to_numpy()
+            for name, rows in names.groupby(names.where(counts.notna())).indices.items():
+                if name not in fits.saved:
+                    continue
+                fitted = fit_of(name)
+                for some in np.array_split(rows, min(len(rows), 1 + len(rows) * fitted.grid.size // _CELLS_AT_ONCE)):
+                    slots = strata.to_numpy()[some] if has_strata else None
+                    own = measure_histograms(fitted, unpack(packed[some], fitted.grid.size), settings.fdr, slots)
+                    for column, values in own.items():
+                        found[column][some] = values
             yield pd.DataFrame(found)
 
     # Keys stay in the JVM: pandas would turn a nullable 64-bit id into a float.
     udf = F.pandas_udf(measures, ", ".join(map(" ".join, MEASURED.items())))  # type: ignore[call-overload]
     has_samples = F.col(N_SAMPLES) > 0
-    measured = histograms.withColumn("measures", udf(FLEET, F.when(has_samples, F.col(COUNTS))))
+    stratum = F.col(STRATUM) if has_strata else F.lit(0)
+    measured = histograms.withColumn("measures", udf(by, F.when(has_samples, F.col(COUNTS)), stratum))
     status = F.when(has_samples, F.col("status")).otherwise(NO_SAMPLES)
     kept = F.when(F.col(TYPICAL).isNotNull(), F.col(COUNTS))
     return measured.select(*histograms.columns, "measures.*").withColumns({"status": status, COUNTS: kept})
@@ -79,7 +84,7 @@ def unmeasured(rows: int, status: str) -> Measured:
     return found
 
 
-def measure_histograms(fitted: Fitted, counts: IntArray, fdr: float) -> Measured:
+def measure_histograms(fitted: Fitted, counts: IntArray, fdr: float, strata: IntArray | None = None) -> Measured:
     """Return the columns of `MEASURED` for histograms of one fleet."""
     measures, found = fitted.measure(counts), unmeasured(len(counts), NOT_FINITE)
     scored = np.flatnonzero(np.isfinite(measures.score))

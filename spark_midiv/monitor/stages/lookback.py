@@ -115,7 +115,9 @@ def _sample(histograms: DataFrame, history: LookupTable, settings: Settings) -> 
         return new
 
     def rows_of(fleet: str, entry: str) -> Iterator[tuple[Any, ...]]:
-        return ((fleet, np.nan if ready is None else ready * 1.0, *row, False) for ready, *row in window.from_entry(entry))
+        return (
+            (fleet, np.nan if ready is None else ready * 1.0, *row, False) for ready, *row in window.from_entry(entry)
+        )
 
     schema = f"{FLEET} string, ready double, {ORDINAL} long, {COUNTS} binary, is_new boolean"
     return new.unionByName(remembered(histograms, history, WINDOW, rows_of, schema))

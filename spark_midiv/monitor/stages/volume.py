@@ -27,7 +27,9 @@ _SEQUENCES_A_TASK = 20_000
 _SAMPLED_SIZES = 4000
 
 
-def judge_series(histograms: DataFrame, keys: list[str], volumes: Volumes, history: LookupTable, rows: int) -> DataFrame:
+def judge_series(
+    histograms: DataFrame, keys: list[str], volumes: Volumes, history: LookupTable, rows: int
+) -> DataFrame:
     """Return a row for each series of placed histograms or of the history, with the arrays of `Judged`."""
     periods = F.collect_list(F.struct(ORDINAL, N_SAMPLES))
     timed = histograms.where(F.col(ORDINAL).isNotNull()).withColumn(_SERIES, _series(histograms, keys))

@@ -1,0 +1,44 @@
+"""What a monitor refuses, and what it accepts that other runs do not."""
+
+from spark_midiv import spans
+from spark_midiv.errors import InputError
+from spark_midiv.model import Model
+from spark_midiv.monitor.memory import PERIODS
+from spark_midiv.settings import Settings
+from spark_midiv.sources.samples import Columns
+
+
+def check_settings(settings: Settings, model: Model | None = None) -> None:
+    """Refuse what a monitor cannot do, before any data is read."""
+    used = [f"--{name}" for name in ("lookback", "season", "volume") if getattr(settings, name)]
+    if used and settings.preset:
+        raise InputError(f"{used[0]} needs p-values, which --preset paper lacks; leave out one of the two")
+    if model and used and (settings.period, settings.time_zone) != (model.settings.period, model.settings.time_zone):
+        raise InputError(f"a model fitted with {used[0]} keeps its periods; leave out --period and --time-zone")
+    cycle = spans.CYCLES[settings.season] if settings.season else 0
+    if cycle and 2 * spans.length_of(settings.period) > cycle:
+        raise InputError(
+            f"--season {settings.season} needs periods of at most half a {settings.season}, not {settings.period}; "
+            "use a shorter --period, or leave out --season"
+        )
+    if settings.lookback and spans.lookback_periods(settings) < spans.LEAST_LOOKBACK:
+        raise InputError(
+            f"--lookback {settings.lookback} holds fewer than {spans.LEAST_LOOKBACK} periods of {settings.period}; "
+            "use a longer --lookback, or a shorter --period"
+        )
+    if settings.lookback and spans.length_of(settings.lookback) < 2 * cycle:
+        raise InputError(
+            f"--lookback {settings.lookback} is too short for --season {settings.season}; "
+            f"give at least 2{settings.season[0]}, or better 12{settings.season[0]}"
+        )
+
+
+def check_ids(model: Model, columns: Columns) -> None:
+    if takes_empty_input(model) and len(columns.ids) != len(model.columns.ids):
+        ids = ", ".join(model.columns.ids) or "no id"
+        raise InputError(f"the model knows the volume of each sequence by {ids}; give --id-col as for detect")
+
+
+def takes_empty_input(model: Model) -> bool:
+    """Say whether the model takes an input without samples for an absent period."""
+    return model.settings.volume and PERIODS in model.history
