@@ -18,6 +18,7 @@ STRANGE = 0.05
 """A p-value up to this counts towards a stale model, flagged or not."""
 SHORT = 1 / 3
 """A period with less than this share of the usual samples is far shorter than usual."""
+_ADD_VOLUME = "; add --volume to judge the number of samples"
 _NAMED = 3
 _LATEST = 4
 _LEAST_OF_A_SLOT = 3
@@ -52,20 +53,20 @@ def gaps(tally: Tally, calendar: Calendar) -> Iterator[str]:
         is_expected[slots == slot] = np.count_nonzero(own) >= len(own) / 4
     # Three standard deviations of a Poisson count keep chance out of it.
     is_short = (samples > 0) & (samples < SHORT * usual) & (samples < usual - 3 * np.sqrt(usual))
-    way_out = "; add --volume to judge the number of samples"
     if len(absent := ordinals[(samples == 0) & is_expected]):
-        yield f"{_periods(len(absent))} absent: {_some([calendar.name(one) for one in absent[:_NAMED]], len(absent))}{way_out}"
+        named = [calendar.name(one) for one in absent[:_NAMED]]
+        yield f"{_periods(len(absent))} absent: {_some(named, len(absent))}{_ADD_VOLUME}"
     if len(short := np.flatnonzero(is_short)):
         shortest = short[np.argsort(samples[short] / usual[short], kind="stable")[:_NAMED]]
         named = [f"{calendar.name(ordinals[at])} ({samples[at]:,.0f} of {usual[at]:,.0f} samples)" for at in shortest]
-        yield f"{_periods(len(short))} far shorter than usual: {_some(named, len(short))}{way_out}"
+        yield f"{_periods(len(short))} far shorter than usual: {_some(named, len(short))}{_ADD_VOLUME}"
 
 
 def gaps_of_ids(absent: int, short: int, noun: str) -> Iterator[str]:
     """Yield a warning, given how many otherwise regular series have an absent period, and how many a short one."""
     parts = [f"absent for {absent:,}"] * bool(absent) + [f"far shorter than usual for {short:,}"] * bool(short)
     if parts:
-        yield f"some periods are {' and '.join(parts)} of the values of {noun}; add --volume to judge the number of samples"
+        yield f"some periods are {' and '.join(parts)} of the values of {noun}{_ADD_VOLUME}"
 
 
 def partly_covered(covered: Mapping[int, float], coverage: Coverage, calendar: Calendar) -> Iterator[str]:
@@ -116,8 +117,8 @@ def staleness(tally: Tally, settings: Settings, memory: Memory | None) -> Iterat
         is_lasting = not settings.period or np.count_nonzero(tally.strange[first:]) >= _LATEST
         if is_lasting and strange >= scored / 4 and high >= 0.7 * scored and bdtrc(strange - 1, scored, STRANGE) < 1e-4:
             yield (
-                f"the model looks stale: {strange:,} of the {'latest ' * (first > 0)}{scored:,} sequences depart from it "
-                f"(p at most {STRANGE}), where {STRANGE:.0%} would by chance. {way_out}"
+                f"the model looks stale: {strange:,} of the {'latest ' * (first > 0)}{scored:,} sequences depart "
+                f"from it (p at most {STRANGE}), where {STRANGE:.0%} would by chance. {way_out}"
             )
             return
     if memory and 0 < len(tally.ordinals) < 2 * _LATEST and 2 * tally.strange.sum() > tally.scored.sum():

@@ -17,7 +17,7 @@ from spark_midiv.monitor.calendar import Calendar
 from spark_midiv.monitor.memory import Memory
 from spark_midiv.monitor.stages import tally, volume
 from spark_midiv.monitor.stages.lookback import LookedBack, look_back
-from spark_midiv.monitor.stages.placing import ORDINAL, placed
+from spark_midiv.monitor.stages.placing import ORDINAL, lasting, placed
 from spark_midiv.monitor.volume import Volumes, covered_shares
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import PERIOD, Columns
@@ -102,7 +102,7 @@ class Monitor:
             self._learned.append(volume.entries_of(judged, census.total // (last - first + 1) * 10 + len(history)))
         types = [histograms.frame.schema[key].dataType.simpleString() for key in keys]
         self._next = replace(memory, phases=phases.tolist(), key_types=types)
-        return volume.with_series(measured, judged, keys)
+        return volume.with_series(measured, judged, keys, census.total + len(history))
 
     def review(self, rows: DataFrame, columns: Columns) -> LookupTable:
         """Word the warnings that the verdicts call for, and return the history for the run's model."""
@@ -160,7 +160,7 @@ class Monitor:
         judged = volume.judge_series(
             histograms.frame, keys, self._volumes(first, last, first, last, covered), LookupTable(), census.total
         )
-        history = LookupTable(volume.entries_of(judged, census.total)).share(judged.sparkSession)
+        history = lasting(volume.entries_of(judged, census.total), judged.sparkSession)
         phases = coverage.phases.tolist() if coverage else ()
         return history, Memory(min(first, memory.first), max(last, memory.learned), memory.last, phases)
 

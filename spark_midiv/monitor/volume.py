@@ -46,7 +46,7 @@ class Volumes:
     """A batch of the periods ``first`` to ``last``, after a history that runs from ``origin`` to ``learned``.
 
     ``covered`` holds the share of each period that the batch covers in part. Under a lookback each period is judged by
-    the ones before it. Otherwise a series is judged by its past, or if it has none and the run ``learns``, by the batch.
+    the ones before it. Otherwise a series is judged by its past, or by the batch if it has none and this ``learns``.
     A lookback that no longer ``rolls`` keeps the window that it had after ``learned``.
     """
 

@@ -17,7 +17,7 @@ from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, unpack
 from spark_midiv.lookup_table import LookupTable
 from spark_midiv.monitor import window
 from spark_midiv.monitor.memory import WINDOW
-from spark_midiv.monitor.stages.placing import ORDINAL, remembered
+from spark_midiv.monitor.stages.placing import ORDINAL, lasting, remembered
 from spark_midiv.settings import Settings
 from spark_midiv.stages.by_fleet import each_fleet, fetched, tasks_for
 from spark_midiv.stages.fit import LEAST_SEQUENCES, Counted, draw, grid_of
@@ -70,7 +70,7 @@ def look_back(
     planned = keep(each_fleet(sample, plan, schema, tasks_for(sample, fleets)))
 
     states = planned.where(F.col("entry").isNotNull())
-    facts = LookupTable(tuple(row) for row in fetched(states.select(FLEET, "facts"), fleets)).share(spark)
+    facts = lasting(map(tuple, fetched(states.select(FLEET, "facts"), fleets)), spark)
     entries = fetched(states.select(FLEET, "entry"), fleets * _ROWS_IN_A_WINDOW)
     windows = LookupTable((WINDOW + row.fleet, row.entry) for row in entries)
     outgrown, number = set(), 0
@@ -82,9 +82,9 @@ def look_back(
     fit = partial(_fit, grids=grids, settings=settings)
     fitted = keep(each_fleet(members, fit, "saved string, cut double", tasks_for(members, number / _FITS_A_TASK)))
     own = (tuple(row) for row in fetched(fitted.select(FLEET, "saved"), number * 10))
-    saved = LookupTable(chain(own, ((_name(_STAND_IN, fleet), stand_ins[fleet]) for fleet in stand_ins))).share(spark)
+    saved = lasting(chain(own, ((_name(_STAND_IN, fleet), stand_ins[fleet]) for fleet in stand_ins)), spark)
     own = ((row.fleet, repr(row.cut)) for row in fetched(fitted.select(FLEET, "cut"), number))
-    cuts = LookupTable(chain(own, ((_name(_STAND_IN, fleet), repr(exact_cut([]))) for fleet in stand_ins))).share(spark)
+    cuts = lasting(chain(own, ((_name(_STAND_IN, fleet), repr(exact_cut([]))) for fleet in stand_ins)), spark)
 
     named = histograms.frame.withColumns({FIT: _fit_names(facts, settings), "has_grid": F.col(COUNTS).isNotNull()})
     measured = measure(named, Fits(settings, saved), settings, window.TOO_LITTLE_HISTORY, by=FIT)

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from spark_midiv.lookup_table import LookupTable
@@ -20,6 +21,7 @@ ORDINAL = "ordinal"
 """Null where the period is."""
 _ENTRIES_A_TASK = 5000
 _ROWS_AT_ONCE = 2000
+_IN_USE: WeakKeyDictionary[SparkSession, list[LookupTable]] = WeakKeyDictionary()
 
 
 def placed(histograms: DataFrame, settings: Settings) -> DataFrame:
@@ -38,6 +40,13 @@ def placed(histograms: DataFrame, settings: Settings) -> DataFrame:
     stratum = [F.when(has_period, F.col(f"place.{STRATUM}")).otherwise(-1).alias(STRATUM)] if settings.season else []
     ordinal = F.when(has_period, F.col(f"place.{ORDINAL}")).alias(ORDINAL)
     return histograms.withColumn("place", places).select(*histograms.columns, ordinal, *stratum)
+
+
+def lasting(entries: Iterable[tuple[str, str]], spark: SparkSession) -> LookupTable:
+    """Return a table that executors can read while the session lasts: a run's scores may be computed again later."""
+    table = LookupTable(entries).share(spark)
+    _IN_USE.setdefault(spark, []).append(table)
+    return table
 
 
 def remembered(

@@ -13,7 +13,7 @@ from pyspark.sql.types import DataType, TimestampType
 from spark_midiv.counting.histograms import FLEET, N_SAMPLES
 from spark_midiv.lookup_table import LookupTable
 from spark_midiv.monitor.memory import SIZE, VOLUME, series_entry
-from spark_midiv.monitor.stages.placing import ORDINAL, remembered
+from spark_midiv.monitor.stages.placing import ORDINAL, lasting, remembered
 from spark_midiv.monitor.volume import Series, Volumes, combined, size_scores, usual_size
 from spark_midiv.monitor.window import TOO_LITTLE_HISTORY
 from spark_midiv.sources.samples import PERIOD
@@ -33,7 +33,12 @@ def judge_series(
     """Return a row for each series of placed histograms or of the history, with the arrays of `Judged`."""
     periods = F.collect_list(F.struct(ORDINAL, N_SAMPLES))
     timed = histograms.where(F.col(ORDINAL).isNotNull()).withColumn(_SERIES, _series(histograms, keys))
-    series = timed.groupBy(_SERIES).agg(periods.alias("periods"), *(F.first(key).alias(key) for key in keys))
+    tasks = tasks_for(timed, (rows + len(history)) / _SEQUENCES_A_TASK)
+    series = (
+        timed.repartition(tasks, _SERIES)
+        .groupBy(_SERIES)
+        .agg(periods.alias("periods"), *(F.first(key).alias(key) for key in keys))
+    )
     if len(history):
         schema = f"{_SERIES} array<string>, past string"
         pasts = remembered(histograms, history, VOLUME, lambda name, past: [(json.loads(name), past)], schema)
@@ -41,7 +46,7 @@ def judge_series(
             key: F.coalesce(key, _from_text(f"get({_SERIES}, {index + 1})", histograms.schema[key].dataType))
             for index, key in enumerate(keys)
         }
-        series = series.join(pasts, _SERIES, "full").withColumns(restored)
+        series = series.join(pasts.repartition(tasks, _SERIES), _SERIES, "full").withColumns(restored)
     else:
         series = series.withColumn("past", F.lit(None).cast("string"))
 
@@ -55,8 +60,7 @@ def judge_series(
         return pd.DataFrame(found, columns=[part.split()[0] for part in _JUDGED.split(",")])
 
     udf = F.pandas_udf(judge, _JUDGED)  # type: ignore[call-overload]
-    spread = series.repartition(tasks_for(series, (rows + len(history)) / _SEQUENCES_A_TASK))
-    judged = spread.withColumn("judged", udf(_SERIES, f"periods.{ORDINAL}", f"periods.{N_SAMPLES}", "past"))
+    judged = series.withColumn("judged", udf(_SERIES, f"periods.{ORDINAL}", f"periods.{N_SAMPLES}", "past"))
     return judged.select(_SERIES, *keys, "judged.*")
 
 
@@ -65,7 +69,7 @@ def entries_of(judged: DataFrame, most: int) -> Iterator[tuple[str, str]]:
     return ((row.name, row.past) for row in fetched(judged.where("past IS NOT NULL").select("name", "past"), most))
 
 
-def with_series(measured: DataFrame, judged: DataFrame, keys: list[str]) -> DataFrame:
+def with_series(measured: DataFrame, judged: DataFrame, keys: list[str], rows: int) -> DataFrame:
     """Return the measured rows with their volumes, and a row for each absent period."""
     each = F.inline(F.arrays_zip("starts", "expected", "scores")).alias("start", EXPECTED_SAMPLES, VOLUME_SCORE)
     periods = judged.select(_SERIES, *(F.col(key).alias(f"own_{key}") for key in keys), each)
@@ -76,7 +80,8 @@ def with_series(measured: DataFrame, judged: DataFrame, keys: list[str]) -> Data
         N_SAMPLES: F.coalesce(N_SAMPLES, F.lit(0)),
         "status": F.coalesce("status", F.lit(TOO_LITTLE_HISTORY)),
     }
-    joined = named.join(periods, [_SERIES, "start"], "full").withColumns(filled)
+    on, tasks = [_SERIES, "start"], tasks_for(named, rows / _SEQUENCES_A_TASK)
+    joined = named.repartition(tasks, *on).join(periods.repartition(tasks, *on), on, "full").withColumns(filled)
     return _combined(joined.select(*measured.columns, EXPECTED_SAMPLES, VOLUME_SCORE))
 
 
@@ -93,7 +98,7 @@ def learn_sizes(counted: Counted) -> LookupTable:
     ranked = frame.select(FLEET, N_SAMPLES, draw(frame).alias("draw")).withColumn("rank", rank)
     drawn = ranked.where(F.col("rank") <= _SAMPLED_SIZES).select(FLEET, N_SAMPLES)
     learned = each_fleet(drawn, learn, "usual string", tasks_for(frame, fleets / 1000))
-    return LookupTable((SIZE + row.fleet, row.usual) for row in fetched(learned, fleets)).share(frame.sparkSession)
+    return lasting(((SIZE + row.fleet, row.usual) for row in fetched(learned, fleets)), frame.sparkSession)
 
 
 def with_sizes(measured: DataFrame, history: LookupTable, for_all: str) -> DataFrame:
