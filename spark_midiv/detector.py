@@ -16,7 +16,7 @@ from spark_midiv.monitor.checks import check_ids, check_settings, takes_empty_in
 from spark_midiv.monitor.run import Monitor
 from spark_midiv.monitor.stages.lookback import FIT
 from spark_midiv.outcome import Outcome
-from spark_midiv.settings import Settings
+from spark_midiv.settings import EVERY_COLUMN, Settings
 from spark_midiv.sources.failures import explained
 from spark_midiv.sources.samples import Columns, Samples, Table
 from spark_midiv.sources.shaping import shape
@@ -115,7 +115,8 @@ class _Run(ExitStack):
         return frame.persist()
 
     def count(self, role: str, samples: Samples, grids: Mapping[str, Grid] | None = None) -> Counted:
-        histograms = self.enter_context(counted(samples, self.settings, grids))
+        warm_up = role == "input" and self.settings.lookback is not None
+        histograms = self.enter_context(counted(samples, self.settings, grids, warm_up=warm_up))
         census = take_census(histograms, samples, self.settings.where if role == "input" else None)
         self.warnings += census.warnings
         self.parts[role] = describe_input(samples.table, histograms, census)
@@ -187,7 +188,8 @@ def _require_a_fit(fitted: Mapping[str, str], census: Census, settings: Settings
 def require_same_shape(model: Model, settings: Settings) -> None:
     check_settings(settings, model)
     wanted = model.columns.values
-    if settings.layout != "wide" and len(settings.value_cols or ["value"]) != len(wanted):
+    is_listed = settings.layout != "wide" and EVERY_COLUMN not in settings.value_cols
+    if is_listed and len(settings.value_cols or ["value"]) != len(wanted):
         raise InputError(f"the model was fitted on {', '.join(wanted)}; give one --value-col for each, in that order")
     if (settings.group_col is None) != (model.columns.group is None):
         way_out = "leave out --group-col" if model.columns.group is None else "give --group-col"

@@ -8,7 +8,7 @@ import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, Histograms
+from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, STRAYS, Histograms
 from spark_midiv.errors import InputError
 from spark_midiv.lookup_table import LookupTable
 from spark_midiv.model import Model
@@ -90,7 +90,7 @@ class Monitor:
             history, memory = self._recall(known, keys, memory)
         phases = np.array(memory.phases or [0] * PHASES)
         covered = {}
-        if coverage := getattr(histograms, "coverage", None):
+        if coverage := histograms.coverage:
             # A model's own phases come first, so that a verdict does not depend on the rest of the batch.
             covered = covered_shares(coverage, phases if phases.any() else coverage.phases, self._calendar, ends)
             self.warnings += advice.partly_covered(covered, coverage, self._calendar)
@@ -130,8 +130,8 @@ class Monitor:
     def nothing(self, spark: SparkSession) -> Counted:
         """Return no histograms, with the model's keys: an empty input, which stands for an absent next period."""
         assert self._model and self._memory and self._calendar
-        types = [*self._memory.key_types, "timestamp", "string", "long", "binary"]
-        names = [*self._model.columns.keys, FLEET, N_SAMPLES, COUNTS]
+        types = [*self._memory.key_types, "timestamp", "string", "long", "binary", "binary"]
+        names = [*self._model.columns.keys, FLEET, N_SAMPLES, COUNTS, STRAYS]
         frame = spark.range(0, 0, 1, 1).select(*(F.lit(None).cast(kind) for kind in types)).toDF(*names)
         self.warnings.append(
             f"the input is empty, so it is taken for the period after the model's last: "
@@ -155,7 +155,7 @@ class Monitor:
         last = min(last, memory.first - 1) if self._settings.lookback else last
         if last < first or self._calendar is None:
             return self._history, memory
-        coverage = getattr(histograms, "coverage", None)
+        coverage = histograms.coverage
         covered = covered_shares(coverage, coverage.phases, self._calendar, ends) if coverage else {}
         judged = volume.judge_series(
             histograms.frame, keys, self._volumes(first, last, first, last, covered), LookupTable(), census.total

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, unpack
+from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, STRAYS, unpack
 from spark_midiv.settings import Settings
 from spark_midiv.stages.fits import STRATUM, Fits
 from spark_midiv.stats.cells import IntArray
@@ -73,8 +73,10 @@ def measure(histograms: DataFrame, fits: Fits, settings: Settings, without_fit: 
     stratum = F.col(STRATUM) if has_strata else F.lit(0)
     measured = histograms.withColumn("measures", udf(by, F.when(has_samples, F.col(COUNTS)), stratum))
     status = F.when(has_samples, F.col("status")).otherwise(NO_SAMPLES)
-    kept = F.when(F.col(TYPICAL).isNotNull(), F.col(COUNTS))
-    return measured.select(*histograms.columns, "measures.*").withColumns({"status": status, COUNTS: kept})
+    kept = {
+        name: F.when(F.col(TYPICAL).isNotNull(), F.col(name)) for name in (COUNTS, STRAYS) if name in measured.columns
+    }
+    return measured.select(*histograms.columns, "measures.*").withColumns({"status": status, **kept})
 
 
 def unmeasured(rows: int, status: str) -> Measured:
