@@ -4,139 +4,161 @@ Planning an aggregate costs Spark seconds, so a small fleet is fetched whole and
 by the same code, partition by partition.
 """
 
-from collections.abc import Iterator
+import math
+from collections import defaultdict
 from dataclasses import replace
-from functools import reduce
-from itertools import count, islice, takewhile
+from typing import Any
 
+import numpy as np
 import pandas as pd
-from pyspark.sql import Column, DataFrame, Row
-from pyspark.sql import functions as F
+from pyspark.sql import Row
 
-from spark_midiv.clock import instant_text, period_text
-from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, fleet_name, group_text, unpack
+from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, fleet_name, group_text
 from spark_midiv.outcome import Outcome
 from spark_midiv.report import tallies
-from spark_midiv.report.findings import Digest, Group, Listed, Portrait, Stretch, Tally
-from spark_midiv.sources.samples import GROUP, PERIOD
-from spark_midiv.stages.instants import instant_columns
+from spark_midiv.report.findings import Digest, Finding, Group, HeatMap, Listed, Portrait, Regimes, Stretch, Tally
+from spark_midiv.report.queries import MOST_GROUPS, Queries
+from spark_midiv.report.story import summary_entries
+from spark_midiv.settings import Settings
+from spark_midiv.sources.samples import GROUP
+from spark_midiv.stages.explain import histograms, reasons_of
+from spark_midiv.stages.measure import COLUMN_SCORES, TYPICAL
+from spark_midiv.stats.cells import Grid
 
 MOST_FETCHED = 10_000
 MOST_LISTED = 1000
-MOST_LISTED_BRIEFLY = 20
+MOST_DRAWN = 6
 MOST_PORTRAITS = 12
-MOST_GROUPS = 200
-_MOST_PARTITIONS = 32
-_BATCHES_AT_ONCE = 25
-_LONGEST_TEXT = 1000
-_POINT = ["measure", "p_value", "is_outlier", "time", "name"]
+MOST_NEAREST = 4
+MOST_HEAT_COLUMNS = 24
+MOST_HEAT_OUTLIERS = 30
+MOST_HEAT_SPANS = 366
+
+Evidence = dict[Listed, dict[str, Any]]
 
 
 def digest(outcome: Outcome, *, page: bool) -> Digest:
-    """Return the strongest sequences and, with ``page``, all that the page draws."""
-    blank = Digest(outcome.summary, outcome.columns)
-    source = _Source(outcome.rows, blank)
-    if not page:
-        return replace(blank, strongest=source.listed(source.top(MOST_LISTED_BRIEFLY)))
-    is_small = outcome.summary["totals"]["sequences"] <= MOST_FETCHED
-    top = source.top(MOST_FETCHED if is_small else MOST_LISTED)
-    if is_small:
-        table = tallies.tally(pd.DataFrame([row[: len(_POINT)] for row in top], columns=_POINT), blank.unit)
+    """Return the findings and, with ``page``, all that the page draws. The outcome's summary gains the findings."""
+    blank, totals = Digest(outcome.summary, outcome.columns), outcome.summary["totals"]
+    queries = Queries(outcome.rows, blank)
+    needs_every_row = page or outcome.columns.has_period or totals["outliers"] > MOST_LISTED
+    is_small = totals["sequences"] <= MOST_FETCHED
+    top = queries.top(MOST_FETCHED if is_small and needs_every_row else MOST_LISTED)
+    rows = {queries.listed(row): row for row in top[:MOST_LISTED] if row["measure"] is not None}
+    if needs_every_row and not is_small:
+        table = queries.tallies(sorted({one.departure for one in rows if one.departure}))
     else:
-        table = _tally_by_partition(source.points(), blank.unit)
-    charts = {chart: table[table["chart"] == chart] for chart in ("measure", "p_value", "time", "group")}
-    strongest = source.listed(top[:MOST_LISTED])
-    return replace(
+        points = pd.DataFrame([row[: len(tallies.POINT)] for row in top], columns=tallies.POINT)
+        table = tallies.tally(points, blank.unit)
+    charts = {chart: table[table["chart"] == chart] for chart in tallies.CHARTS}
+    found = replace(
         blank,
-        strongest=strongest,
-        portraits=_portraits(source, outcome, [one for one in strongest[:MOST_PORTRAITS] if one.is_outlier]),
-        scores=_tallies(charts["measure"]),
-        p_values=_tallies(charts["p_value"]),
+        strongest=tuple(rows),
+        findings=_findings(list(rows), charts["finding"]),
         stretches=tuple(map(Stretch._make, charts["time"][list(Stretch._fields)].itertuples(index=False))),
-        groups=_groups(charts["group"], source),
+    )
+    if page or not found.outliers:
+        found = _with_evidence(found, outcome, queries, rows, page=page)
+    if page:
+        scores, p_values = _tallies(charts["measure"]), _tallies(charts["p_value"])
+        groups = _groups(charts["group"], queries)
+        found = replace(found, scores=scores, p_values=p_values, groups=groups, regimes=_regimes(outcome))
+    outcome.summary.update(summary_entries(found))
+    return found
+
+
+def _findings(listed: list[Listed], table: pd.DataFrame) -> tuple[Finding, ...]:
+    members = defaultdict(list)
+    for sequence in listed:
+        if sequence.is_outlier and sequence.departure:
+            members[sequence.departure].append(sequence)
+    totals = table.set_index("name").to_dict("index")
+    findings = (
+        Finding(label, totals[label]["outliers"], tuple(alike), *(_known(totals[label][e]) for e in ("first", "last")))
+        for label, alike in members.items()
+    )
+    return tuple(sorted(findings, key=lambda finding: -finding.outliers))
+
+
+def _with_evidence(found: Digest, outcome: Outcome, queries: Queries, rows: dict[Listed, Row], *, page: bool) -> Digest:
+    """Add the parts that need histograms or the columns' scores: portraits, the nearest, and the heat map."""
+    drawn = [_of_one_fleet(finding, found) for finding in found.findings[:MOST_DRAWN]]
+    nearest = [] if found.outliers else list(found.strongest[:MOST_NEAREST])
+    has_heat_map = page and len(found.columns.values) > 1
+    heated = (found.outliers[:MOST_HEAT_OUTLIERS] or nearest) if has_heat_map else []
+    wanted = list(dict.fromkeys([*(one for some in drawn for one in some), *nearest, *heated]))
+    evidence = dict(zip(wanted, queries.evidence_of([rows[one] for one in wanted]), strict=True))
+    portrayed = (_portraits(some, evidence, outcome) for some in drawn)
+    findings = [
+        one._replace(portraits=some, grid=grid) for one, (some, grid) in zip(found.findings, portrayed, strict=False)
+    ]
+    near = [_portraits([one], evidence, outcome) for one in nearest]
+    return replace(
+        found,
+        findings=(*findings, *found.findings[len(findings) :]),
+        nearest=tuple(
+            Finding(some[0].departure.label, 0, (some[0].sequence,), None, None, some, grid)
+            for some, grid in near
+            if some
+        ),
+        heat_map=_heat_map(found, queries, {one: evidence[one] for one in heated}) if heated else None,
     )
 
 
-class _Source:
-    """The rows of a run, with their keys as text: pandas would round a 64-bit id, and PySpark shift a timestamp."""
-
-    def __init__(self, rows: DataFrame, blank: Digest) -> None:
-        self._rows, self._blank = rows, blank
-        self._keys = list(blank.columns.keys)
-        self._instants = instant_columns(rows)
-
-    def ranked(self, most: int) -> DataFrame:
-        return self._rows.orderBy(F.desc("is_outlier"), F.desc(self._blank.measure), *self._keys).limit(most)
-
-    def top(self, most: int) -> list[Row]:
-        """Return the first rows, each with the fields of a point and then those of `Listed`."""
-        keys = (self._portable(key).alias(key) for key in self._keys)
-        reason = F.substring("reason", 1, _LONGEST_TEXT).alias("reason")
-        figures = N_SAMPLES, "divergence", "score", "q_value"
-        return self.ranked(most).select(*self._point(), *keys, *figures, reason).collect()
-
-    def points(self) -> DataFrame:
-        """Return what `tallies.tally` takes, with names for the listed groups alone."""
-        points = self._rows.select(*self._point())
-        if self._blank.summary["totals"]["groups"] <= MOST_GROUPS:
-            return points
-        groups = points.groupBy("name").agg(
-            F.sum(F.col("is_outlier").cast("long")).alias("n"), F.max("measure").alias("top")
-        )
-        listed = groups.orderBy(F.desc("n"), F.desc("top"), "name").limit(MOST_GROUPS).collect()
-        return points.withColumn("name", F.when(F.col("name").isin([row["name"] for row in listed]), F.col("name")))
-
-    def listed(self, rows: list[Row]) -> tuple[Listed, ...]:
-        return tuple(
-            Listed(tuple(self.text(key, row[key]) for key in self._keys), *(row[name] for name in Listed._fields[1:]))
-            for row in rows
-            if row["measure"] is not None
-        )
-
-    def text(self, key: str, portable: str | None) -> str | None:
-        if portable is None or key not in self._instants:
-            return portable
-        seconds, settings = int(portable) / 1e6, self._blank.summary["settings"]
-        zone = settings["time_zone"]
-        return period_text(seconds, zone, settings["period"]) if key == PERIOD else instant_text(seconds, zone)
-
-    def _portable(self, key: str) -> Column:
-        if key in self._instants:
-            return F.unix_micros(key).cast("string")
-        is_binary = (key, "binary") in self._rows.dtypes
-        return F.substring(F.hex(key) if is_binary else F.col(key).cast("string"), 1, _LONGEST_TEXT)
-
-    def _point(self) -> list[Column]:
-        time = F.col(PERIOD) if PERIOD in self._keys else F.lit(None)
-        name = F.lit(None).cast("string")
-        if GROUP in self._keys:
-            name = F.coalesce(F.concat(F.lit(fleet_name("")), self._portable(GROUP)), F.lit(fleet_name(None)))
-        fields = F.col(self._blank.measure), F.col("p_value"), F.col("is_outlier"), time.cast("double"), name
-        return [field.alias(alias) for field, alias in zip(fields, _POINT, strict=True)]
+def _of_one_fleet(finding: Finding, found: Digest) -> list[Listed]:
+    """Return the members to draw. Groups have cells and typical values of their own, so these are of one."""
+    has_groups, group = found.columns.group is not None, finding.members[0].keys[:1]
+    return [one for one in finding.members if not has_groups or one.keys[:1] == group][:MOST_PORTRAITS]
 
 
-def _tally_by_partition(points: DataFrame, unit: float) -> pd.DataFrame:
-    def tally_partition(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        # A tally has a fixed cost that one of Spark's small batches does not repay.
-        chunks = takewhile(len, (list(islice(batches, _BATCHES_AT_ONCE)) for _ in count()))
-        tables = (tallies.tally(pd.concat(chunk, ignore_index=True), unit) for chunk in chunks)
-        if (first := next(tables, None)) is not None:
-            yield reduce(lambda total, table: tallies.merge([total, table]), tables, first)
-
-    partials = points.coalesce(_MOST_PARTITIONS).mapInPandas(tally_partition, tallies.SCHEMA)  # type: ignore[arg-type]
-    return tallies.merge([pd.DataFrame(partials.collect(), columns=partials.columns)])
-
-
-def _portraits(source: _Source, outcome: Outcome, outliers: list[Listed]) -> tuple[Portrait, ...]:
-    """Histograms can be large, so these few are fetched apart from the long list."""
-    rows = source.ranked(len(outliers)).select(FLEET, COUNTS).collect() if outliers else []
-    fits = {fleet: outcome.fit_of(fleet) for fleet in {row[FLEET] for row in rows}}
+def _portraits(alike: list[Listed], evidence: Evidence, outcome: Outcome) -> tuple[tuple[Portrait, ...], Grid | None]:
+    records = [evidence[one] for one in alike]
+    compared = [record for record in records if record[COUNTS] is not None and record[TYPICAL] is not None]
+    grid = outcome.fit_of(compared[0][FLEET]).grid if compared else None
+    settings = Settings(**outcome.summary["settings"])
+    reasons = reasons_of(pd.DataFrame(records, dtype=object), lambda _: grid, outcome.columns, settings)
     portraits = []
-    for sequence, (fleet, packed) in zip(outliers, rows, strict=True):
-        fit = fits[fleet]
-        counts = unpack([bytes(packed)], fit.grid.size)
-        portraits.append(Portrait(sequence, counts[0], fit.grid, fit.typical_for(counts)[0]))
-    return tuple(portraits)
+    for sequence, record, reason in zip(alike, records, reasons, strict=True):
+        if reason:
+            shares = [table[0] for table in histograms([record], grid)] if grid and record in compared else []
+            portraits.append(
+                Portrait(sequence._replace(reason=sequence.reason or reason.text), reason.departure, *shares)
+            )
+    return tuple(portraits), grid
+
+
+def _heat_map(found: Digest, queries: Queries, evidence: Evidence) -> HeatMap | None:
+    """Return the columns that score highest among the strongest sequences, against periods where there are several."""
+    none = [None] * len(found.columns.values)
+    scores = np.array([record.get(COLUMN_SCORES) or none for record in evidence.values()], float).T
+    highest = np.nan_to_num(scores, nan=-np.inf).max(axis=1)
+    columns = tuple(sorted(np.argsort(-highest, kind="stable")[:MOST_HEAT_COLUMNS].tolist()))
+    if len(found.stretches) < 2:
+        return HeatMap(columns, scores[list(columns)], tuple(evidence)) if found.outliers else None
+    # Periods vary in length, so each span starts half a period early.
+    period, first, last = found.period_seconds, found.stretches[0].first, found.stretches[-1].last
+    start, seconds = first - period / 2, period * math.ceil((last - first + period) / period / MOST_HEAT_SPANS - 0.01)
+    table = np.full((int((last - start) // seconds) + 1, len(columns)), np.nan)
+    is_small = found.summary["totals"]["sequences"] <= MOST_FETCHED
+    for span, *own in queries.column_scores(columns, start, seconds, is_small=is_small):
+        table[span] = np.fmax(table[span], np.array(own, float))
+    spans = tuple((start + seconds * span, start + seconds * (span + 1)) for span in range(len(table)))
+    return HeatMap(columns, table.T, spans=spans)
+
+
+def _regimes(outcome: Outcome) -> Regimes | None:
+    """Return the regimes of the first fleet that has several."""
+    for fleet in outcome.summary["fleets"]:
+        if len(fleet.get("regime_sizes") or ()) > 1:
+            has_groups = outcome.columns.group is not None
+            fitted = outcome.fit_of(fleet_name(fleet["group"]) if has_groups else EVERY_GROUP)
+            sizes, typical = zip(*fitted.regimes, strict=True)
+            return Regimes(fleet["group"] if has_groups else None, fitted.grid, sizes, np.array(typical))
+    return None
+
+
+def _known(value: float) -> float | None:
+    return None if pd.isna(value) else value
 
 
 def _tallies(table: pd.DataFrame) -> tuple[Tally, ...]:
@@ -144,17 +166,11 @@ def _tallies(table: pd.DataFrame) -> tuple[Tally, ...]:
     return tuple(map(Tally._make, scored[list(Tally._fields)].itertuples(index=False)))
 
 
-def _groups(table: pd.DataFrame, source: _Source) -> tuple[Group, ...]:
+def _groups(table: pd.DataFrame, queries: Queries) -> tuple[Group, ...]:
     by_name = table.groupby("name")
     totals = by_name.agg({"sequences": "sum", "outliers": "sum", "highest": "max"})
     listed = totals.sort_values(["outliers", "highest", "name"], ascending=[False, False, True])[:MOST_GROUPS]
     return tuple(
-        Group(
-            source.text(GROUP, group_text(name)),
-            sequences,
-            outliers,
-            None if pd.isna(highest) else highest,
-            _tallies(by_name.get_group(name)),
-        )
-        for name, sequences, outliers, highest in listed.itertuples()
+        Group(queries.text(GROUP, group_text(name)), *counts, _known(highest), _tallies(by_name.get_group(name)))
+        for name, *counts, highest in listed.itertuples()
     )

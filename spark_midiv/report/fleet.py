@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from spark_midiv.report import svg
 from spark_midiv.report.findings import STEPS_PER_UNIT, Digest, Tally
 from spark_midiv.report.markup import Html, note, section
-from spark_midiv.report.wording import counted, figure
+from spark_midiv.report.nouns import sequence_noun
+from spark_midiv.report.wording import figure
 
 _HEIGHT = 170
 _MOST_BARS = 64
@@ -41,7 +42,7 @@ def merged(tallies: Iterable[Tally], steps: int) -> list[Tally]:
 def scores_section(digest: Digest) -> Html | None:
     if not digest.scores:
         return None
-    scale = measure_scale(digest)
+    scale, noun = measure_scale(digest), sequence_noun(digest)
     steps = math.ceil((scale.high - scale.low) * STEPS_PER_UNIT / _MOST_BARS)
     bars = merged(digest.scores, steps)
     most = max(bar.sequences for bar in bars)
@@ -53,7 +54,7 @@ def scores_section(digest: Digest) -> Html | None:
     for bar in bars:
         low, high = (step * steps / STEPS_PER_UNIT for step in (bar.step, bar.step + 1))
         span = f"{digest.measure} {figure(digest.value_at(low))} to {figure(digest.value_at(high))}"
-        tip = f"{span}: {counted(bar.sequences, 'sequence')}, {bar.outliers:,} flagged"
+        tip = f"{span}: {noun.counted(bar.sequences)}, {bar.outliers:,} flagged"
         # Heights on a log scale do not add up, so the two kinds share a bar's width.
         parts = [(n, kind) for n, kind in ((bar.sequences - bar.outliers, "plain"), (bar.outliers, "flagged")) if n]
         width = (scale(high) - scale(low)) * 0.9 / len(parts)
@@ -64,18 +65,18 @@ def scores_section(digest: Digest) -> Html | None:
         text = svg.label(x, 2, f"k-means cut {figure(digest.cut)}", "start" if x < 0.55 else "end", "strong")
         marks += [svg.line(x, -8, x, _HEIGHT, "cut"), text]
     powers = [digit * 10**power for digit in (1, 3) for power in range(12) if digit * 10**power <= most]
-    axes = svg.y_axis((y_of(n), _short(n)) for n in powers), svg.x_axis(_HEIGHT, measure_ticks(digest, scale))
+    axes = svg.y_axis((y_of(n), short_number(n)) for n in powers), svg.x_axis(_HEIGHT, measure_ticks(digest, scale))
     return section(
         "scores",
-        f"{digest.measure.capitalize()}s",
-        note(f"Sequences at each {digest.measure}; further right is stranger. {_rule(digest)}"),
+        "Where the line was drawn",
+        note(f"The number of {noun.many} at each {digest.measure}; further right is stranger. {_rule(digest)}"),
         svg.legend(("plain", "not flagged"), *[("flagged", "outliers")] * bool(digest.outliers)),
         svg.chart(_HEIGHT, f"The number of sequences at each {digest.measure}", axes, marks),
     )
 
 
 def _rule(digest: Digest) -> str:
-    settings = digest.summary["settings"]
+    settings = digest.settings
     if digest.measure == "divergence":
         has_own_cuts = digest.cut is None and digest.columns.group is not None
         return "Each group has a k-means cut of its own." if has_own_cuts else "Outliers lie above the k-means cut."
@@ -86,7 +87,7 @@ def _rule(digest: Digest) -> str:
     return rule
 
 
-def _short(number: float) -> str:
+def short_number(number: float) -> str:
     for size, suffix in ((1e9, None), (1e6, "M"), (1e3, "k")):
         if abs(number) >= size:
             return f"{number / size:g}{suffix}" if suffix else f"{number:g}"
@@ -98,4 +99,4 @@ def measure_ticks(digest: Digest, scale: svg.Scale) -> list[tuple[float, str]]:
     least = math.floor(math.log10(digest.unit))
     sizes = [digit * 10.0**power for digit in (1, 3, 2, 5, 4) for power in range(least, least + 12)]
     places = ((scale(digest.position(value)), value) for value in (0, *(sign * s for s in sizes for sign in (1, -1))))
-    return [(place, _short(value)) for place, value in places if 0 <= place <= 1]
+    return [(place, short_number(value)) for place, value in places if 0 <= place <= 1]

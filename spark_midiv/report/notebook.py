@@ -1,21 +1,28 @@
 """What a result shows in a notebook: plain markup that takes on the notebook's own look."""
 
-from spark_midiv.report.findings import Digest
-from spark_midiv.report.markup import Html, tag
-from spark_midiv.report.wording import basis, figure, key_text, measure_of, q_figure, verdict
+from spark_midiv.report.findings import Digest, Listed
+from spark_midiv.report.markup import Content, Html, tag
+from spark_midiv.report.story import basis, story, told, verdict
+from spark_midiv.report.wording import figure, key_text, measure_of, q_figure, shortlist
 from spark_midiv.stats.labels import clip
 
+MOST_ROWS = 20
 _LONGEST_KEY = 80
+_LEFT, _RIGHT = "text-align: left", "text-align: right"
 
 
 def render_notebook(digest: Digest) -> str:
-    """Return the verdict, the strongest outliers with their reasons, and the warnings."""
-    more = digest.summary["totals"]["outliers"] - len(digest.outliers)
+    """Return the verdict, the findings with their strongest outliers, and the warnings."""
+    parts = [(told(finding, digest), members) for finding, members in shortlist(digest, MOST_ROWS)]
+    more = digest.summary["totals"]["outliers"] - sum(len(members) for _, members in parts)
+    if digest.nearest:
+        parts = [("The strangest, none of them flagged", tuple(finding.members[0] for finding in digest.nearest))]
     return str(
         tag(
             "div",
-            tag("p", tag("strong", verdict(digest)), f" {basis(digest)}"),
-            _table(digest) if digest.outliers else None,
+            tag("p", tag("strong", verdict(digest)), f" {story(digest)}"),
+            tag("p", basis(digest)),
+            _table(parts, digest) if parts else None,
             tag("p", f"... and {more:,} more in ", tag("code", ".outliers")) if more else None,
             (tag("p", tag("em", "Warning: "), warning) for warning in digest.summary["warnings"]),
             # Notebooks would otherwise typeset text between dollar signs as mathematics.
@@ -24,20 +31,21 @@ def render_notebook(digest: Digest) -> str:
     )
 
 
-def _table(digest: Digest) -> Html:
-    def row(cell: str, keys: list[str], figures: list[str], reason: str | None) -> Html:
-        left = [tag(cell, text, style="text-align: left") for text in (*(clip(k, _LONGEST_KEY) for k in keys), reason)]
-        return tag("tr", left[:-1], (tag(cell, text, style="text-align: right") for text in figures), left[-1])
+def _table(parts: list[tuple[str, tuple[Listed, ...]]], digest: Digest) -> Html:
+    names = list(digest.columns.keys.values())
+    figures = ["n_samples", digest.measure, *["q_value"] * (digest.measure == "score")]
 
-    shown = 3 if digest.measure == "score" else 2
-    head = row("th", list(digest.columns.keys.values()), ["n_samples", digest.measure, "q_value"][:shown], "reason")
-    body = (
-        row(
-            "td",
-            list(map(key_text, one.keys)),
-            [f"{one.n_samples:,}", figure(measure_of(one, digest)), q_figure(one.q_value)][:shown],
-            one.reason,
+    def row(cell: str, keys: list[str], numbers: list[str], reason: Content) -> Html:
+        return tag(
+            "tr",
+            (tag(cell, clip(key, _LONGEST_KEY), style=_LEFT) for key in keys),
+            (tag(cell, number, style=_RIGHT) for number in numbers[: len(figures)]),
+            tag(cell, reason, style=_LEFT),
         )
-        for one in digest.outliers
-    )
-    return tag("table", tag("thead", head), tag("tbody", body))
+
+    def body(heading: str, members: tuple[Listed, ...]) -> Html:
+        numbers = ([f"{one.n_samples:,}", figure(measure_of(one, digest)), q_figure(one.q_value)] for one in members)
+        rows = (row("td", list(map(key_text, one.keys)), next(numbers), one.reason) for one in members)
+        return tag("tbody", tag("tr", tag("th", heading, colspan=len(names) + len(figures) + 1, style=_LEFT)), rows)
+
+    return tag("table", tag("thead", row("th", names, figures, "reason")), (body(*part) for part in parts))

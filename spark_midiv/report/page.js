@@ -9,7 +9,7 @@ function comparison(texts) {
   return (a, b) => (areNumbers && Number(a) - Number(b)) || collator.compare(a, b);
 }
 
-// Makes a table sortable and searchable, and returns a function that narrows it to one group.
+// Makes a table sortable and searchable, and returns a function that narrows it to the rows that pass a test.
 function enliven(listing) {
   const body = listing.querySelector("tbody");
   const search = listing.querySelector("input");
@@ -20,11 +20,11 @@ function enliven(listing) {
   const textOf = (row) => [...row.querySelectorAll(".key, .long:not(.strip)")].map((cell) => cell.textContent);
   const texts = new Map(rows.map((row) => [row, textOf(row).join(" ").toLowerCase()]));
   let isExpanded = false;
-  let group = null;
+  let test = null;
 
   function show() {
     const wanted = (search?.value ?? "").trim().toLowerCase();
-    const matches = (row) => (group === null ? texts.get(row).includes(wanted) : row.cells[0].textContent === group);
+    const matches = test ?? ((row) => texts.get(row).includes(wanted));
     const found = [...body.rows].filter(matches);
     const shown = new Set(isExpanded ? found : found.slice(0, FIRST_ROWS));
     for (const row of rows) row.hidden = !shown.has(row);
@@ -45,9 +45,9 @@ function enliven(listing) {
     show();
   }
 
-  function narrow(name) {
-    group = name;
-    if (search && name !== null) search.value = name;
+  function narrow(name, passes) {
+    test = passes;
+    if (search && passes) search.value = name;
     show();
   }
 
@@ -56,7 +56,7 @@ function enliven(listing) {
     isExpanded = !isExpanded;
     show();
   });
-  search?.addEventListener("input", () => narrow(null));
+  search?.addEventListener("input", () => narrow(null, null));
   search?.removeAttribute("hidden");
   show();
   return narrow;
@@ -64,5 +64,10 @@ function enliven(listing) {
 
 const [narrowOutliers] = [...document.querySelectorAll(".listing")].map(enliven);
 for (const link of document.querySelectorAll("a.only")) {
-  link.addEventListener("click", () => narrowOutliers(link.closest("tr").cells[0].textContent));
+  const name = link.closest("tr").cells[0].textContent;
+  link.addEventListener("click", () => narrowOutliers(name, (row) => row.cells[0].textContent === name));
+}
+for (const link of document.querySelectorAll("a[data-finding]")) {
+  const name = link.dataset.finding;
+  link.addEventListener("click", () => narrowOutliers(name, (row) => row.dataset.finding === name));
 }

@@ -6,17 +6,21 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
+from spark_midiv.report.cards import findings_section
 from spark_midiv.report.findings import Digest
 from spark_midiv.report.fleet import scores_section
+from spark_midiv.report.heat import heat_section
 from spark_midiv.report.markup import Html, join, note, section, tag
 from spark_midiv.report.null import null_section
-from spark_midiv.report.portraits import portraits_section
+from spark_midiv.report.regimes import regimes_section
+from spark_midiv.report.story import basis, story, verdict
 from spark_midiv.report.svg import shared_shapes
 from spark_midiv.report.tables import groups_section, outliers_section
 from spark_midiv.report.timeline import time_section
-from spark_midiv.report.wording import basis, counted, name_of, verdict
+from spark_midiv.report.wording import counted
 from spark_midiv.stats.labels import clip
 
+_MOST_IN_HEADER = 2
 _MOST_ENTRIES = 50
 _LONGEST_TEXT = 600
 _LONGEST_NAME = 120
@@ -36,8 +40,8 @@ def render_page(digest: Digest) -> str:
         tag("link", rel="icon", href="data:,"),
         tag("style", style),
     )
-    makers = (scores_section, outliers_section, portraits_section, time_section, groups_section, null_section)
-    sections = [make(digest) for make in (*makers, _warnings_section, _run_section)]
+    answers = findings_section, time_section, heat_section, regimes_section, outliers_section, groups_section
+    sections = [make(digest) for make in (*answers, _warnings_section, scores_section, null_section, _run_section)]
     body = tag("body", shared_shapes(), tag("main", _header(digest), sections), tag("script", script))
     return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
 
@@ -57,25 +61,23 @@ def _source(digest: Digest) -> str:
 
 
 def _header(digest: Digest) -> Html:
-    strongest = None
-    if digest.outliers:
-        first = digest.outliers[0]
-        lead = "The strongest is " if len(digest.outliers) > 1 else "It is "
-        strongest = tag("p", lead, tag("strong", clip(name_of(first), _LONGEST_NAME)), ", with ", first.reason, ".")
-    warnings = len(digest.summary["warnings"])
+    warnings = digest.summary["warnings"]
+    first = [tag("p", clip(warning, _LONGEST_TEXT), class_="warning") for warning in warnings[:_MOST_IN_HEADER]]
+    more = len(warnings) - len(first)
     return tag(
         "header",
         tag("h1", verdict(digest)),
-        strongest,
+        tag("p", story(digest), class_="story"),
         note(f"Measured {_source(digest)}. {basis(digest)}"),
-        tag("p", tag("a", f"{counted(warnings, 'warning')} below", href="#warnings")) if warnings else None,
+        first,
+        note(tag("a", f"{counted(more, 'more warning')} below", href="#warnings")) if more else None,
         class_="verdict found" if digest.outliers else "verdict",
     )
 
 
 def _warnings_section(digest: Digest) -> Html | None:
     warnings = digest.summary["warnings"]
-    if not warnings:
+    if len(warnings) <= _MOST_IN_HEADER:
         return None
     shown = tag("ul", (tag("li", clip(warning, _LONGEST_TEXT)) for warning in warnings[:_MOST_ENTRIES]))
     more = len(warnings) - _MOST_ENTRIES

@@ -4,7 +4,8 @@ Across, places are shares of the chart's width; down, they are pixels. So a char
 keeps one size.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from spark_midiv.report.markup import Content, Html, tag
@@ -28,9 +29,29 @@ def across(share: float) -> str:
     return f"{100 * share:.2f}%"
 
 
-def chart(height: int, description: str, *contents: Content) -> Html:
+def round_step(least: float) -> float:
+    """Return the first of 1, 2, 5, 10 and so on that is at least ``least``."""
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least)
+
+
+def chart(height: int, description: str, *contents: Content, kind: str = "") -> Html:
     """Return a plot area ``height`` pixels high. Its labels lie outside it, in the padding."""
-    return tag("div", tag("svg", *contents, height=height, role="img", aria_label=description), class_="chart")
+    plot = tag("svg", *contents, height=height, role="img", aria_label=description)
+    return tag("div", plot, class_=f"chart {kind}".rstrip())
+
+
+def stretched(height: int, *curves: Content) -> Html:
+    """Return a frame for `curve`, since a path cannot be given in shares of the width."""
+    return tag("svg", *curves, viewBox="0 0 1000 1000", preserveAspectRatio="none", width="100%", height=height)
+
+
+def curve(heights: Iterable[float], kind: str, tip: str, *, is_filled: bool) -> Html:
+    """Return a line through evenly spaced heights from 0 to 1."""
+    ys: Sequence[float] = list(heights)
+    points = " ".join(f"{1000 * n / (len(ys) - 1):.0f},{1000 * (1 - y):.0f}" for n, y in enumerate(ys))
+    path = f"M0,1000 {points} 1000,1000" if is_filled else f"M{points}"
+    return tag("path", tag("title", tip), d=path, class_=f"curve {kind}" + " filled" * is_filled)
 
 
 def box(left: float, width: float, top: float, height: float, kind: str, tip: str | None = None) -> Html:
@@ -52,6 +73,11 @@ def dot(x: float, y: float, is_outlier: bool, tip: str) -> Html:
     if is_outlier:
         return tag("use", tag("title", tip), href="#diamond", x=across(x), y=f"{y:.1f}", class_="outlier")
     return tag("circle", tag("title", tip), cx=across(x), cy=f"{y:.1f}", r=2.2, class_="dot")
+
+
+def side_title(height: float, text: str) -> Html:
+    """Return the name of the vertical axis, in the padding."""
+    return tag("text", text, x=-46, y=height / 2 + 4, text_anchor="end", class_="name wide")
 
 
 def y_axis(ticks: Iterable[tuple[float, str]]) -> list[Html]:
@@ -95,9 +121,9 @@ def legend(*entries: tuple[str, str]) -> Html:
     """Return a key from pairs of a mark's class and its meaning."""
 
     def swatch(kind: str) -> Html:
-        if kind in ("dot", "outlier"):
-            return dot(0.5, 6, kind == "outlier", "")
-        return line(0, 6, 1, 6, kind) if kind == "cut" else box(0, 1, 0, 12, kind)
+        if kind in ("dot", "diamond"):
+            return dot(0.5, 6, kind == "diamond", "")
+        return line(0, 6, 1, 6, kind) if kind in ("cut", "expected", "member") else box(0, 1, 0, 12, kind)
 
     keys = (tag("span", tag("svg", swatch(kind), aria_hidden="true"), meaning) for kind, meaning in entries)
     return tag("p", keys, class_="legend")

@@ -10,8 +10,9 @@ from spark_midiv.report.markup import Content, Html, note, section, tag
 from spark_midiv.report.wording import counted, figure, key_text, q_figure
 from spark_midiv.stats.labels import clip
 
-_MOST_BYTES = 1_400_000
+_MOST_BYTES = 1_000_000
 _MOST_UNFLAGGED = 10
+LONGEST_LABEL = 200
 _LONGEST_KEY = 200
 _LONGEST_UNBROKEN_KEY = 22
 _STRIP_HEIGHT = 20
@@ -27,29 +28,30 @@ def outliers_section(digest: Digest) -> Html | None:
     figures = {digest.measure: "number"} | ({"q-value": "number"} if has_q_values else {})
     figures |= {name: "number wide" for name in ("divergence", "samples") if name not in figures}
     headings = [(clip(name, _LONGEST_KEY), "key") for name in digest.columns.keys.values()] + list(figures.items())
-    rows = _within_budget(_sequence_row(digest, rank, one, figures) for rank, one in enumerate(listed, 1))
+    rows = _within_budget(_sequence_row(digest, one, figures) for one in listed)
     if not digest.outliers:
-        told = note("None of these is flagged: some sequence must come first, even in a clean fleet.")
-        return section("outliers", f"Highest {digest.measure}s", told, _table(headings, rows, "sequence"))
+        return section("outliers", f"Highest {digest.measure}s", _table(headings, rows, "sequence"))
     total = digest.summary["totals"]["outliers"]
     left_out = f"The strongest {len(rows):,} of {total:,} are listed and searched here; outliers.csv has them all."
     table = _table([*headings, ("reason", "long")], rows, "outlier")
     return section("outliers", "Outliers", note(left_out) if len(rows) < total else None, table)
 
 
-def _sequence_row(digest: Digest, rank: int, sequence: Listed, figures: dict[str, str]) -> Html:
+def _sequence_row(digest: Digest, sequence: Listed, figures: dict[str, str]) -> Html:
     cells = {
         "score": (sequence.score, figure(sequence.score)),
         "q-value": (sequence.q_value, q_figure(sequence.q_value)),
         "divergence": (sequence.divergence, figure(sequence.divergence)),
         "samples": (sequence.n_samples, f"{sequence.n_samples:,}"),
     }
-    reason = tag("a", sequence.reason, href=f"#outlier-{rank}") if rank <= len(digest.portraits) else sequence.reason
+    # A period sorts by its start, not by its weekday.
+    orders = [None] * (len(sequence.keys) - 1) + [sequence.time]
     return tag(
         "tr",
-        map(_key_cell, sequence.keys),
+        map(_key_cell, sequence.keys, orders),
         (_number_cell(*cells[name], kind) for name, kind in figures.items()),
-        tag("td", reason, class_="long") if sequence.is_outlier else None,
+        tag("td", sequence.reason, class_="long") if sequence.is_outlier else None,
+        data_finding=sequence.departure and clip(sequence.departure, LONGEST_LABEL),
     )
 
 
@@ -59,7 +61,7 @@ def groups_section(digest: Digest) -> Html | None:
     headings = [(clip(digest.columns.group or "", _LONGEST_KEY), "key"), ("sequences", "number")]
     headings += [("outliers", "number"), ("highest", "number"), (f"{digest.measure}s", "long strip")]
     rows = _within_budget(_group_row(digest, group) for group in digest.groups)
-    told = f"Each group is judged apart from the others. Its {digest.measure}s are on the scale of the first chart."
+    told = f"Each group is judged apart from the others. Its {digest.measure}s share one scale."
     if len(rows) < (total := digest.summary["totals"]["groups"]):
         told += f" The {len(rows):,} of {total:,} groups with the most outliers are listed; scores/ has them all."
     return section("groups", "Groups", note(told), _table(headings, rows, "group"))
@@ -98,9 +100,9 @@ def _strip(digest: Digest, group: Group) -> Html:
     return tag("svg", marks, height=_STRIP_HEIGHT, role="img", aria_label=f"The group's {digest.measure}s")
 
 
-def _key_cell(key: str | None) -> Html:
+def _key_cell(key: str | None, order: float | None = None) -> Html:
     text = clip(key_text(key), _LONGEST_KEY)
-    return tag("td", text, class_="key short" if len(text) <= _LONGEST_UNBROKEN_KEY else "key")
+    return tag("td", text, class_="key short" if len(text) <= _LONGEST_UNBROKEN_KEY else "key", data_value=order)
 
 
 def _number_cell(value: float | None, shown: Content, kind: str = "number") -> Html:

@@ -7,38 +7,43 @@ import pandas as pd
 
 from spark_midiv.report.findings import GROUP_STEPS_PER_UNIT, P_VALUE_STEPS, STEPS_PER_UNIT
 
-MOST_STRETCHES = 400
+MOST_STRETCHES = 10_000
 UNSCORED = -(10**6)
 """The step of a group's sequences that have no measure."""
 
+POINT = ["measure", "p_value", "is_outlier", "time", "name", "departure", "n_samples", "expected"]
+"""What is tallied of a sequence: ``time`` is in seconds, and ``name`` is its group's."""
+CHARTS = ("measure", "p_value", "time", "group", "finding")
 SCHEMA = (
-    "chart string, name string, step long, sequences long, outliers long, "
-    "lowest double, highest double, first double, last double"
+    "chart string, name string, step long, sequences long, outliers long, lowest double, highest double, "
+    "first double, last double, samples long, expected long, judged long"
 )
 _KEYS = ["chart", "name", "step"]
 _MERGES = {"sequences": "sum", "outliers": "sum", "lowest": "min", "highest": "max", "first": "min", "last": "max"}
+_MERGES |= dict.fromkeys(("samples", "expected", "judged"), "sum")
 _FARTHEST_POSITION = 25
 
 
 def tally(points: pd.DataFrame, unit: float) -> pd.DataFrame:
-    """Return a table in `SCHEMA` from a row per sequence. A chart leaves out the rows where its column is null.
-
-    ``points`` has ``measure``, ``p_value``, ``is_outlier``, ``time`` in seconds, and ``name``, the group's.
-    """
-    measure, p_value, time = (points[name].astype(float) for name in ("measure", "p_value", "time"))
+    """Return a table in `SCHEMA` from a row of `POINT` per sequence. A chart leaves out rows where its key is null."""
+    measure, p_value, time, expected = (points[n].astype(float) for n in ("measure", "p_value", "time", "expected"))
     position = np.arcsinh(measure / unit).clip(-_FARTHEST_POSITION, _FARTHEST_POSITION)
-    outliers = points["is_outlier"].astype(np.int64)
-    each = pd.DataFrame(dict(zip(_MERGES, (1, outliers, measure, measure, time, time), strict=True)))
+    outliers, samples = (points[name].astype(np.int64) for name in ("is_outlier", "n_samples"))
+    # Whole numbers add up alike in any order.
+    volume = samples, expected.fillna(samples).round().astype(np.int64), expected.notna().astype(np.int64)
+    each = pd.DataFrame(dict(zip(_MERGES, (1, outliers, measure, measure, time, time, *volume), strict=True)))
     steps = {
         "measure": position * STEPS_PER_UNIT,
         "p_value": (p_value * P_VALUE_STEPS).clip(upper=P_VALUE_STEPS - 1),
-        "time": time.where(measure.notna()),
+        "time": time,
         "group": (position * GROUP_STEPS_PER_UNIT).fillna(UNSCORED),
+        "finding": 0.0 * outliers,
     }
+    names = {"group": [points["name"]], "finding": [points["departure"].rename("name")]}
     parts = []
     for chart, step in steps.items():
-        keys = [np.floor(step).rename("step"), *[points["name"]] * (chart == "group")]
-        part = each.groupby(keys).agg(_MERGES).reset_index()
+        counted = each.assign(sequences=measure.notna().astype(np.int64)) if chart == "time" else each
+        part = counted.groupby([np.floor(step).rename("step"), *names.get(chart, [])]).agg(_MERGES).reset_index()
         parts.append(part.assign(chart=chart, name=part.get("name", "")).astype({"step": np.int64}))
     return merge(parts)
 

@@ -1,19 +1,12 @@
 """The summary that a command prints."""
 
+import re
 import textwrap
 import unicodedata
 
 from spark_midiv.report.findings import Digest, Listed
-from spark_midiv.report.wording import (
-    basis,
-    figure,
-    key_text,
-    measure_of,
-    name_of,
-    q_figure,
-    verdict,
-    visible,
-)
+from spark_midiv.report.story import basis, story, told, verdict
+from spark_midiv.report.wording import figure, key_text, measure_of, name_of, q_figure, shortlist, visible
 from spark_midiv.stats.labels import clip
 
 WIDTH = 100
@@ -25,23 +18,32 @@ _GAP = "  "
 
 
 def render_text(digest: Digest) -> str:
-    """Return the verdict, the strongest outliers with their reasons, and the warnings; no final line break."""
-    shown = digest.outliers[:MOST_ROWS]
-    lines = [verdict(digest), *_wrap(basis(digest))]
-    if shown:
-        lines += ["", *_table(shown, digest)]
-        if more := digest.summary["totals"]["outliers"] - len(shown):
-            lines.append(f"... and {more:,} more")
-    elif digest.strongest:
-        highest = digest.strongest[0]
-        value = figure(measure_of(highest, digest))
-        lines += _wrap(f"The highest {digest.measure} is {value}, for {clip(name_of(highest), _KEYS_WIDTH)}.")
+    """Return the verdict, the findings with their strongest outliers, and the warnings; no final line break."""
+    lines = [*_wrap(verdict(digest)), *_wrap(story(digest)), *_wrap(basis(digest))]
+    if digest.findings:
+        lines += ["", *_findings(digest)]
+    elif digest.nearest:
+        head, *rows = _table([finding.members[0] for finding in digest.nearest], digest, "what differs most")
+        lines += ["", "The strangest, none of them flagged:", *head, *(line for row in rows for line in row)]
     if warnings := digest.summary["warnings"]:
         lines += ["", *(line for warning in warnings for line in _wrap(f"warning: {warning}", indent=_GAP))]
     return "\n".join(lines)
 
 
-def _table(shown: list[Listed], digest: Digest) -> list[str]:
+def _findings(digest: Digest) -> list[str]:
+    """Return one table of the strongest outliers, under a heading for each finding where there are several."""
+    shown = shortlist(digest, MOST_ROWS)
+    lines, *rows = _table([one for _, members in shown for one in members], digest, "reason")
+    has_headings = len(shown) > 1 and shown[0][0].outliers > 1
+    for finding, members in shown:
+        lines += ["", *_wrap(f"{told(finding, digest)}:")] if has_headings else []
+        lines += [line for _ in members for line in rows.pop(0)]
+    more = digest.summary["totals"]["outliers"] - sum(len(members) for _, members in shown)
+    return lines + [*[""] * has_headings, f"... and {more:,} more"] * (more > 0)
+
+
+def _table(shown: list[Listed], digest: Digest, heading: str) -> list[list[str]]:
+    """Return the lines of the table's head, and those of each row."""
     names = list(digest.columns.keys.values())
     keys = [[name, *(key_text(row.keys[index]) for row in shown)] for index, name in enumerate(names)]
     if len(keys) * _NARROWEST_KEY > _KEYS_WIDTH:
@@ -50,10 +52,8 @@ def _table(shown: list[Listed], digest: Digest) -> list[str]:
     if any(row.q_value is not None for row in shown):
         figures.append(["q_value", *(q_figure(row.q_value) for row in shown)])
     columns = [*map(_left_aligned, _fitted(keys)), *map(_right_aligned, figures)]
-    lines = []
-    for *cells, reason in zip(*columns, ["reason", *(row.reason or "" for row in shown)], strict=True):
-        lines += _with_reason(_GAP.join(cells) + _GAP, reason)
-    return lines
+    rows = zip(*columns, [heading, *(row.reason or "" for row in shown)], strict=True)
+    return [_with_reason(_GAP.join(cells) + _GAP, reason) for *cells, reason in rows]
 
 
 def _fitted(keys: list[list[str]]) -> list[list[str]]:
@@ -69,8 +69,7 @@ def _with_reason(start: str, reason: str) -> list[str]:
     used = _width(start)
     if WIDTH - used < _NARROWEST_REASON:
         return [start.rstrip(), *(2 * _GAP + line for line in _wrap(reason, WIDTH - 2 * len(_GAP)))]
-    what, colon, shares = reason.rpartition(": ")
-    parts = [what + colon, shares] if len(reason) > WIDTH - used else [reason]
+    parts = re.split("(?<=;) ", reason) if len(reason) > WIDTH - used else [reason]
     first, *rest = [line for part in parts for line in _wrap(part, WIDTH - used)] or [""]
     return [start + first, *(" " * used + line for line in rest)]
 

@@ -1,8 +1,9 @@
-"""The sentences and figures that the terminal, the notebook and the page share."""
+"""The names and figures that the terminal, the notebook and the page share."""
 
 import unicodedata
+from collections import Counter
 
-from spark_midiv.report.findings import Digest, Listed
+from spark_midiv.report.findings import Digest, Finding, Listed
 
 # Controls, lone surrogates and line separators, and the marks that reverse the direction of the text after them.
 _UNSAFE_CATEGORIES = {"Cc", "Cs", "Zl", "Zp"}
@@ -45,36 +46,13 @@ def name_of(sequence: Listed) -> str:
     return " / ".join(map(key_text, sequence.keys))
 
 
-def measure_of(sequence: Listed, digest: Digest) -> float:
-    return float(getattr(sequence, digest.measure))
+def measure_of(sequence: Listed, digest: Digest) -> float | None:
+    return sequence.score if digest.measure == "score" else sequence.divergence
 
 
-def verdict(digest: Digest) -> str:
-    """Return the result in one sentence."""
-    totals = digest.summary["totals"]
-    scored, outliers = totals["scored"], totals["outliers"]
-    if not scored:
-        return f"No verdict: {counted(totals['sequences'], 'sequence')} read, and none could be scored."
-    if scored == 1:
-        return f"The one sequence scored is {'an' if outliers else 'not an'} outlier."
-    fleet = counted(scored, "sequence")
-    if digest.columns.group is not None:
-        fleet += f" in {counted(totals['groups'], 'group')}"
-    if not outliers:
-        return f"No outliers among {fleet}."
-    return f"{outliers:,} of {fleet} {'is an outlier' if outliers == 1 else 'are outliers'}."
-
-
-def basis(digest: Digest) -> str:
-    """Return what the verdict rests on."""
-    summary = digest.summary
-    settings = summary["settings"]
-    if summary.get("command") == "score":
-        typical = "the saved model"
-    else:
-        typical = "the reference" if summary.get("reference") else "the input's typical distribution"
-    if settings.get("preset"):
-        rule = "paper preset, no error rate"
-    else:
-        rule = f"false discovery rate {100 * settings['fdr']:g}%"
-    return f"Compared {counted(summary['totals']['samples'], 'sample')} with {typical}; {rule}."
+def shortlist(digest: Digest, rows: int) -> list[tuple[Finding, tuple[Listed, ...]]]:
+    """Return the largest findings, each with its strongest members: at most ``rows`` in all, shared out evenly."""
+    findings = digest.findings[: rows // 2]
+    turns = sorted((rank, index) for index, one in enumerate(findings) for rank in range(min(len(one.members), rows)))
+    taken = Counter(index for _, index in turns[:rows])
+    return [(finding, finding.members[: taken[index]]) for index, finding in enumerate(findings)]

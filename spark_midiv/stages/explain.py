@@ -23,7 +23,18 @@ DEPARTURE = "departure"
 """A phrase such as ``higher temp``, shared by the outliers that depart alike."""
 PERIOD_SECONDS = "period_seconds"
 
-_EVIDENCE = (FLEET, N_SAMPLES, COUNTS, TYPICAL, COLUMN_SCORES, "regime", "expected_samples", "volume_score", "score")
+_EVIDENCE = (
+    FLEET,
+    N_SAMPLES,
+    COUNTS,
+    TYPICAL,
+    COLUMN_SCORES,
+    "view_scores",
+    "regime",
+    "expected_samples",
+    "volume_score",
+    "score",
+)
 _CELLS_AT_ONCE = 1_000_000
 
 
@@ -94,7 +105,7 @@ def _context(row: Mapping[str, Any], settings: Settings) -> Context:
     leads = COUNTS not in row or row.get("volume_score", -np.inf) >= row.get("score", np.inf)
     is_notable = expected is not None and (leads or row.get("volume_score", 0) >= MIN_MENTIONED_SCORE)
     volume = volume_departure(samples, expected) if is_notable else None
-    return Context(_baseline(row, settings), row.get(COLUMN_SCORES), {}, volume, leads and volume is not None)
+    return Context(_baseline(row, settings), row.get("view_scores"), {}, volume, leads and volume is not None)
 
 
 def _baseline(row: Mapping[str, Any], settings: Settings) -> str:

@@ -24,7 +24,7 @@ _SHORTFALL_WORTH = 0.7
 class Contrast(NamedTuple):
     """The places ``start`` to ``stop`` of a view, their observed and typical shares, and their weight.
 
-    The places of a column's view are those of `lineup`; those of a joint view are its flattened table.
+    The places of a view with bins are those of `lineup`; those of any other are its flattened table.
     """
 
     view: int
@@ -80,10 +80,13 @@ def weigh(p: FloatArray, q: FloatArray, one_sample: FloatArray | float) -> Float
 
 
 def _contrast_batch(grid: Grid, view: int, q: FloatArray, counts: IntArray) -> tuple[np.ndarray, ...]:
-    one_sample = 1 / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    if view < len(grid.bins):
-        line, ordered = lineup(grid.bins[view])
-        return _heaviest_run(counts[:, line], q[:, line], ordered, one_sample)
+    totals, bins = counts.sum(axis=1, keepdims=True), grid.views[view].bins
+    one_sample = 1 / np.maximum(totals, 1)
+    if bins or len(grid.views[view].shape) == 1:
+        line, ordered = lineup(bins) if bins else (list(range(counts.shape[1])), 0)
+        *run, weights = _heaviest_run(counts[:, line], q[:, line], ordered, one_sample)
+        # A short sequence has no steps at a long lag.
+        return *run, weights * (totals[:, 0] > 0)
     p = counts * one_sample
     expected = _raked(q, p, grid.views[view].shape)
     weights = np.minimum(weigh(p, q, one_sample), weigh(p, expected, one_sample))

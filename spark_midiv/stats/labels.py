@@ -51,6 +51,11 @@ def rounded(number: float, precision: float) -> str:
     return text.rstrip("0").removesuffix(".") if decimals > 0 else text
 
 
+def significant(number: float) -> str:
+    """Return a number to two or three digits."""
+    return rounded(number, abs(number) / 30) if 1e-300 < abs(number) < math.inf else exact(round(number, 300) + 0.0)
+
+
 def percent(share: float, decimals: int = 0) -> str:
     """Return a share as a percentage that reads 0% or 100% only if it is."""
     value = 100 * share
@@ -106,6 +111,10 @@ class Labels:
         named = [place for place in places if self.line[place] < self.bins.regular or place < self.ordered]
         return self.phrase(places if self.line[places[-1]] == self.bins.size - 1 else named or places) if places else ""
 
+    def tick(self, value: float, step: float) -> str:
+        """Return the label of a mark on an axis whose marks are ``step`` apart."""
+        return rounded(value, step) if self._type == "number" else self._point(value, step).removesuffix(" UTC")
+
     def estimate(self, quantile: Quantile) -> str:
         """Return a quantile with the digits that its cell supports, or the cell's bounds where no more is known."""
         if quantile.value is not None:
@@ -131,13 +140,10 @@ class Labels:
         if not width:
             return f"{value:,.0f}" if value.is_integer() and 1e4 <= abs(value) < 1e15 else exact(value)
         if not math.isfinite(width):
-            return _number(value, self._narrowest_cell, is_edge=True)
+            edges = self.bins.points
+            return rounded(value, (edges[-1] - edges[0]) / 100) if 0 < edges[-1] - edges[0] < math.inf else exact(value)
         # The scale of the first digit bounds the precision too: a wide cell must not round 140 to 100.
         return rounded(value, max(min(width / 2, max(abs(value) / 10, width / 100)), 1e-300))
-
-    @cached_property
-    def _narrowest_cell(self) -> float:
-        return min((high - low for low, high in pairwise(self.bins.points)), default=math.inf)
 
     def _run(self, start: int, stop: int) -> str:
         if start >= self.ordered:

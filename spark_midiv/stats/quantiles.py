@@ -61,8 +61,9 @@ class Axis:
         value = high - (high - low) * float((below[place] - level) / shares[place])
         return Quantile(place, low, high, float(math.floor(value)) if self.is_whole else value)
 
-    def cumulative(self, shares: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the corners of the cumulative curve. It starts and ends short by the shares of the open cells."""
+    def cumulative(self, shares: FloatArray, span: Span = UNBOUNDED) -> tuple[FloatArray, FloatArray]:
+        """Return the corners of the cumulative curve. It starts and ends short by the shares of cells left open."""
         above = shares.cumsum()
         x, y = np.column_stack([self.lows, self.highs]).ravel(), np.column_stack([above - shares, above]).ravel()
+        x = x.clip(*span)
         return x[np.isfinite(x)], y[np.isfinite(x)]

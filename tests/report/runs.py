@@ -1,19 +1,24 @@
 """Results made by hand, for tests that need no pipeline."""
 
-from dataclasses import asdict
+from collections import defaultdict
+from dataclasses import asdict, replace
+from datetime import datetime, timezone
 
 import numpy as np
 
-from spark_midiv.report.findings import Digest, Group, Listed, Portrait, Stretch, Tally
+from spark_midiv.report.findings import Digest, Finding, Group, HeatMap, Listed, Portrait, Regimes, Stretch, Tally
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import Columns
 from spark_midiv.stats.cells import Bins, Grid
+from spark_midiv.stats.reasons import Explainer
 
 HOSTILE = "<img src=x onerror=alert(1)></script></svg>\"'&amp;"
 GRID = Grid((Bins("ranges", (10.0, 20.0)),))
 TYPICAL = np.array([0.3, 0.38, 0.3, 0.02])
 COUNTS = np.array([15, 19, 15, 51])
 REASON = "value missing: 51% of samples, typically 2%"
+NEW_YEAR = datetime(2024, 1, 1, tzinfo=timezone.utc).timestamp()
+"""A Monday."""
 
 
 def columns_of(group=None, ids=("id",), has_period=False, values=("value",)):
@@ -42,14 +47,26 @@ def summary_of(sequences=100, outliers=3, groups=1, boundary=4.0, warnings=(), *
     }
 
 
-def listed(*keys, score=9.0, is_outlier=True, reason=REASON):
-    return Listed(keys, 100, score / 100, score, 10.0**-score, is_outlier, reason if is_outlier else None)
+def listed(*keys, score=9.0, is_outlier=True, reason=REASON, departure="missing value", time=None):
+    told = (reason, departure) if is_outlier else (None, None)
+    return Listed(keys, 100, score / 100, score, 10.0**-score, is_outlier, *told, time)
+
+
+def finding_of(members, grid=GRID, typical=TYPICAL, counts=COUNTS, names=("value",)):
+    counts, typical = np.array(counts), np.array(typical)
+    (reason,) = Explainer(grid, names, ["number"] * len(names)).explain(typical, counts[None])
+    portraits = tuple(Portrait(one, reason.departure, counts, typical) for one in members[:12])
+    times = [one.time for one in members if one.time is not None] or [None]
+    return Finding(members[0].departure, len(members), tuple(members), min(times), max(times), portraits, grid)
 
 
 def digest_of(strongest, summary=None, columns=None, **fields):
-    outliers = [sequence for sequence in strongest if sequence.is_outlier]
+    outliers, alike = [sequence for sequence in strongest if sequence.is_outlier], defaultdict(list)
+    for sequence in outliers:
+        alike[sequence.departure].append(sequence)
     defaults = {
-        "portraits": tuple(Portrait(sequence, COUNTS, GRID, TYPICAL) for sequence in outliers[:12]),
+        "findings": tuple(map(finding_of, sorted(alike.values(), key=len, reverse=True))),
+        "nearest": () if outliers else tuple(finding_of([one._replace(reason=REASON)]) for one in strongest[:4]),
         "scores": (Tally(-10, 40, 0), Tally(10, 57, 0), Tally(115, len(outliers) + 1, len(outliers))),
         "p_values": tuple(Tally(step, 5, 0) for step in range(20)),
     }
@@ -57,17 +74,28 @@ def digest_of(strongest, summary=None, columns=None, **fields):
     return Digest(summary, columns or columns_of(), tuple(strongest), **defaults | fields)
 
 
+def periods_digest(flagged, periods, period="1d", **settings):
+    """One sequence in each of the numbered periods from `NEW_YEAR`."""
+    summary = summary_of(len(periods), len(flagged), time_col="t", period=period, **settings)
+    blank = digest_of([], summary, columns_of(ids=(), has_period=True))
+    starts = {number: NEW_YEAR + number * blank.period_seconds for number in periods}
+    stretches = tuple(Stretch(t, t, 1, int(number in flagged), 1.0, 1.0, 100, 100) for number, t in starts.items())
+    outliers = [listed(blank.day(starts[number]), time=starts[number]) for number in flagged]
+    return digest_of(outliers, summary, blank.columns, stretches=stretches)
+
+
 def hostile_digest():
     """Every text that a user controls is `HOSTILE`, and every section of the page is present."""
-    sequence = listed(HOSTILE, HOSTILE, "2024-01-01", reason=HOSTILE)
-    summary = summary_of(warnings=[HOSTILE], time_col=HOSTILE, period="1d", where=HOSTILE, group_col=HOSTILE)
+    sequence = listed(HOSTILE, HOSTILE, "2024-01-01", reason=HOSTILE, departure=HOSTILE)
+    summary = summary_of(warnings=[HOSTILE] * 3, time_col=HOSTILE, period="1d", where=HOSTILE, group_col=HOSTILE)
     summary["input"] |= {"name": HOSTILE, "reading": {HOSTILE: [HOSTILE]}}
     summary["fleets"][0]["group"] = HOSTILE
-    return digest_of(
-        [sequence],
-        summary,
-        Columns(HOSTILE, (HOSTILE,), True, (HOSTILE,), ("text",)),
-        portraits=(Portrait(sequence, COUNTS[::-1], Grid((Bins("categories", (HOSTILE, "b")),)), TYPICAL),),
-        stretches=(Stretch(0, 0, 50, 0, -1, 2), Stretch(86400, 86400, 50, 2, -1, 9)),
+    grid = Grid((Bins("categories", (HOSTILE, "b")),))
+    return replace(
+        digest_of([sequence], summary, Columns(HOSTILE, (HOSTILE,), True, (HOSTILE,), ("text",))),
+        findings=(finding_of([sequence] * 3, grid, TYPICAL, COUNTS[::-1]),),
+        stretches=(Stretch(0, 0, 50, 0, -1, 2, 90, 99, 50), Stretch(86400, 86400, 50, 2, -1, 9, 10, 99, 50)),
         groups=(Group(HOSTILE, 100, 1, 9.0, (Tally(0, 99, 0), Tally(28, 1, 1))),),
+        heat_map=HeatMap((0,), np.array([[9.0]]), (sequence,)),
+        regimes=Regimes(HOSTILE, grid, (0.6, 0.4), np.array([TYPICAL, TYPICAL[::-1]])),
     )

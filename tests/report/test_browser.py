@@ -7,7 +7,7 @@ import pytest
 from spark_midiv.report.findings import Group
 from spark_midiv.report.notebook import render_notebook
 from spark_midiv.report.page import render_page
-from tests.report.runs import HOSTILE, columns_of, digest_of, hostile_digest, listed, summary_of
+from tests.report.runs import HOSTILE, columns_of, digest_of, hostile_digest, listed, periods_digest, summary_of
 
 IDS = ["9007199254740993", "9007199254740992", "10", "9", "-3"]
 SCORES = [1200.0, 100.0, 20.0, 9.5, 9.0]
@@ -87,11 +87,23 @@ def test_a_group_lists_its_own_outliers_alone(show):
     assert column(page, 2) == ["1"]
 
 
+def test_a_finding_lists_its_own_outliers_alone(show):
+    page = show(digest_of([listed(str(n), departure=f"{'fewer ' * (n % 2)}missing x") for n in range(7)]))
+    page.click("#findings a")
+    assert column(page) == ["0", "2", "4", "6"]
+
+
+def test_periods_sort_by_date_and_not_by_weekday(show):
+    page = show(periods_digest([4, 0, 2], range(30)))
+    page.click("#outliers th:first-child button")
+    assert column(page) == ["Mon 2024-01-01", "Wed 2024-01-03", "Fri 2024-01-05"]
+
+
 @pytest.mark.parametrize("render", [render_page, render_notebook])
 def test_markup_in_users_text_stays_text(show, render):
     page = show(hostile_digest(), render=render)
     assert page.locator("img").count() == 0
-    assert page.locator("tbody td").first.text_content() == HOSTILE
+    assert page.locator("thead + tbody td").first.text_content() == HOSTILE
 
 
 def test_nothing_runs_off_a_phones_screen(show):
@@ -102,11 +114,11 @@ def test_nothing_runs_off_a_phones_screen(show):
 
 def test_print_keeps_the_charts_and_drops_the_controls(show):
     page = show(FIVE, media="print")
-    assert page.locator("#outlier-5 svg, #outlier-5 table").first.is_visible()
+    assert page.locator("figure svg").first.is_visible()
     assert not page.locator("#outliers input").is_visible()
 
 
 def test_a_clean_fleets_page_says_so(show):
     page = show(digest_of([listed("a", score=2.0, is_outlier=False)]))
     assert page.locator("h1").text_content() == "No outliers among 100 sequences."
-    assert page.locator("figure").count() == 0
+    assert page.locator("figure h3").all_text_contents() == ["a"]

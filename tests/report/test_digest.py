@@ -3,24 +3,28 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from pyspark.sql import functions as F
 
 from spark_midiv.clock import period_text
 from spark_midiv.counting.histograms import pack
 from spark_midiv.outcome import Outcome
-from spark_midiv.report.digest import MOST_FETCHED, MOST_GROUPS, MOST_LISTED, MOST_PORTRAITS, digest
-from spark_midiv.report.tallies import MOST_STRETCHES
+from spark_midiv.report.digest import MOST_FETCHED, MOST_HEAT_SPANS, MOST_LISTED, MOST_PORTRAITS, digest
+from spark_midiv.report.page import render_page
+from spark_midiv.report.queries import MOST_GROUPS
+from spark_midiv.stats.cells import Grid
 from tests.report.runs import COUNTS, GRID, TYPICAL, columns_of, summary_of
 
 SIZE = 6000
 LARGEST_ID = 2**63 - 1
 NEW_YEAR_IN_TOKYO = 1704034800
+TWO_VALUES = {"values": ("x", "y"), "value_types": ("number", "number")}
 
 
 def outcome_of(rows, columns, **settings):
-    fit = SimpleNamespace(grid=GRID, typical_for=lambda counts: [TYPICAL])
-    return Outcome(rows, columns, lambda fleet: fit, summary_of(**settings))
+    fit = SimpleNamespace(grid=Grid(GRID.bins * 2))
+    return Outcome(rows, replace(columns, **TWO_VALUES), lambda fleet: fit, summary_of(SIZE, 1200, **settings))
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +44,10 @@ def rows(spark):
         F.when(score.isNotNull(), 0.01).alias("q_value"),
         (n < 1200).alias("is_outlier"),
         F.lit("why").alias("reason"),
-        F.lit(pack(COUNTS[None])[0]).alias("counts"),
+        F.when(n < 1200, F.when(n % 3 == 1, "rare").otherwise("common")).alias("departure"),
+        F.lit(pack(np.tile(COUNTS, (1, 2)))[0]).alias("counts"),
+        F.lit(np.tile(TYPICAL, 2).tobytes()).alias("typical"),
+        F.array(score, -score).alias("column_scores"),
     )
 
 
@@ -55,22 +62,36 @@ def found(outcome):
 
 
 def test_every_part_is_bounded(found):
-    sizes = len(found.strongest), len(found.portraits), len(found.groups)
-    assert sizes == (MOST_LISTED, MOST_PORTRAITS, MOST_GROUPS)
-    assert MOST_STRETCHES / 2 <= len(found.stretches) <= MOST_STRETCHES
+    sizes = len(found.strongest), len(found.groups)
+    assert sizes == (MOST_LISTED, MOST_GROUPS)
+    assert all(len(finding.portraits) <= MOST_PORTRAITS for finding in found.findings)
+    assert MOST_HEAT_SPANS / 2 <= len(found.heat_map.spans) <= MOST_HEAT_SPANS
 
 
 def test_the_strongest_come_first_with_exact_ids_and_periods_in_the_runs_zone(found):
     assert [row.keys for row in found.strongest[:2]] == [
-        (None, "9223372036854775807", "2024-01-01"),
-        ("1", "9223372036854775806", "2024-01-02"),
+        (None, "9223372036854775807", "Mon 2024-01-01"),
+        ("1", "9223372036854775806", "Tue 2024-01-02"),
     ]
     assert [row.score for row in found.strongest] == [(2999 - n // 2) / 100 for n in range(MOST_LISTED)]
 
 
-def test_portraits_are_of_the_strongest(found):
-    assert [portrait.sequence for portrait in found.portraits] == list(found.strongest[:MOST_PORTRAITS])
-    assert found.portraits[0].counts.tolist() == COUNTS.tolist()
+def test_findings_count_outliers_that_are_not_listed(found):
+    assert [(one["departure"], one["outliers"]) for one in found.summary["findings"]] == [
+        ("common", 800),
+        ("rare", 400),
+    ]
+    assert found.summary["verdict"].startswith("Every day from 2024-01-01 to 2027-04-14: 1,200 of 6,000 ")
+
+
+def test_portraits_are_of_a_findings_strongest_in_one_group(found):
+    portraits = found.findings[0].portraits
+    assert [portrait.sequence for portrait in portraits] == list(found.strongest[::300])
+    assert portraits[0].counts.tolist() == COUNTS.tolist() * 2
+
+
+def test_the_heat_map_has_each_columns_highest_score_in_a_span(found):
+    assert found.heat_map.scores[:, 0].tolist() == [29.99, -29.91]
 
 
 def test_each_chart_counts_every_scored_sequence_once(found):
@@ -85,7 +106,9 @@ def test_a_group_has_its_own_totals(found):
 
 
 def test_tallying_by_partition_in_another_zone_changes_nothing(spark, outcome, found):
-    as_if_large = outcome.summary | {"totals": {"sequences": MOST_FETCHED + 1, "groups": 300}}
+    as_if_large = outcome.summary | {
+        "totals": outcome.summary["totals"] | {"sequences": MOST_FETCHED + 1, "groups": 300}
+    }
     zone = spark.conf.get("spark.sql.session.timeZone")
     spark.conf.set("spark.sql.session.timeZone", "America/Lima")
     try:
@@ -94,12 +117,13 @@ def test_tallying_by_partition_in_another_zone_changes_nothing(spark, outcome, f
         )
     finally:
         spark.conf.set("spark.sql.session.timeZone", zone)
-    assert replace(again, portraits=(), summary=found.summary) == replace(found, portraits=())
+    assert render_page(replace(again, summary=found.summary)) == render_page(found)
+    assert (again.strongest, again.scores, again.groups) == (found.strongest, found.scores, found.groups)
 
 
 def test_the_paper_preset_ranks_by_divergence(rows):
     rows = rows.withColumns({"divergence": -F.col("score"), "q_value": F.lit(None).cast("double")})
-    rows = rows.withColumn("p_value", F.col("q_value"))
+    rows = rows.withColumn("p_value", F.col("q_value")).drop("period")
     found = digest(outcome_of(rows, columns_of(), preset="paper"), page=True)
     assert found.p_values == found.stretches == found.groups == ()
     assert (found.strongest[0].divergence, found.strongest[0].q_value) == (-24.0, None)

@@ -1,6 +1,7 @@
 """A change planted in a file comes out as the same reason everywhere."""
 
 import html
+import json
 
 import numpy as np
 import pandas as pd
@@ -23,5 +24,7 @@ def test_a_planted_category_is_named_in_the_scores_the_csv_the_terminal_and_the_
     assert pd.read_csv(out / "outliers.csv")["reason"][0] == reason
     assert reason in " ".join(capsys.readouterr().out.split())
     page = (out / "report.html").read_text(encoding="utf-8")
-    assert f"<figcaption>{html.escape(reason)}</figcaption>" in page
-    assert f"<h3>{html.escape(HOSTILE)}</h3>" in page
+    assert f"<p>{html.escape(reason)}</p></figcaption>" in page
+    (finding,) = json.loads((out / "summary.json").read_text(encoding="utf-8"))["findings"]
+    assert finding["text"] == f"Sequence {HOSTILE} has more value = '<b>'"
+    assert f"<h3>{html.escape(finding['text'])}</h3>" in page

@@ -9,41 +9,64 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import norm
 
-from spark_midiv.report.findings import Group, Portrait, Stretch, Tally
+from spark_midiv.report.findings import Group, HeatMap, Stretch, Tally
 from spark_midiv.report.notebook import render_notebook
 from spark_midiv.report.page import render_page
 from spark_midiv.stats.cells import Bins, Grid, View
-from tests.report.runs import REASON, columns_of, digest_of, hostile_digest, listed, summary_of
+from tests.report.runs import (
+    REASON,
+    columns_of,
+    digest_of,
+    finding_of,
+    hostile_digest,
+    listed,
+    periods_digest,
+    summary_of,
+)
 
 
 def page_of(grid, typical, counts):
-    portrait = Portrait(listed("a"), np.array(counts), grid, np.array(typical))
-    columns = columns_of(values=tuple("xyz"[: len(grid.bins)]))
-    return render_page(digest_of([listed("a")], columns=columns, portraits=(portrait,)))
+    names = tuple("xyz"[: len(grid.bins)])
+    finding = finding_of([listed("a"), listed("b")], grid, typical, counts, names)
+    return render_page(digest_of([listed("a")], columns=columns_of(values=names), findings=(finding,)))
 
 
-def marked_tips(page):
-    return re.findall(r'<rect class="flagged"[^>]*><title>([^<]*)', page[page.index("<figure") :])
+def drawn(page, kind):
+    """Return a curve's values, as its axis's labels give them, and its heights."""
+    card = page[page.index("<figure") : page.index("</figure>")]
+    points = re.findall(r"(\d+),(\d+)", re.search(rf'<path d="([^"]*)" class="curve {kind}', card)[1])
+    ticks = re.findall(r'<g><line x1="([\d.]+)%".*?<text[^>]*>([-\d.]+)<', card)
+    x, y = np.array(points, float).T
+    return np.polyval(np.polyfit(*np.array(ticks, float).T, 1), x / 10), 1 - y / 1000
 
 
-def test_the_sections_come_in_order_after_the_verdict():
+def test_the_findings_come_first_and_the_checks_last():
     page = render_page(hostile_digest())
-    sections = ["scores", "outliers", "differences", "time", "groups", "null", "warnings", "run"]
+    sections = ["findings", "time", "columns", "regimes", "outliers", "groups", "warnings", "scores", "null", "run"]
     assert re.findall(r'<section id="(\w+)"', page[page.index("</h1>") :]) == sections
 
 
-def test_the_cells_of_the_reason_are_the_ones_marked():
-    page = page_of(Grid((Bins("ranges", (1.0, 2.0, 3.0, 4.0)),)), [0.2] * 5 + [0], [100, 100, 100, 350, 350, 0])
-    assert marked_tips(page) == ["from 3 to below 4: 35%, typically 20%", "at least 4: 35%, typically 20%"]
+def test_outliers_that_depart_alike_share_one_chart():
+    page = render_page(periods_digest(range(152, 304), range(304)))
+    assert page.count("<figure") == 1
+    assert "<h3>152 days have missing value</h3>" in page
 
 
-def test_thousands_of_cells_share_bars_and_the_marked_one_keeps_its_own():
-    counts = np.ones(4097, np.int64)
-    counts[1234] = 4096
-    page = page_of(Grid((Bins("ranges", tuple(map(float, range(1, 4096)))),)), np.full(4097, 1 / 4097), counts)
-    assert marked_tips(page) == ["from 1234 to below 1235: 50%, typically 0.02%"]
-    assert page.count('class="observed"') < 80
+def test_cells_of_equal_share_are_drawn_as_the_density_that_they_came_from():
+    edges = norm.ppf([0.001, 0.01, *np.arange(1, 32) / 32, 0.99, 0.999], 50, 5)
+    typical, shifted = (np.append(np.diff(norm.cdf([-np.inf, *edges, np.inf], mean, 5)), 0) for mean in (50, 54))
+    page = page_of(Grid((Bins("ranges", tuple(edges)),)), typical, (10_000 * shifted).astype(int))
+    for kind, mean in (("usual", 50), ("together", 54)):
+        x, heights = drawn(page, kind)
+        assert np.corrcoef(heights, norm.pdf(x, mean, 5))[0, 1] > 0.98
+
+
+def test_samples_beyond_the_cells_get_a_cumulative_curve_that_says_so():
+    page = page_of(Grid((Bins("ranges", (1.0, 2.0, 3.0, 4.0)),)), [0, 0.3, 0.4, 0.3, 0, 0], [0, 9, 12, 9, 70, 0])
+    assert drawn(page, "together")[1].max() == pytest.approx(0.3)
+    assert "70% lie beyond" in page
 
 
 def test_a_changed_pair_is_drawn_as_a_table():
@@ -91,7 +114,7 @@ def test_a_fleet_that_has_left_its_reference_is_called_so():
 
 def test_the_paper_preset_has_no_null_and_no_q_values():
     page = render_page(digest_of([listed("a")._replace(q_value=None)], summary_of(preset="paper"), p_values=()))
-    assert "<h2>Divergences</h2>" in page
+    assert "at each divergence" in page
     assert "q-value" not in page
     assert 'id="null"' not in page
 
@@ -106,21 +129,25 @@ def test_the_largest_page_is_under_5_mb_and_says_what_it_left_out():
     text = '"' * 1000
     tallies = tuple(Tally(step, 900, 1) for step in range(-250, 251))
     summary = summary_of(10**6, 10**5, 10**4, warnings=[text * 9] * 999, time_col=text, period="1h", where=text * 99)
+    outliers = [listed(*[text] * 7, reason=text, departure=f"{n % 6}{text}", time=0) for n in range(1000)]
     digest = replace(
-        digest_of([listed(*[text] * 7, reason=text)] * 1000, summary, columns_of(text, (text,) * 5, True)),
+        digest_of(outliers, summary, columns_of(text, (text,) * 5, True, (text,))),
         scores=tuple(Tally(step, 500, 50) for step in range(-1000, 1001)),
-        stretches=tuple(Stretch(step * 9e4, step * 9e4 + 3600, 2500, 9, -3, 99) for step in range(400)),
+        stretches=tuple(Stretch(n * 9e4, n * 9e4 + 3600, 2500, 9, -3, 99, 10**12, 10**12, 1) for n in range(9600)),
         groups=(Group(text, 100, 10, 9.0, tallies),) * 200,
+        heat_map=HeatMap(
+            (0,) * 24, np.full((24, 367), 99.0), spans=tuple((n * 2e6, n * 2e6 + 2e6) for n in range(367))
+        ),
     )
     page = render_page(digest)
     assert len(page.encode()) < 5_000_000
-    for left_out in ("of 100,000 are listed", "12 of 100,000 outliers", "of 10,000 groups", "has 949 more"):
+    for left_out in ("of 100,000 are listed", "99,000 more in other ways", "of 10,000 groups", "has 949 more"):
         assert left_out in page
 
 
 def test_a_notebook_shows_the_verdict_and_the_outliers():
     shown = render_notebook(digest_of([listed("007")], summary_of(outliers=30)))
-    for part in ("30 of 100 sequences are outliers.", ">007<", REASON, "29 more"):
+    for part in ("30 of 100 sequences are outliers.", ">007<", REASON, "29 more", "has missing value"):
         assert part in shown
 
 

@@ -6,29 +6,41 @@ from spark_midiv.report.terminal import render_text
 from tests.report.runs import REASON, columns_of, digest_of, listed, summary_of
 
 
-def test_it_gives_the_verdict_the_strongest_outliers_and_the_warnings():
+def test_it_gives_the_verdict_each_findings_strongest_and_the_warnings():
     summary = summary_of(outliers=3, warnings=["few sequences"])
-    assert render_text(digest_of([listed("007", score=12.34), listed(None, score=5.0)], summary)).splitlines() == [
+    outliers = [listed("007", score=12.34), listed("b", departure="stuck value"), listed(None, score=5.0)]
+    assert render_text(digest_of(outliers, summary)).splitlines() == [
         "3 of 100 sequences are outliers.",
-        "Compared 10,000 samples with the input's typical distribution; false discovery rate 5%.",
+        "2 have missing value; b has stuck value.",
+        "Compared 10,000 samples with what is typical of the input; false discovery rate 5%.",
         "",
         "id      score  q_value  reason",
+        "",
+        "2 sequences have missing value:",
         f"007      12.3    <1e-9  {REASON}",
         f"(null)   5.00     1e-5  {REASON}",
-        "... and 1 more",
+        "",
+        "b has stuck value:",
+        f"b        9.00     1e-9  {REASON}",
         "",
         "warning: few sequences",
     ]
 
 
-def test_a_clean_fleet_is_called_clean():
+def test_a_large_finding_leaves_room_for_a_small_one():
+    text = render_text(digest_of([*(listed(f"n{n}") for n in range(40)), listed("last", departure="stuck value")]))
+    assert "\nlast " in text
+    assert text.endswith("... and 31 more")
+
+
+def test_a_clean_fleet_lists_its_strangest():
     text = render_text(digest_of([listed("a", score=2.0, is_outlier=False)]))
     assert text.startswith("No outliers among 100 sequences.")
-    assert text.endswith("The highest score is 2.00, for a.")
+    assert text.endswith(f"a    2.00     0.01  {REASON}")
 
 
 def test_a_single_sequence_gets_a_verdict_of_its_own():
-    assert render_text(digest_of([listed("a")], summary_of(1, 1))).startswith("The one sequence scored is an outlier.")
+    assert render_text(digest_of([listed("a")], summary_of(1, 1))).startswith("a is an outlier.\nIt has missing value.")
 
 
 def test_the_paper_preset_shows_divergences_and_no_q_values():
@@ -39,7 +51,9 @@ def test_the_paper_preset_shows_divergences_and_no_q_values():
 @pytest.mark.parametrize("control", ["\x1b[2J", "\x9b", "\r", "\n", "\x07", "\u202e", "\u2028", "\udc80"])
 def test_control_characters_do_not_reach_the_terminal(control):
     def text_with(word):
-        digest = digest_of([listed(word, reason=word)], summary_of(warnings=[word]), columns_of(ids=(word,)))
+        digest = digest_of(
+            [listed(word, reason=word, departure=word)], summary_of(warnings=[word]), columns_of(ids=(word,))
+        )
         return render_text(digest).split("\n")
 
     lines = text_with(f"a{control}b")

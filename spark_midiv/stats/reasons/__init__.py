@@ -4,21 +4,27 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from spark_midiv.stats.cells import Grid, IntArray
+from spark_midiv.stats.cells import Grid, IntArray, OrderView, View
 from spark_midiv.stats.contrast import Contrast, Contrasts, all_contrasts
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.labels import percents
 from spark_midiv.stats.reasons.departure import Context, Departure, Particulars
-from spark_midiv.stats.reasons.values import ColumnWording
+from spark_midiv.stats.reasons.steps import OrderWording
+from spark_midiv.stats.reasons.values import NEGLIGIBLE, ColumnWording
 
 # Another column is mentioned if its difference weighs this share of the first's, and lies well beyond chance: by this
-# many samples' worth of divergence (a likelihood ratio of e^12), and by this score where the columns have scores.
+# many samples' worth of divergence (a likelihood ratio of e^12), and by this score where the views have scores.
+# Samples where there are typically none need only half that divergence.
 _MIN_SHARE_OF_WEIGHT = 0.2
 _MIN_LOG_LIKELIHOOD = 12
 MIN_MENTIONED_SCORE = 3.0
 # Among the columns whose score is this near the highest, the largest difference is named.
 _NEAR = 0.7
+# A change of values also shows in their order, and a change of steps in pairs and patterns. So a view that is harder
+# to read must show a larger difference to be named.
+_CLARITY = {"column": 1.0, "joint": 1.0, "steps": 0.5, "transitions": 0.5, "pairs": 0.2, "patterns": 0.2}
 
 
 class Reason(NamedTuple):
@@ -46,7 +52,13 @@ class Explainer:
     def __init__(self, grid: Grid, names: Sequence[str], value_types: Sequence[str]) -> None:
         self.grid = grid
         self.columns = [ColumnWording(*column) for column in zip(names, grid.bins, value_types, strict=True)]
-        self._column_of = np.array([view.columns[0] if len(set(view.columns)) == 1 else -1 for view in grid.views])
+        self._types = value_types
+        self._joints = range(len(grid.bins), len(grid.sample_views))
+        self._views_of = [[column] for column in range(len(grid.bins))]
+        for view, order in enumerate(grid.orders, len(grid.sample_views)):
+            self._views_of[order.column].append(view)
+        lags = [1] * len(grid.sample_views) + [order.lag for order in grid.orders]
+        self._clarity = np.array([_CLARITY[view.kind] for view in grid.views]) / np.sqrt(lags)
 
     def explain(self, typical: FloatArray, counts: IntArray, contexts: Sequence[Context] | None = None) -> list[Reason]:
         """Return a reason for each row of ``counts``. ``typical`` is one row of shares for all, or a row for each."""
@@ -56,7 +68,7 @@ class Explainer:
         found = []
         for row, context in enumerate(contexts or [Context()] * len(counts)):
             own = Contrasts._make(field[row] for field in contrasts)
-            views = self._views_to_name(own.weight * samples[row], context)
+            views = self._views_to_name(own.weight * samples[row], own.typical < NEGLIGIBLE, context)
             named = views[: 1 if context.volume else 2]
             departures = [self._departure(typical[row], counts[row], own.at(view), context) for view in named]
             if context.volume:
@@ -64,25 +76,36 @@ class Explainer:
             found.append(_sentence(departures, len(views) - len(named), context))
         return found
 
-    def _views_to_name(self, weights: FloatArray, context: Context) -> list[int]:
+    def _views_to_name(self, weights: FloatArray, is_new: NDArray[np.bool_], context: Context) -> list[int]:
         """Return the main view, unless the volume leads, and then one for each other column that moved."""
         scores = np.full(len(weights), MIN_MENTIONED_SCORE)
-        if context.column_scores is not None:
-            by_column = np.nan_to_num(np.array(context.column_scores, float), nan=-np.inf)
-            # Columns that differ together are named only where no column is strange alone.
-            joint = -np.inf if by_column.max() >= MIN_MENTIONED_SCORE else by_column.max()
-            scores = np.where(self._column_of >= 0, by_column[self._column_of], joint)
-        main = int(np.where(scores >= min(scores.max() - 1, _NEAR * scores.max()), weights, -np.inf).argmax())
+        if context.view_scores is not None:
+            scores = np.nan_to_num(np.array(context.view_scores, float), nan=-np.inf)
+        merit = weights * self._clarity
+        chosen = [self._best_of(views, scores, merit) for views in self._views_of]
+        column_scores = np.array([scores[views].max() for views in self._views_of])
+        main = chosen[int(np.where(_near_the_top(column_scores), merit[chosen], -np.inf).argmax())]
+        # Columns that differ together are named only where that says much more than any column alone.
+        joints = [view for view in self._joints if context.view_scores is None or scores[view] > column_scores.max()]
+        main = max([main, *joints], key=lambda view: merit[view])
         views = [] if context.volume_leads else [main]
-        told = {column for view in views for column in self.grid.views[view].columns}
-        moved = (weights >= max(_MIN_SHARE_OF_WEIGHT * weights[main], _MIN_LOG_LIKELIHOOD)) & (
-            scores >= MIN_MENTIONED_SCORE
-        )
-        for view in sorted(np.flatnonzero(moved & (self._column_of >= 0)).tolist(), key=lambda view: -weights[view]):
-            if self._column_of[view] not in told:
-                views.append(view)
-                told.add(self._column_of[view])
-        return views
+        told = self.grid.views[main].columns if views else ()
+        least = max(_MIN_SHARE_OF_WEIGHT * weights[main], _MIN_LOG_LIKELIHOOD)
+        is_moved = (weights[chosen] >= least) & (column_scores >= MIN_MENTIONED_SCORE)
+        is_moved |= is_new[chosen] & (weights[chosen] >= _MIN_LOG_LIKELIHOOD / 2)
+        moved = [view for column, view in enumerate(chosen) if is_moved[column] and column not in told]
+        return views + sorted(moved, key=lambda view: -merit[view])
+
+    @staticmethod
+    def _best_of(views: list[int], scores: FloatArray, merit: FloatArray) -> int:
+        """Return the view that best tells how a column differs: that of its values, or one of their order."""
+        if len(views) == 1:
+            return views[0]
+        candidates = _near_the_top(scores[views])
+        candidates[0] |= scores[views[0]] >= MIN_MENTIONED_SCORE
+        # The views of order tell of one cause, so where any is strange, the clearest may speak for it.
+        candidates[1:] |= candidates[1:].any() & (scores[views[1:]] >= MIN_MENTIONED_SCORE)
+        return views[int(np.where(candidates, merit[views], -np.inf).argmax())]
 
     def _departure(self, typical: FloatArray, counts: IntArray, contrast: Contrast, context: Context) -> Departure:
         cells = self.grid.slices[contrast.view]
@@ -90,16 +113,26 @@ class Explainer:
         if contrast.view < len(self.columns):
             known = context.particulars.get(contrast.view, Particulars())
             return self.columns[contrast.view].departure(p, q, contrast, known)
-        return self._joint(contrast)
-
-    def _joint(self, contrast: Contrast) -> Departure:
         view = self.grid.views[contrast.view]
+        return (
+            self.order(view).departure(p, q, contrast) if isinstance(view, OrderView) else self._joint(view, contrast)
+        )
+
+    def order(self, view: OrderView) -> OrderWording:
+        column = self.columns[view.column]
+        return OrderWording(column.name, view, column.labels, self._types[view.column])
+
+    def _joint(self, view: View, contrast: Contrast) -> Departure:
         columns = [self.columns[column] for column in view.columns]
         axes = zip(columns, view.levels, np.unravel_index(contrast.start, view.shape), strict=True)
         cell = " and ".join(f"{column.name} {column.labels.level(levels, int(at))}" for column, levels, at in axes)
         text = "{}: {} of samples, typically {}".format(cell, *percents(contrast.observed, contrast.typical))
         label = f"an unusual pairing of {' and '.join(column.name for column in columns)}"
         return Departure("joint", label, text, contrast.view, contrast.places, contrast.observed, contrast.typical)
+
+
+def _near_the_top(scores: FloatArray) -> NDArray[np.bool_]:
+    return scores >= min(scores.max() - 1, _NEAR * scores.max())
 
 
 def _sentence(departures: list[Departure], more_columns: int, context: Context) -> Reason:

@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
-Kind = Literal["level", "spread", "share", "missing", "joint", "order", "volume"]
+from spark_midiv.stats.quantiles import UNBOUNDED, Span
+
+Kind = Literal["level", "spread", "share", "missing", "wild", "joint", "order", "repeats", "volume"]
 
 
 class Departure(NamedTuple):
@@ -12,6 +14,7 @@ class Departure(NamedTuple):
     ``label`` completes "these sequences have ...", as in ``higher temp``, and is the same for all that depart alike.
     ``text`` has this sequence's figures and ends with the typical one; ``advice`` may follow it. ``places`` are the
     cells of ``view`` that differ most, and ``observed`` and ``typical`` their shares, or the numbers of samples.
+    ``span`` bounds the column's samples.
     """
 
     kind: Kind
@@ -22,6 +25,7 @@ class Departure(NamedTuple):
     observed: float
     typical: float
     advice: str = ""
+    span: Span = UNBOUNDED
 
 
 class Particulars(NamedTuple):
@@ -35,13 +39,13 @@ class Particulars(NamedTuple):
 class Context(NamedTuple):
     """What is known of a sequence besides its histogram.
 
-    ``baseline`` says what "typically" means, as in ``on Saturdays``. Without ``column_scores`` the largest difference
+    ``baseline`` says what "typically" means, as in ``on Saturdays``. Without ``view_scores`` the largest difference
     is named, even in a column that differs as much among typical sequences. ``particulars`` are by column. ``volume``
     is the departure of its number of samples, where that is worth a mention; it comes first if ``volume_leads``.
     """
 
     baseline: str = ""
-    column_scores: Sequence[float | None] | None = None
+    view_scores: Sequence[float | None] | None = None
     particulars: Mapping[int, Particulars] = {}
     volume: Departure | None = None
     volume_leads: bool = False

@@ -21,7 +21,7 @@ _MIN_SPREAD_RATIO = 1.15
 _MAX_GAP_BESIDE_A_BUMP = 0.25
 _MIDDLE = (0.1, 0.9)
 _MIN_STUCK_SHARE = 0.95
-_NEGLIGIBLE = 5e-4
+NEGLIGIBLE = 5e-4
 # As for Tukey's fences, but from the middle 80% and further out, so that a long tail is not called wild.
 _WILD_SPREADS = 10
 
@@ -33,7 +33,7 @@ class ColumnWording:
         self.name, self.bins, self.labels = name, bins, Labels(bins, value_type)
         self._directions = ("earlier", "later") if value_type in ("date", "timestamp") else ("lower", "higher")
         self._is_number = value_type == "number"
-        self._has_scale = bins.kind != "categories" and value_type != "boolean" and bool(bins.points)
+        self.has_scale = bins.kind != "categories" and value_type != "boolean" and bool(bins.points)
 
     @cached_property
     def axis(self) -> Axis:
@@ -43,7 +43,7 @@ class ColumnWording:
         """Return how the shares ``p`` of the column's cells differ from the typical ``q``."""
         ordered = self.labels.line[: self.labels.ordered]
         p, q = p[ordered], q[ordered]
-        if contrast.start >= len(ordered) or not self._has_scale or not p.any() or not q.any():
+        if contrast.start >= len(ordered) or not self.has_scale or not p.any() or not q.any():
             return self._by_share(contrast, known)
         p, q = p / p.sum(), q / q.sum()
         span = UNBOUNDED if known.lowest is None or known.highest is None else (known.lowest, known.highest)
@@ -53,7 +53,7 @@ class ColumnWording:
             or self._rescaled(p, q, contrast, span)
             or self._in_a_tail(p, q, contrast)
             or self._by_share(contrast, known)
-        )
+        )._replace(span=span)
         return self._with_wild_value(main, p, q, span) if self._is_number and span != UNBOUNDED else main
 
     def _with_wild_value(self, main: Departure, p: FloatArray, q: FloatArray, span: Span) -> Departure:
@@ -70,7 +70,7 @@ class ColumnWording:
                     return main._replace(advice=advice or f"{self.name} also has the wild value {text}")
                 cell = Contrast(main.view, place, place + 1, float(p[place]), float(q[place]), 0.0)
                 what = f"has wild values, {'down' if inward > 0 else 'up'} to {text}: {self._shares(cell)}"
-                return self._made("share", f"wild values of {self.name}", what, cell)._replace(advice=advice)
+                return self._made("wild", f"wild values of {self.name}", what, cell)._replace(advice=advice)
         return main
 
     def _stuck(self, p: FloatArray, q: FloatArray, contrast: Contrast, span: Span) -> Departure | None:
@@ -79,7 +79,7 @@ class ColumnWording:
             return None
         median = self.axis.quantile(p, 0.5, span)
         # One cell beyond the typical values can be wide enough to hold a whole moving signal.
-        if median.value is None and (q[place] < 10 * _NEGLIGIBLE or not math.isfinite(median.high - median.low)):
+        if median.value is None and (q[place] < 10 * NEGLIGIBLE or not math.isfinite(median.high - median.low)):
             return None
         where = self.labels.phrase([place]) if median.value is None else f"at {self.labels.estimate(median)}"
         return self._made("share", f"stuck {self.name}", f"stuck {where}: {self._shares(contrast)}", contrast)
@@ -122,8 +122,8 @@ class ColumnWording:
         if min(before, after) > 0.05 or max(before, after) < 0.5:
             return None
         word = self._directions[bool(before > after) == (contrast.observed > contrast.typical)]
-        start = contrast.start if before > _NEGLIGIBLE or p[: contrast.start].any() else 0
-        stop = contrast.stop if after > _NEGLIGIBLE or p[contrast.stop :].any() else len(p)
+        start = contrast.start if before > NEGLIGIBLE or p[: contrast.start].any() else 0
+        stop = contrast.stop if after > NEGLIGIBLE or p[contrast.stop :].any() else len(p)
         cells = self.labels.phrase(range(start, stop) if self.bins.kind == "ranges" else contrast.places)
         if cells.startswith("= "):
             return None
@@ -139,7 +139,7 @@ class ColumnWording:
         if cell == self.bins.extra("missing"):
             kind, label = "missing", f"{'missing' if is_surplus else 'fewer missing'} {self.name}"
         elif self.bins.kind == "categories" and cell == self.bins.extra("other") and is_surplus:
-            novelty = "new" if contrast.typical < _NEGLIGIBLE else "rare"
+            novelty = "new" if contrast.typical < NEGLIGIBLE else "rare"
             label = f"a {novelty} {self.name}"
             if known.unseen:
                 noun = f"a {novelty} category" if len(known.unseen) == 1 else f"{novelty} categories"

@@ -1,0 +1,75 @@
+"""A planted change of order is the one that the reason names."""
+
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+
+from spark_midiv.counting.in_memory import Arrays, count_arrays
+from spark_midiv.stats.reasons import Explainer, reasons
+from spark_midiv.stats.reasons.departure import Context
+
+RNG = np.random.default_rng(0)
+SMOOTH = lfilter([1], [1, -0.9], RNG.normal(size=(41, 3000)))
+TOTALS = RNG.uniform(0.5, 1.5, (41, 400))
+CYCLES = np.array(["open", "read", "close"], object)[np.arange(41 * 300).reshape(41, 300) % 3]
+
+
+def compared(typical, changed):
+    grid, counts, known = count_arrays(*(Arrays.of_rows(rows, ordered=True) for rows in (changed, typical)))
+    pooled = known.sum(axis=0)
+    return grid, np.concatenate([pooled[cells] / max(pooled[cells].sum(), 1) for cells in grid.slices]), counts
+
+
+def reason(typical, changed):
+    value_type = "text" if typical.dtype == object else "number"
+    return reasons(*compared(typical, changed[None]), ["temp"], [value_type])[0]
+
+
+def figures(text):
+    return [float(number) for number in re.findall(r"\d+\.?\d*", text)]
+
+
+def test_each_value_sent_twice_is_called_a_repeat():
+    text = reason(SMOOTH[1:], SMOOTH[0, :1500].repeat(2))
+    assert text == "temp repeats its last value: 50% of steps, typically 0%"
+
+
+def test_a_shuffled_signal_jumps_by_its_true_median_step():
+    shuffled = RNG.permutation(SMOOTH[0])
+    text = reason(SMOOTH[1:], shuffled)
+    assert text.startswith("temp jumps more: median step ")
+    expected = [np.median(np.abs(np.diff(rows))) for rows in (shuffled, SMOOTH[1:])]
+    assert figures(text) == pytest.approx(expected, rel=0.1)
+
+
+def test_a_running_total_is_said_to_rise_faster():
+    # Each total starts anywhere, so that its level says nothing.
+    totals = TOTALS[1:].cumsum(axis=1) + np.linspace(-600, 1600, 40)[:, None]
+    text = reason(totals, 4 * TOTALS[0].cumsum())
+    assert text.startswith("temp rises faster: median step ")
+    assert figures(text) == pytest.approx([4, 1], rel=0.3)
+
+
+def test_a_cycle_run_backwards_names_a_transition_that_never_happens():
+    text = reason(CYCLES[1:], CYCLES[0, ::-1])
+    assert re.fullmatch(r"temp goes from ('close' to 'read'|'read' to 'open'): 33% of steps, typically 0%", text)
+
+
+@pytest.mark.parametrize(("changed", "start"), [(SMOOTH[0] + 4, "temp higher: "), (SMOOTH[0] * 2, "temp varies more")])
+def test_a_change_of_values_is_not_blamed_on_their_order(changed, start):
+    assert reason(SMOOTH[1:], changed).startswith(start)
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 999), st.integers(2, 40), st.sampled_from([[0.0], [0, 1, np.nan], [-np.inf, 1e-9, 3, 1e300]]))
+def test_every_view_of_any_sequence_can_be_worded(seed, length, values):
+    rng = np.random.default_rng(seed)
+    grid, typical, counts = compared(rng.choice(values, (5, 40)), rng.choice([*values, 7], (1, length)))
+    for scores in 10 * np.eye(len(grid.views)) - 10 * np.eye(len(grid.views))[0]:
+        (found,) = Explainer(grid, ["x"], ["number"]).explain(typical, counts, [Context(view_scores=scores)])
+        assert "typically" in found.text
+        assert not re.search(r"nan|e-308", found.text)
