@@ -6,14 +6,20 @@ import gzip
 import io
 import random
 import zipfile
+import zlib
 from collections import Counter
 
+import pyarrow as pa
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spark_midiv.errors import InputError
-from tests.sources.reading import samples_of, survey, table_in, tally, write
+from spark_midiv.sources.text import delimited, line_blocks
+from spark_midiv.sources.text.bad_rows import BadRows
+from spark_midiv.sources.text.dialect import Dialect, Grammar
+from tests.sources.reading import samples_of, tally, write
+from tests.sources.texts import rows_in, survey, table_in
 
 NAMES = ["sequence_id", "value"]
 ROWS = [["a", "1.5"], ["007", "2"], ["é", "-3"], ["a", "4"], ["b", "5"], ["b", "6"]]
@@ -39,6 +45,9 @@ SAME_TABLE = {
     "tabs.tsv.gz": gzip.compress(CLEAN.replace(",", "\t").encode()),
     "pipes.csv.bz2": bz2.compress(CLEAN.replace(",", "|").encode()),
     "packed_in_secret.csv": gzip.compress(CLEAN.encode()),
+    "two_frames.csv.zst": b"".join(pa.compress(part.encode(), "zstd", True) for part in (CLEAN[:9], CLEAN[9:])),
+    "frame.csv.lz4": pa.compress(CLEAN.encode(), "lz4", True),
+    "hadoop.csv.deflate": zlib.compress(CLEAN.encode()),
     "archive.csv.zip": zipped(CLEAN),
     "aligned.dat": "  " + CLEAN.replace(",", "   ").replace("\n", " \n  "),
     "numpy.txt": "# " + CLEAN.replace(",", " "),
@@ -59,8 +68,43 @@ SAME_TABLE = {
 
 
 @pytest.mark.parametrize("name", SAME_TABLE)
-def test_a_file_saved_another_way_holds_the_same_table(tmp_path, name):
-    assert table_in(write(tmp_path / name, SAME_TABLE[name])) == [NAMES, *ROWS]
+def test_a_file_saved_another_way_holds_the_same_table_wherever_it_is_cut(tmp_path, monkeypatch, name):
+    path = write(tmp_path / name, SAME_TABLE[name])
+    assert table_in(path) == [NAMES, *ROWS]
+    assert rows_in(survey(path), step=1) == ROWS
+    monkeypatch.setattr(line_blocks, "_BLOCK", 7)
+    assert rows_in(survey(path), step=31) == ROWS
+
+
+def test_what_spark_writes_is_read_in_each_of_its_codecs(spark, tmp_path):
+    frame = spark.range(0, 60_000, 1, 1).selectExpr("concat('s', id % 7) AS sequence_id", "id AS value")
+    for codec in ("snappy", "deflate", "lz4"):
+        frame.write.csv(str(tmp_path / codec), header=True, compression=codec)
+        assert rows_in(survey(tmp_path / codec)) == [[f"s{number % 7}", str(number)] for number in range(60_000)]
+        (path,) = (tmp_path / codec).glob("part*")
+        with pytest.raises(InputError, match="truncated or corrupt"):
+            rows_in(survey(write(path, path.read_bytes()[:-9])))
+
+
+CELLS = st.text('aé ,"\\', max_size=4)
+LINES = st.lists(CELLS | CELLS.map('"{}"'.format), min_size=2, max_size=2).map(",".join)
+
+
+@settings(max_examples=400)
+@given(st.lists(LINES, min_size=1, max_size=3), st.sampled_from('"\\'), st.sampled_from(", é"))
+def test_arrow_splits_a_block_as_the_grammar_does(lines, escape, separator):
+    table = delimited.Delimited("a.csv", "utf-8", Dialect(Grammar(separator, escape), ("a", "b"), 0, ()))
+    columns = table.read_block("\n".join([*lines, ""]).encode(), "ab", BadRows(9), ())
+    rows = zip(*(column.to_pylist() for column in columns.values()), strict=True)
+    assert list(map(list, rows)) == [row for line in lines for row in table.rows([line], BadRows(9))]
+
+
+def test_an_endless_line_deep_in_a_compressed_file_is_refused_before_it_is_held(tmp_path, monkeypatch):
+    monkeypatch.setattr(line_blocks, "_BLOCK", 100)
+    monkeypatch.setattr(line_blocks, "MAX_LINE", 1000)
+    path = write(tmp_path / "a.csv.gz", gzip.compress(b"sequence_id,value\n" + b"a,1\n" * 500 + b"a," + b"1" * 5000))
+    with pytest.raises(InputError, match=r"a\.csv\.gz has a line of more than"):
+        rows_in(survey(path))
 
 
 def test_spark_reads_every_way_of_saving_in_one_run(spark, tmp_path):
@@ -72,7 +116,7 @@ def test_spark_reads_every_way_of_saving_in_one_run(spark, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "warning"), [("western.csv", "cp1252"), ("total.csv", "totals"), ("padded_title.csv", "'Report,'")]
+    ("name", "warning"), [("western.csv", "cp1252"), ("total.csv", "totals"), ("padded_title.csv", "(line 1)")]
 )
 def test_a_guess_or_a_skipped_line_is_told(tmp_path, name, warning):
     (told,) = survey(write(tmp_path / name, SAME_TABLE[name])).warnings
