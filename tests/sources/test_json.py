@@ -80,6 +80,11 @@ def test_a_record_may_hold_a_whole_sequence(tmp_path, value, name):
     assert [list(map(json.loads, row)) for row in rows] == [[{"job": own}, VALUES] for own in IDS]
 
 
+def test_a_name_that_two_fields_end_in_is_given_to_neither(tmp_path):
+    path = write(tmp_path / "a.jsonl", lines([{"in": {"value": 1}, "out": {"value": 2}}] * 2))
+    assert survey(path).names == ["in.value", "out.value"]
+
+
 def test_an_object_of_lists_is_a_wide_table(tmp_path):
     path = write(tmp_path / "a.json", json.dumps({"a": [1, 2], "b": [3]}))
     assert table_in(path, layout="wide") == [["a", "b"], ["1", "3"], ["2", None]]
@@ -114,7 +119,7 @@ def late(tmp_path, monkeypatch, line, read=None, **settings):
 
 @pytest.mark.parametrize("line", ['{"value": 1', '{"value": 1} {"value": 2}', "null", "[1]", '{"value":\n1}'])
 def test_a_line_that_is_not_one_object_is_refused_or_left_out(tmp_path, monkeypatch, line):
-    found = late(tmp_path, monkeypatch, line)
+    found = late(tmp_path, monkeypatch, line, {"skip_bad_rows": 2})
     with pytest.raises(InputError, match=r"malformed row in .*a\.jsonl.*--skip-bad-rows"):
         rows_in(found)
     assert len(rows_in(found, bad_rows=BadRows(2))) == 9600

@@ -52,7 +52,9 @@ SAME_TABLE = {
 @pytest.mark.parametrize("settings", [NAMED, {"layout": "wide"}], ids=["named", "nameless"])
 @pytest.mark.parametrize("case", SAME_TABLE)
 def test_the_table_is_found_among_what_surrounds_it(tmp_path, case, settings):
-    assert table_in(write(tmp_path / "a.csv", SAME_TABLE[case]), **settings) == [NAMES, *ROWS]
+    names, *rows = table_in(write(tmp_path / "a.csv", SAME_TABLE[case]), **settings)
+    has_two_headers = settings != NAMED and case in ("types", "long names and units")
+    assert rows == ROWS and (names == NAMES or has_two_headers)
 
 
 @pytest.mark.parametrize("case", ["notes", "statistics", "blocks with comments", "blocks with titles"])

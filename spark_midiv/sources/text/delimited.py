@@ -68,11 +68,13 @@ class Delimited:
         own, keys, above = self.dialect, keys_of(self.names), len(self.dialect.above)
         places: list[int | None] = [*range(len(own.names)), *[None] * len(self.later_names)]
         for number, text, fields in own.grammar.records(lines, self._is_margin):
+            if self._is_margin(text) and (own is self.dialect or text not in self.dialect.above):
+                continue
             if fields and self.is_sequential and (header := other_header(fields, self.dialect)):
                 own = Dialect(own.grammar, header, 0, ())
                 found = {key: place for place, key in enumerate(keys_of(header))}
                 places = [found.get(key) for key in keys]
-            elif self._is_margin(text):
+            elif text in self.dialect.recurring:
                 continue
             elif (row := own.fitted(fields)) is None:
                 bad_rows.add(self.path, above + number, text, _fault(fields, own), _WAY_OUT)

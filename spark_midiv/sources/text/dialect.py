@@ -1,7 +1,7 @@
 """The grammar of a delimited file, and what is known of its columns and its head."""
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -67,18 +67,25 @@ class Grammar:
         self, lines: Iterable[str], is_prose: Callable[[str], bool] = lambda line: False
     ) -> Iterator[tuple[int, str, list[str] | None]]:
         """Yield each record's first line number, its text and its fields. Quotes may hold line breaks, but in prose."""
-        numbered = enumerate(lines, 1)
-        for number, text in numbered:
+        numbered, ahead = enumerate(lines, 1), deque[tuple[int, str]]()
+
+        def following() -> tuple[int, str] | None:
+            return ahead.popleft() if ahead else next(numbered, None)
+
+        for number, text in iter(following, None):
             fields = self.split(text)
             if fields is None and self.is_open(text) and not is_prose(text):
-                parts, size = [text], 0
-                for _, line in numbered:
-                    parts.append(line)
+                taken, size = [], 0
+                for later, line in iter(following, None):
+                    taken.append((later, line))
                     size += len(line) + 1
                     if size > _LONGEST_QUOTE or ('"' in line and not self.is_open('"' + line)):
                         break
-                text = "\n".join(parts)
-                fields = self.split(text)
+                whole = "\n".join([text, *(line for _, line in taken)])
+                if (fields := self.split(whole)) is None:  # A stray quote spoils its own line, and no other.
+                    ahead.extendleft(reversed(taken))
+                else:
+                    text = whole
             yield number, text, fields
 
 

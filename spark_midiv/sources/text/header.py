@@ -60,6 +60,18 @@ def hits(row: Row, wanted: Collection[str]) -> int:
     return len({folded(word.lstrip("#")) for word in words}.intersection(wanted))
 
 
+def first_block(rows: Sequence[Row]) -> Sequence[Row]:
+    """Return the rows before any that has an earlier header's names in another order, or with others."""
+    heads: list[tuple[int, Row]] = []
+    for index, row in enumerate(rows):
+        if row.filled > 1 and all(kind_of(cell) == "word" for cell in row.cells[:JUDGED_COLUMNS] if cell):
+            earlier = (head.cells for at, head in heads[:5] if at < heads[-1][0] + 1 < index - 4)
+            if any(own != row.cells and 2 * len({*own} & {*row.cells} - {""}) > max(len(own), 2) for own in earlier):
+                return rows[:index]
+            heads.append((index, row))
+    return rows
+
+
 def find_header(rows: Sequence[Row], told: int | None, wanted: Collection[str]) -> tuple[Row | None, int]:
     """Return the header, and the index of the first row of data. ``told`` is 0 for none, else ``rows`` start at it."""
     width = width_of(rows)
@@ -119,7 +131,7 @@ def _by_words(above: Sequence[Row], kinds: dict[int, str], width: int) -> int | 
     merits = {index: (fit_of(above[index].cells, kinds)[1], len(set(above[index].cells) - {"", "-"})) for index in full}
     index = max(reversed(full), key=merits.__getitem__, default=None)
     if index and width > 1 and index - 1 in full and merits[index - 1] >= merits[index] and _are_units(above[index]):
-        return index - 1
+        return index - (above[index - 1].cells[0].startswith("#") <= above[index].cells[0].startswith("#"))
     return index
 
 

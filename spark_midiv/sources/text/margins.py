@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice
+from itertools import takewhile
 
 from spark_midiv.sources.text.dialect import Dialect, keys_of
 from spark_midiv.sources.text.excerpt import LINE_END
@@ -11,6 +11,7 @@ from spark_midiv.sources.text.header import fit_of, kind_of, shape_of
 
 _LONGEST_FOOTER = 200
 _MOST_BLOCKS = 1000
+_AROUND = 2**12
 _LABEL = re.compile(r"#|\W{0,3}[^\W\d]{2,}")
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum):?")
 _PROSE = re.compile(r"\S \S|:|^[^\w+-]")
@@ -54,27 +55,31 @@ def other_header(cells: list[str], dialect: Dialect) -> tuple[str, ...] | None:
 
 
 def later_blocks(text: str, dialect: Dialect) -> tuple[set[str], list[tuple[str, ...]]]:
-    """Return the titles above each header that recurs in a file's text, and those headers that differ."""
-    titles, headers = set(), {}
-    name = max(dialect.names, key=lambda own: (not own.startswith("column_"), len(own)))
-    found = (re.finditer(re.escape(own), text) for own in {name, dialect.names[-1]} if dialect.header_line)
-    for at in sorted(match.start() for matches in found for match in islice(matches, _MOST_BLOCKS)):
-        *above, start = LINE_END.split(text[max(0, at - 2**12) : at])
-        line = start + LINE_END.split(text[at : at + 2**12], 1)[0]
-        if header := other_header(_cells(line, dialect), dialect):
-            headers[header] = None
-            for title in islice(reversed(above), dialect.header_line - 1):
-                cells = _cells(title, dialect)
-                is_lone = sum(map(bool, cells)) == 1 and kind_of(cells[0]) == "word"
-                if title.strip(dialect.blank) and not (is_lone and _has_lone_title(cells, dialect)):
-                    break
-                titles.add(title)
-    return titles, [header for header in headers if keys_of(header) != keys_of(dialect.names)]
+    """Return the titles, notes and units around each header that recurs in a file's text, and headers that differ."""
+    margins, headers = set(), {}
+    for start, end in _lines_with_a_name(text, dialect)[1:]:
+        line = text[start:end].rstrip("\r").removeprefix("\ufeff")
+        header = dialect.names if line in dialect.above else other_header(_cells(line, dialect), dialect)
+        if header is None:
+            continue
+        headers[header] = None
+        margins.update(notes_below([], LINE_END.split(text[max(0, start - _AROUND) : start])[1:], dialect))
+        below = LINE_END.split(text[end + 1 : end + _AROUND])[:-1][: len(dialect.above) - dialect.header_line]
+        own = header == dialect.names
+        margins.update(takewhile(lambda unit: not fit_of(_cells(unit, dialect), dict(dialect.kinds))[0], below * own))
+    return margins - {""}, [header for header in headers if keys_of(header) != keys_of(dialect.names)]
 
 
-def _has_lone_title(cells: list[str], dialect: Dialect) -> bool:
-    titles = (_cells(line, dialect) for line in dialect.above[: dialect.header_line - 1])
-    return any(len(own) == len(cells) and sum(map(bool, own)) == 1 for own in titles)
+def _lines_with_a_name(text: str, dialect: Dialect) -> list[tuple[int, int]]:
+    """Return where the lines start and end that hold the header's longest name or its last, from the header on."""
+    line_end, spans = "\n" if "\n" in text else "\r", set()
+    longest = max(dialect.names, key=lambda name: (not name.startswith("column_"), len(name)))
+    top = max(text.find(dialect.above[dialect.header_line - 1]), 0) if dialect.header_line else len(text)
+    for name in {longest, dialect.names[-1]}:
+        end = top
+        while len(spans) < _MOST_BLOCKS and (at := text.find(name, end)) >= 0 and (end := text.find(line_end, at)) >= 0:
+            spans.add((text.rfind(line_end, 0, at) + 1, end))
+    return sorted(spans)
 
 
 def notes_below(earlier: Sequence[str], tail: Sequence[str], dialect: Dialect) -> list[str]:
@@ -84,7 +89,7 @@ def notes_below(earlier: Sequence[str], tail: Sequence[str], dialect: Dialect) -
     """
     filled = [index for index, line in enumerate(tail) if line.strip(dialect.blank)]
     last = filled[max(len(filled) - _LONGEST_FOOTER, (len(filled) + 1) // 2) :]
-    if not last or _is_usual_row(tail[last[-1]], tail[filled[0]], dialect):
+    if not last or _is_usual_row(tail[last[-1]], tail[filled[-2]], dialect):
         return []
     known = [*earlier[-_LONGEST_FOOTER:], *tail[filled[0] : last[0]]]
     starts = {_start(_cells(line, dialect)) for line in known if line.strip(dialect.blank)}
@@ -112,11 +117,11 @@ def _start(cells: list[str]) -> str:
     return next(filter(None, cells), "")
 
 
-def _is_usual_row(line: str, first: str, dialect: Dialect) -> bool:
+def _is_usual_row(line: str, previous: str, dialect: Dialect) -> bool:
     """Most files end in such a row, which spares looking at the others."""
     cells = _cells(line, dialect)
-    is_alike = shape_of(_start(cells)) == shape_of(_start(_cells(first, dialect)))
-    return is_alike and _is_row(cells, dialect) and not _TOTAL.fullmatch(_start(cells))
+    is_alike = _start(cells) == _start(_cells(previous, dialect)) or (0, kind_of(cells[0])) in dialect.kinds
+    return is_alike and _is_row(cells, dialect)
 
 
 def _is_note(cells: list[str], dialect: Dialect, is_set_off: bool, is_alike: bool) -> bool:

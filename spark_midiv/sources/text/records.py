@@ -1,7 +1,7 @@
 """JSON values as rows: where in them the records lie, and which of their fields each column is."""
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, product, zip_longest
@@ -19,7 +19,6 @@ Record = dict[Path, Any]
 
 TIME, KEY = "time", "key"
 _JUDGED = 200
-_MANY_KEYS = 12
 
 
 @dataclass(frozen=True)
@@ -92,14 +91,19 @@ def _with_names(value: Any) -> Any:
 
 
 def _regular(value: Any) -> Any:
-    """Return a list of objects for a table that is an object of objects."""
-    inner = list(value.values()) if isinstance(value, dict) else []
-    if len(inner) > 1 and all(isinstance(own, dict) and own.keys() == inner[0].keys() for own in inner):
-        if len(inner[0]) > max(len(inner), _MANY_KEYS):  # An object for each column, as pandas writes by default.
-            return [{name: column[key] for name, column in value.items()} for key in inner[0]]
-        if len(inner) > _MANY_KEYS:
-            return [{KEY: key} | own for key, own in value.items()]
-    return value
+    """Return one list of objects for a table that is written by key: as objects that are alike, or lists of them."""
+    if not isinstance(value, dict):
+        return value
+    lists = {key: own if isinstance(own, list) else [own] for key, own in value.items() if isinstance(own, dict | list)}
+    firsts = [own[0] for own in lists.values() if own]
+    if len(firsts) < 2 or not all(isinstance(first, dict) and first.keys() == firsts[0].keys() for first in firsts):
+        return value
+    are_objects = all(isinstance(own, dict) for own in value.values())
+    if are_objects and len(firsts[0]) > len(firsts) and not any(map(str.isidentifier, firsts[0])):
+        # An object for each column, with the rows' numbers or times as keys, as pandas writes by default.
+        return [{KEY: key} | {name: column[key] for name, column in value.items()} for key in firsts[0]]
+    shared = {key: own for key, own in value.items() if key not in lists}
+    return [shared | {KEY: key} | item for key, own in lists.items() for item in own if isinstance(item, dict)]
 
 
 def _time_in_pairs(items: list[Any]) -> int | None:
@@ -153,7 +157,8 @@ def nesting_of(values: Sequence[Any], settings: Settings) -> Nesting:
             )
             found = [any(_is_named(leaf, [name]) for leaf in leaves) for leaves in (best, other)]
             hits += 1 if found[0] else found[1] / 2
-        merits[nesting] = hits, len(records) if len(values) == 1 and not hits else 0, -len(path), not is_regrouped
+        size = len(records) if len(values) == 1 else 0
+        merits[nesting] = hits, size * (not hits), -len(path), size, not is_regrouped
     nesting = max(merits, key=merits.__getitem__)
     has_times = any(_is_named(leaf, list(map(folded, settings.time_cols))) for leaf in lists[nesting])
     is_one_table = len(values) == 1 and not nesting.path and bool(lists[nesting])
@@ -171,12 +176,13 @@ def names_of(paths: Iterable[Path], nesting: Nesting) -> dict[str, list[Path]]:
         alike[".".join(key.strip() for key in path).casefold()].append(path)
     columns: dict[str, list[Path]] = {}
     taken: set[str] = set()
+    ends = Counter((".".join(own[at:]), _depth(own, nesting)) for own, *_ in alike.values() for at in range(len(own)))
     # Of two fields with one name, the record's own has it, and the other goes by its whole path.
     for fields in sorted(alike.values(), key=lambda own: (-_depth(own[0], nesting), len(own[0]))):
         path = fields[0]
         choices = [".".join(path[start:]) for start in range(len(path))]
         usual = choices[min(_depth(path, nesting), len(path) - 1)]
-        named = [name for name in choices if folded(name) in nesting.objects]
+        named = [name for name in choices if folded(name) in nesting.objects and ends[name, _depth(path, nesting)] == 1]
         name = next((own for own in (*named, usual, choices[0]) if own.casefold() not in taken), f".{choices[0]}")
         columns[name] = fields
         taken.add(name.casefold())

@@ -12,6 +12,7 @@ from spark_midiv.sources.text.header import (
     JUDGED_COLUMNS,
     Row,
     find_header,
+    first_block,
     fit_of,
     hits,
     is_like,
@@ -80,13 +81,11 @@ def _rows(grammar: Grammar, lines: Sequence[str]) -> list[Row]:
     """The first rows that are not blank. One with a quote out of place, which may be a title, is one cell."""
     rows: list[Row] = []
     for number, text, cells in grammar.records(lines):
-        if cells is None and "\n" in text and number <= 3:
-            return _rows(grammar, [line.replace('"', "") if n == number else line for n, line in enumerate(lines, 1)])
         if cells is None or any(cells):
             rows.append(Row(number, number + text.count("\n"), cells or [text]))
         if len(rows) == _ROWS:
             break
-    return rows
+    return list(first_block(rows))
 
 
 def _merit(rows: Sequence[Row], wanted: Collection[str]) -> tuple[float, ...]:

@@ -94,7 +94,10 @@ class DelimitedSurveyor(Surveyor):
         is_cut = not is_sequential and sheet is None
         is_plain = is_cut and excerpt.has_plain_lines and not dialect.is_data_like
         self._found.append(Found(file, table, table.names, rows, is_cut and excerpt.is_splittable, is_plain))
-        self._describe(dialect, notes, file.name if sheet is None else f"{file.name}, sheet {sheet}")
+        place = file.name if sheet is None else f"{file.name}, sheet {sheet}"
+        self._describe(dialect, notes, place)
+        if titles - dialect.recurring:
+            self.remarks["Lines around a repeated header were left out, as titles or notes"].append(place)
         return True
 
     def _notes(self, excerpt: Excerpt, body: list[str], dialect: Dialect) -> list[str]:
