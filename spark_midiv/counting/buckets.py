@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from spark_midiv.counting.arrays import CHUNK, Codes, changes, chunks, fits_a_table, nonzero
+from spark_midiv.counting.arrays import CHUNK, Codes, changes, chunks
 from spark_midiv.stats.cells import IntArray
 
 Floats = NDArray[np.float64]
 
 MAX_BUCKETS = 4096
+_MAGNITUDES = 4 * MAX_BUCKETS
+_SAMPLED = 256
 _MAGNITUDE = np.int64(2**63 - 1)
 
 
@@ -34,7 +36,8 @@ class Buckets:
             # The first rows settle most of the shift, which spares the rest a sort.
             first, rest = (None, None) if weights is None else (weights[:CHUNK], weights[CHUNK:])
             return self.with_numbers(numbers[:CHUNK], first).with_numbers(numbers[CHUNK:], rest)
-        return self.merged(_tabled(numbers, weights, self.shift) or _sorted(numbers, weights, self.shift))
+        count = _tabled if self.shift and len(numbers) > _MAGNITUDES else _sorted
+        return self.merged(count(numbers, weights, self.shift))
 
     def merged(self, other: "Buckets") -> "Buckets":
         if not len(self.lows) and other.shift >= self.shift:
@@ -54,22 +57,38 @@ def _sorted(numbers: Floats, weights: Codes | None, shift: int) -> Buckets:
     return _pooled(numbers, numbers, counts, shift)
 
 
-def _tabled(numbers: Floats, weights: Codes | None, shift: int) -> Buckets | None:
-    """Count into a slot for every bucket between the least number and the greatest, unless those are too many."""
-    if not shift:
-        return None
-    first, last = _ranks(np.array([numbers.min(), numbers.max()]), shift).tolist()
-    if not fits_a_table(size := last - first + 1, len(numbers)):
-        return None
+def _tabled(numbers: Floats, weights: Codes | None, shift: int) -> Buckets:
+    """Count into a slot for each bucket of about the usual magnitude, of either sign. Sort only the other numbers."""
+    sample = np.abs(numbers[:: len(numbers) // _SAMPLED + 1])
+    sample = np.sort(sample[sample > 0])
+    first = int(_ranks(sample, shift)[len(sample) // 2]) - _MAGNITUDES // 2 if len(sample) else 0
+
+    def slots_of(some: Floats) -> IntArray:
+        slots = some.view(np.int64) & _MAGNITUDE
+        slots >>= shift
+        slots -= first
+        np.clip(slots, 0, _MAGNITUDES - 1, out=slots)
+        slots <<= 1
+        slots += some < 0
+        return slots
+
+    size = 2 * _MAGNITUDES
     lows, highs, totals = np.full(size, np.inf), np.full(size, -np.inf), np.zeros(size, np.int64)
     for rows in chunks(len(numbers)):
-        slots = _ranks(numbers[rows], shift)
-        slots -= first
+        slots = slots_of(numbers[rows])
         np.add.at(totals, slots, 1 if weights is None else weights[rows].astype(np.int64, copy=False))
         np.minimum.at(lows, slots, numbers[rows])
         np.maximum.at(highs, slots, numbers[rows])
-    found, counts = nonzero(totals)
-    return _pooled(lows[found], highs[found], counts, shift)
+    found = np.flatnonzero(totals != 0)
+    found = found[np.argsort(lows[found])]
+    is_mixed = _ranks(lows[found], shift) != _ranks(highs[found], shift)
+    kept, others = found[~is_mixed], np.zeros(len(numbers), bool)
+    for slot in found[is_mixed]:
+        others |= (numbers >= lows[slot]) & (numbers <= highs[slot])
+    buckets = _pooled(lows[kept], highs[kept], totals[kept], shift)
+    if not is_mixed.any():
+        return buckets
+    return buckets.merged(_sorted(numbers[others], None if weights is None else weights[others], shift))
 
 
 def _pooled(lows: Floats, highs: Floats, counts: IntArray, shift: int) -> Buckets:
@@ -83,12 +102,8 @@ def _pooled(lows: Floats, highs: Floats, counts: IntArray, shift: int) -> Bucket
 
 def _ranks(numbers: Floats, shift: int) -> IntArray:
     """Read as a sign and a magnitude, a double's bits rise with its value, and -0.0 is 0.0."""
-    bits = numbers.view(np.int64)
-    signs, ranks = bits >> 63, bits & _MAGNITUDE
-    ranks ^= signs
-    ranks -= signs
-    ranks >>= shift
-    return ranks
+    bits = (numbers + 0.0).view(np.int64)
+    return (bits ^ ((bits >> 63) & _MAGNITUDE)) >> shift
 
 
 def _least_shift(ranks: IntArray) -> int:

@@ -16,6 +16,8 @@ from spark_midiv.stats.cells import Bins, Grid
 
 _SLOT_BITS = 19
 _TABLES_KEPT = 32
+_AT_AN_EDGE = 2**15
+"""A slot that holds one edge has its number, plus this. One that holds several is `_UNSURE`."""
 _UNSURE = 2**16 - 1
 
 
@@ -46,17 +48,30 @@ def coded_cells(bins: Bins, codes: Codes, values: NDArray[Any]) -> Codes:
     return table.take(codes)
 
 
-def number_cells(bins: Bins, numbers: NDArray[np.float64]) -> Codes:
-    """Return what ``bins.assign`` does, with a table of leading bits in place of most of its searches."""
-    if bins.kind != "ranges" or len(numbers) < CHUNK or not np.isfinite(bins.points).all():
+def number_cells(bins: Bins, numbers: NDArray[Any]) -> Codes:
+    """Return what ``bins.assign`` does, with a table in place of most of its searches."""
+    if len(numbers) < CHUNK:
         return bins.assign(numbers)
-    centre = bins.points[len(bins.points) // 2]
+    if numbers.dtype == np.int16:
+        low, high = int(numbers.min()), int(numbers.max())
+        return bins.assign(np.arange(low, high + 1.0)).astype(np.uint16).take(numbers - np.intp(low).reshape(1))
+    if bins.kind != "ranges":
+        codes, distinct = encode(pa.array(numbers), 0)
+        return coded_cells(bins, codes, distinct.to_numpy())
+    points = np.array(bins.points)
+    if not np.isfinite(points).all():
+        return bins.assign(numbers)
+    middle = points[len(points) // 4 : len(points) - len(points) // 4]
+    centre = 0.0 if 0.0 in middle else float(points[len(points) // 2])
     table = _cells_by_slot(bins, centre)
     cells = np.empty(len(numbers), np.uint16)
     for rows in chunks(len(numbers)):
         table.take(_slots(numbers[rows], centre), out=cells[rows], mode="clip")
-    unsure = np.flatnonzero(cells == _UNSURE)
-    cells[unsure] = bins.assign(numbers[unsure])
+    near = np.flatnonzero(cells >= _AT_AN_EDGE)
+    edges, own = cells[near] - _AT_AN_EDGE, numbers[near]
+    cells[near] = edges + (own >= points.take(edges, mode="clip"))
+    unsure = np.flatnonzero(edges == _UNSURE - _AT_AN_EDGE)
+    cells[near[unsure]] = bins.assign(own[unsure])
     return cells
 
 
@@ -80,5 +95,9 @@ def _cells_by_slot(bins: Bins, centre: float) -> NDArray[np.uint16]:
             table[low:high] = cell
         else:
             table[max(high, minus_zero) : low] = cell
-    table[slots] = table[minus_zero] = _UNSURE
+    _, firsts, sharing = np.unique(slots, return_index=True, return_counts=True)
+    table[slots] = _UNSURE
+    alone = firsts[(sharing == 1) & (firsts > 0) & (firsts < len(slots) - 1)]
+    table[slots[alone]] = _AT_AN_EDGE + alone - 1
+    table[minus_zero] = _UNSURE
     return table

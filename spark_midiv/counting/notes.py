@@ -70,7 +70,7 @@ def rising_warnings(parts: Iterable[dict[int, tuple[int, int, int]]], columns: C
     if rising:
         yield (
             f"{' and '.join(rising[:3])} only ever rise{'s' * (len(rising) == 1)} within a sequence, as a running "
-            "total does; to compare how fast, name the column that orders the rows with --position-col, or add --ordered"
+            "total does; to compare how fast, add --position-col with the column that orders the rows, or --ordered"
         )
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from spark_midiv.counting.arrays import (
     Coded,
@@ -14,7 +15,6 @@ from spark_midiv.counting.arrays import (
     add_up_pairs,
     fits_a_table,
     narrow,
-    nonzero,
     offsets,
     pair_codes,
     ranges,
@@ -60,14 +60,26 @@ class Partial:
 
     @classmethod
     def of_table(cls, keys: pa.Table, table: IntArray) -> "Partial":
-        return cls._of_entries(keys, *nonzero(table), table.shape[1])
+        used = table != 0
+        found, lengths = np.flatnonzero(used), np.count_nonzero(used, axis=1)
+        cells = np.tile(narrow(np.arange(table.shape[1])), len(table)).take(found)
+        return cls(keys, narrow(lengths), cells, narrow(table.ravel().take(found)))
 
     @classmethod
     def total(cls, partials: list["Partial"]) -> "Partial":
         """Add partial histograms up, leaving a row for each distinct key."""
         each, keys = unite_keys([partial.keys for partial in partials])
-        strays = np.concatenate([_moved(partial.strays, own) for partial, own in zip(partials, each, strict=True)])
-        return replace(cls._added(keys, np.concatenate(each), partials), strays=reduced(strays))
+        places, whole = np.concatenate(each), cls._stacked(keys, partials)
+        # Where rows are stored by sequence, few keys are in more than one part, and only those need adding.
+        is_shared = add_up(places, len(keys)) > 1
+        shared, alone = np.flatnonzero(is_shared), ~is_shared[places]
+        order = np.concatenate([places[alone], shared])
+        moved = np.empty(len(order), np.int64)
+        moved[order] = np.arange(len(order))
+        sums = cls._added(keys.take(shared), moved[places[~alone]] - alone.sum(), whole._entries_of(~alone))
+        strays = [_moved(partial.strays, moved[own]) for partial, own in zip(partials, each, strict=True)]
+        total = cls._stacked(keys.take(order), [whole._entries_of(alone), sums])
+        return replace(total, strays=reduced(np.concatenate(strays)))
 
     @classmethod
     def of_strays(cls, keys: pa.Table, strays: Strays) -> "Partial":
@@ -77,8 +89,7 @@ class Partial:
         return cls(keys.take(used), np.zeros(len(used), np.uint8), nothing, nothing, strays)
 
     @classmethod
-    def _added(cls, keys: pa.Table, places: Codes, partials: list["Partial"]) -> "Partial":
-        whole = cls._stacked(keys, partials)
+    def _added(cls, keys: pa.Table, places: Codes, whole: "Partial") -> "Partial":
         width = int(whole.cells.max(initial=0)) + 1
         if len(whole.cells) <= _LOAD_AT_ONCE or len(keys) * width <= _LOAD_AT_ONCE:
             return cls.count(Coded(np.repeat(places, whole.lengths), keys), whole.cells, width, whole.counts)
@@ -134,6 +145,11 @@ class Partial:
         starts = offsets(self.lengths)
         for first, end in pairwise([*range(0, len(self.keys), rows), len(self.keys)]):
             yield self.take(slice(first, end), slice(starts[first], starts[end]))
+
+    def _entries_of(self, rows: NDArray[np.bool_]) -> "Partial":
+        """Return the entries of some rows, with the keys left as they are."""
+        entries = np.repeat(rows, self.lengths)
+        return replace(self, lengths=self.lengths[rows], cells=self.cells[entries], counts=self.counts[entries])
 
     def _entries(self, rows: IntArray, starts: IntArray) -> IntArray:
         return ranges(starts[rows], self.lengths[rows])

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spark_midiv.counting.arrays import Codes, split_rows
-from spark_midiv.counting.buckets import Buckets, Floats
+from spark_midiv.counting.arrays import Codes, split_rows, tally
+from spark_midiv.counting.buckets import MAX_BUCKETS, Buckets, Floats
 
 _CROWDED_SHARE = 1 / 16
 """A bucket with more of the samples would fill two ranges or more."""
@@ -30,18 +30,32 @@ class NumberProfile:
 
     def __init__(self, cuts: tuple[float, ...] = ()) -> None:
         self.cuts = cuts
-        self.pieces = [Buckets()] * (len(cuts) + 1)
-        self.missing = 0
+        self._pieces = [Buckets()] * (len(cuts) + 1)
+        self._waiting: list[tuple[Floats, Codes]] = []
+        self._waiting_rows = self.missing = 0
+
+    def _settled(self) -> list[Buckets]:
+        """Return the pieces, with no numbers left waiting."""
+        if self._waiting:
+            numbers, weights = map(np.concatenate, zip(*self._waiting, strict=True))
+            self._waiting, self._waiting_rows = [], 0
+            self._put(numbers, weights)
+        return self._pieces
 
     @property
     def load(self) -> int:
-        return sum(len(piece.lows) for piece in self.pieces)
+        return self._waiting_rows + sum(len(piece.lows) for piece in self._pieces)
 
     @property
     def samples(self) -> int:
         return int(self.whole().counts.sum()) + self.missing
 
-    def add(self, numbers: Floats, weights: Codes | None) -> None:
+    def add(self, numbers: NDArray[Any], weights: Codes | None) -> None:
+        if numbers.dtype == np.int16 and len(numbers):
+            low = int(numbers.min())
+            found, weights = tally(numbers - np.intp(low).reshape(1), int(numbers.max()) - low + 1, weights)
+            numbers = found + low
+        numbers = numbers.astype(np.float64, copy=False)
         left_out = np.isnan(numbers)
         if left_out.any():
             self.missing += int(left_out.sum() if weights is None else weights[left_out].sum())
@@ -49,24 +63,39 @@ class NumberProfile:
             left_out |= weights == 0
         if left_out.any():
             numbers, weights = numbers[~left_out], None if weights is None else weights[~left_out]
+        if self._waiting_rows + len(numbers) > 2 * MAX_BUCKETS:
+            self._settled()
+            self._put(numbers, weights)
+        else:
+            # A batch may hold a few rows of each of many groups, and sorting has a cost for each call.
+            self._waiting.append(
+                (numbers.copy(), np.ones(len(numbers), np.int64) if weights is None else weights.copy())
+            )
+            self._waiting_rows += len(numbers)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._settled()
+        return vars(self)
+
+    def _put(self, numbers: Floats, weights: Codes | None) -> None:
         parts: Any = [slice(None)]
         if self.cuts:
-            parts = split_rows(np.searchsorted(self.cuts, numbers, side="right"), len(self.pieces))
-        self.pieces = [
+            parts = split_rows(np.searchsorted(self.cuts, numbers, side="right"), len(self._pieces))
+        self._pieces = [
             piece.with_numbers(numbers[rows], None if weights is None else weights[rows])
-            for piece, rows in zip(self.pieces, parts, strict=True)
+            for piece, rows in zip(self._pieces, parts, strict=True)
         ]
 
     def merge(self, other: "NumberProfile") -> None:
-        self.pieces = [own.merged(more) for own, more in zip(self.pieces, other.pieces, strict=True)]
+        self._pieces = [own.merged(more) for own, more in zip(self._settled(), other._settled(), strict=True)]
         self.missing += other.missing
 
     def whole(self) -> Buckets:
         """Return all the pieces' buckets, end to end, with the greatest of their shifts."""
         if not self.cuts:
-            return self.pieces[0]
-        arrays = zip(*((piece.lows, piece.highs, piece.counts) for piece in self.pieces), strict=True)
-        return Buckets(max(piece.shift for piece in self.pieces), *map(np.concatenate, arrays))
+            return self._settled()[0]
+        arrays = zip(*((piece.lows, piece.highs, piece.counts) for piece in self._settled()), strict=True)
+        return Buckets(max(piece.shift for piece in self._settled()), *map(np.concatenate, arrays))
 
     def finer_cuts(self) -> tuple[float, ...]:
         """Return the cuts for another profile, which are the present ones if this one is fine enough."""

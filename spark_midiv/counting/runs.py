@@ -33,6 +33,8 @@ Flags = NDArray[np.bool_]
 
 _ROWS_SORTED_FOR_FREE = 2**17
 _ROWS_WORTH_A_BREAK = 64
+_SHORT = 2**14
+_ROWS_FOR_EACH_HELD = 3
 _GAPS_SAMPLED = 4096
 _USUAL_GAPS_IN_A_BREAK = 4
 
@@ -41,7 +43,7 @@ _USUAL_GAPS_IN_A_BREAK = 4
 class Runs:
     """Rows, run after run. Row i is linked to the ``depths[i]`` rows before it, counted up to `MAX_SPAN`.
 
-    It belongs to ``keys[codes[i]]``. Each of ``values`` is an array of doubles, or a dictionary array of texts.
+    It belongs to ``keys[codes[i]]``. Each of ``values`` is an array of numbers, or a dictionary array of texts.
     """
 
     keys: pa.Table
@@ -60,11 +62,13 @@ class Runs:
         codes, keys = roles.sequences(batch)
         position, weights = batch[POSITION], weights_of(batch)
         values = tuple(
-            _coded_texts(batch[name]) if name in roles.texts else as_numbers(batch[name]) for name in roles.values
+            _coded_texts(batch[name]) if name in roles.texts else _numbers(batch[name]) for name in roles.values
         )
         positions = (position.fill_null(0) if position.null_count else position).to_numpy()
         rows = cls(keys, codes, positions, values, None, np.zeros(len(codes), np.uint8))
-        placed = ~position.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
+        placed = positions == positions
+        if position.null_count:
+            placed &= position.is_valid().to_numpy(zero_copy_only=False)
         if weights is None:
             return rows if placed.all() else rows.take(np.flatnonzero(placed))
         # Once a row has been repeated this often, every further repeat looks back on the same samples.
@@ -124,8 +128,8 @@ class Linker:
     def add(self, rows: Runs) -> Iterator[Links | Runs]:
         """Yield new links, and the ends of runs that will grow no more."""
         self._waiting += [rows] if len(rows) else []
-        # Waiting for as many rows as are held keeps the work in proportion to the input.
-        if sum(map(len, self._waiting)) > len(self._held or ()):
+        # Waiting for more rows than are held keeps the work in proportion to the input.
+        if sum(map(len, self._waiting)) > _ROWS_FOR_EACH_HELD * len(self._held or ()):
             yield from self._link()
 
     def finish(self) -> Iterator[Links | Runs]:
@@ -140,11 +144,10 @@ class Linker:
         goes_on = np.zeros(len(rows.keys), bool)
         goes_on[rows.codes[len(self._held or ()) :]] = True
         rows = _nearly_in_order(rows)
-        firsts = np.flatnonzero(_breaks(rows))
-        lengths = np.diff(firsts, append=len(rows))
+        breaks = _breaks(rows)
+        firsts = np.flatnonzero(breaks)
         # A row of another task may tie with the first position or the last, so the rows there wait for the stitching.
-        inside = rows.positions != np.repeat(rows.positions[firsts], lengths)
-        inside &= rows.positions != np.repeat(rows.positions[firsts + lengths - 1], lengths)
+        inside = ~_at_either_end(breaks, changes(rows.positions))
         linked = rows.depths > 0
         linked[1:] |= inside[1:] & inside[:-1]
         links, ends = _linked(rows, linked)
@@ -179,7 +182,7 @@ def _nearly_in_order(rows: Runs) -> Runs:
     """Bring each sequence's rows together and settle ties. Where positions often fall, sort by them too."""
     starts = changes(rows.codes)
     firsts = rows.codes[starts]
-    if len(firsts) > len(rows.keys) or len(np.unique(firsts)) < len(firsts):
+    if len(firsts) > len(rows.keys) or np.bincount(firsts).max() > 1:
         rows = rows.take(np.argsort(narrow(rows.codes), kind="stable"))
         starts = changes(rows.codes)
     falls = np.count_nonzero((rows.positions[1:] < rows.positions[:-1]) & ~starts[1:])
@@ -200,6 +203,15 @@ def _breaks(rows: Runs) -> Flags:
             breaks[1:] |= gaps > _USUAL_GAPS_IN_A_BREAK * float(usual[len(usual) * 9 // 10])
     breaks[1:] |= rows.positions[1:] < rows.positions[:-1]
     return breaks & (rows.depths == 0)
+
+
+def _at_either_end(breaks: Flags, moves: Flags) -> Flags:
+    """Say which rows have the first or the last position between two breaks."""
+    moves |= breaks
+    if moves.all():
+        return breaks | np.append(breaks[1:], True)
+    firsts = np.flatnonzero(moves)
+    return np.repeat(breaks[firsts] | np.append(breaks[firsts[1:]], True), np.diff(firsts, append=len(moves)))
 
 
 def _sorted(rows: Runs) -> Runs:
@@ -234,6 +246,15 @@ def _sortable(column: Any) -> NDArray[Any]:
         return column
     ranks = np.append(np.argsort(pc.sort_indices(column.dictionary).to_numpy()), len(column.dictionary))
     return ranks[column.indices.fill_null(len(column.dictionary)).to_numpy()]
+
+
+def _numbers(column: pa.Array) -> NDArray[Any]:
+    """Return doubles, or short integers where those hold every number and every step, since they count far faster."""
+    if pa.types.is_integer(column.type) and not column.null_count:
+        numbers = column.to_numpy()
+        if numbers.min() > -_SHORT and numbers.max() < _SHORT:
+            return numbers.astype(np.int16)
+    return as_numbers(column)
 
 
 def _coded_texts(column: pa.Array) -> pa.DictionaryArray:

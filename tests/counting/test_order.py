@@ -121,6 +121,12 @@ def test_any_layout_is_exact_or_asks_for_a_sort_after_which_it_is_exact(rows, ta
         assert count(cut(table.sort_by("position"), tasks), batch_rows) == expected
 
 
+def test_small_whole_numbers_count_as_their_doubles_do():
+    walks = np.random.default_rng(0).integers(-3, 4, size=(3, 30_000)).cumsum(axis=1)
+    for whole in (walks, walks % 7, walks * 40):
+        np.testing.assert_equal(*(count_arrays(Arrays.of_rows(own, ordered=True)) for own in (whole, whole * 1.0)))
+
+
 def test_only_the_ends_of_a_run_leave_its_task():
     table = pa.table({"id_0": np.arange(10**5) % 10, "position": np.arange(10**5), "value_0": np.ones(10**5)})
     task = surveyor(Roles(("id_0",), ("value_0",), frozenset(), False, True), Focus())
