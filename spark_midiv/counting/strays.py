@@ -62,10 +62,7 @@ def particulars(packed: bytes | None, grid: Grid) -> dict[int, Particulars]:
             texts = own["text"][np.argsort(-own["count"], kind="stable")].tolist()
             found[column] = Particulars(tuple(t.decode(errors="ignore") + "…" * (len(t) == _TEXT_BYTES) for t in texts))
         else:
-            lowest, highest = float(own["number"].min()), float(own["number"].max())
-            is_low = not bins.points or lowest < bins.points[-1]
-            is_high = not bins.points or highest >= bins.points[0]
-            found[column] = Particulars((), lowest if is_low else None, highest if is_high else None)
+            found[column] = Particulars((), float(own["number"].min()), float(own["number"].max()))
     return found
 
 

@@ -183,7 +183,7 @@ def test_a_sequence_keeps_its_far_values_and_its_categories_without_a_cell(tasks
     found, _, _ = count(table, tasks=tasks, batch_rows=100, grids=grids)
     assert found["a",]["strays"] is None
     assert particulars(found["b",]["strays"], grids[EVERY_GROUP]) == {
-        0: ((), None, 1e7),
+        0: ((), 1e6, 1e7),
         1: (tuple("dbacefgh"), None, None),
     }
 
@@ -191,7 +191,7 @@ def test_a_sequence_keeps_its_far_values_and_its_categories_without_a_cell(tasks
 def test_counting_by_value_keeps_far_values_too():
     values = np.append(np.arange(5000) % 100, -1e9)
     found, grids, scans = count(pa.table({"id_0": np.arange(5001) % 2, "value_0": values}))
-    assert (scans, particulars(found[0,]["strays"], grids[EVERY_GROUP])) == (1, {0: ((), -1e9, None)})
+    assert (scans, particulars(found[0,]["strays"], grids[EVERY_GROUP])) == (1, {0: ((), -1e9, -1e9)})
 
 
 def test_sparse_rows_add_up_to_one_for_each_sequence(mixed):
