@@ -1,7 +1,9 @@
 """`detect` for Python callers."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pyspark.sql import DataFrame
 
@@ -12,10 +14,16 @@ from spark_midiv.report.notebook import render_notebook
 from spark_midiv.report.terminal import render_text
 from spark_midiv.settings import settings_from
 from spark_midiv.sources.read import table_of
+from spark_midiv.sources.settings import ReadSettings
 from spark_midiv.stages.detach import detach
 
 if TYPE_CHECKING:
+    import pandas as pd
     from pyspark import RDD
+
+Data: TypeAlias = "DataFrame | pd.DataFrame | RDD[Any] | str | PathLike[str] | Sequence[str | PathLike[str]]"
+
+_READING = frozenset(setting.name for setting in fields(ReadSettings))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,20 +49,24 @@ class Result:
         return render_notebook(self._digest)
 
 
-def detect(data: "DataFrame | RDD[Any]", *, reference: "DataFrame | RDD[Any] | None" = None, **settings: Any) -> Result:
+def detect(data: Data, *, reference: "Data | None" = None, **settings: Any) -> Result:
     """Find the sequences in ``data`` whose values follow a different distribution.
 
     Args:
-        data: A DataFrame, or an RDD of Rows, dicts or tuples (ids, then values).
+        data: A DataFrame of Spark's or of pandas', an RDD of Rows, dicts or tuples (ids, then values), or a path or
+            list of paths. A local Spark session is started if none is active.
         reference: Known-good data with the same columns. Without it, what is typical is learned from ``data``.
-        **settings: The options of ``spark-midiv detect``, as in ``id_cols=["shop"], value_cols=["amount"], fdr=0.01``.
+        **settings: The options of ``spark-midiv detect``, as in ``id_cols=["shop"], value_cols=["amount"], fdr=0.01``,
+            and those for reading, as in ``separator=";"``.
 
     Raises:
         InputError: The data or a setting cannot be used; the message says why.
     """
-    chosen = settings_from(settings)
-    known_good = None if reference is None else table_of(reference, chosen, "the reference")
-    with run_detect(table_of(data, chosen, "the input"), known_good, chosen) as (outcome, model):
+    told = ReadSettings(**{name: value for name, value in settings.items() if name in _READING})
+    chosen = settings_from({name: value for name, value in settings.items() if name not in _READING})
+    table = table_of(data, chosen, "the input", told)
+    known_good = None if reference is None else table_of(reference, chosen, "the reference", told)
+    with run_detect(table, known_good, chosen) as (outcome, model):
         rows = detach(outcome)
         return Result(
             outcome.as_scores(rows),

@@ -73,7 +73,7 @@ def run_score(
             if table is not None:
                 with run.watch.stage("read"):
                     samples = shape(table, settings, like=model.columns)
-                    model.share(table.frame.sparkSession)
+                    model.share(samples.spark)
                 with run.watch.stage("count"):
                     counts, columns = run.count("input", samples, model.fits.grids()), samples.columns
                 check_ids(model, columns)
@@ -123,7 +123,7 @@ class _Run(ExitStack):
         return self.monitor.place(histograms), census
 
     def count_nothing(self, table: Table | None, model: Model) -> Counted:
-        spark = table.frame.sparkSession if table else SparkSession.active()
+        spark = (table and table.spark) or SparkSession.active()
         model.share(spark)
         counts = self.monitor.nothing(spark)
         self.parts["input"] = describe_input(table, *counts)

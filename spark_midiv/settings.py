@@ -160,11 +160,13 @@ class Settings(Options):
         0.0, "the least divergence worth a flag", number(lambda d: d >= 0, "a number from 0 up"), "D"
     )
     seed: int = option(0, "seeds every random draw", whole_number(0, 2**31 - 1), "N")
-    fast_path: bool = option(True, "let each task read its own part of Parquet and CSV files", switch)
+    fast_path: bool = option(True, "let each task read its own part of the files", switch)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._settle_time()
+        if self.category_cols and not self.value_cols and self.layout != "wide":
+            object.__setattr__(self, "value_cols", self.category_cols)
         if len(self.value_cols) > MAX_VALUE_COLS and self.layout != "wide":
             raise InputError(f"{len(self.value_cols):,} value columns are more than {MAX_VALUE_COLS}; split the run")
         for flag, names in (("--id-col", self.id_cols), ("--value-col", self.value_cols)):

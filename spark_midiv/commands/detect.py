@@ -33,20 +33,18 @@ def run(args: argparse.Namespace) -> int:
     settings, reading = build(Settings, chosen), build(ReadSettings, chosen)
     known_good = list(build(ReferenceSettings, chosen).reference)
 
-    from spark_midiv.commands.job import Job, spares_the_jvm
-    from spark_midiv.sources.read import check_inputs, read_table
+    from spark_midiv.commands.job import Job
+    from spark_midiv.sources.read import check_inputs
 
     job = Job(build(OutputSettings, chosen), [*args.inputs, *known_good])
-    check_inputs(args.inputs, reading, settings)
-    if known_good:
-        check_inputs(known_good, reading)
-    quick_start = all(spares_the_jvm(paths, reading, settings) for paths in (args.inputs, known_good) if paths)
+    data = check_inputs(args.inputs, reading, settings)
+    known = check_inputs(known_good, reading, settings, is_reference=True) if known_good else None
+    quick_start = data.spares_the_jvm and (known is None or known.spares_the_jvm)
     with job.running(quick_start=quick_start, clusters=True) as (spark, stage):
         from spark_midiv.detector import run_detect
 
         with job.watch.stage("read"):
-            table = read_table(spark, args.inputs, reading, settings)
-            reference = read_table(spark, known_good, reading, settings) if known_good else None
+            table, reference = data.table(spark, settings), known and known.table(spark, settings)
         with run_detect(table, reference, settings, job.watch) as (outcome, model):
             job.write(stage, outcome, model)
     return job.finish()

@@ -11,13 +11,8 @@ from spark_midiv.deployment import is_local
 from spark_midiv.errors import InputError
 from spark_midiv.output import OutputFolder, Stage
 from spark_midiv.session import spark_session
-from spark_midiv.settings import Settings
 from spark_midiv.sources.failures import explained
-from spark_midiv.sources.formats import choose_format
-from spark_midiv.sources.listing import list_files
-from spark_midiv.sources.settings import ReadSettings
 from spark_midiv.sources.spark_sources import CATALOG
-from spark_midiv.sources.storage import local_path
 from spark_midiv.stopwatch import Stopwatch
 
 if TYPE_CHECKING:
@@ -25,21 +20,6 @@ if TYPE_CHECKING:
 
     from spark_midiv.model import Model
     from spark_midiv.outcome import Outcome
-
-_FEW_BYTES = 2**25
-
-
-def spares_the_jvm(paths: Sequence[str], reading: ReadSettings, settings: Settings | None) -> bool:
-    """Guess, before Spark starts, whether the JVM will see few rows. A wrong guess costs only time."""
-    if reading.format or settings is None or any(path.startswith(CATALOG) or not local_path(path) for path in paths):
-        return False
-    listing = list_files(paths)
-    if listing.table:
-        return False
-    needs_sql = settings.where or settings.count_col or settings.period
-    as_stored = settings.fast_path and settings.layout == "long" and not needs_sql
-    few = sum(file.size for file in listing.files) < _FEW_BYTES
-    return few or (as_stored and choose_format(listing.files, None)[0] == "parquet")
 
 
 class Job:

@@ -36,22 +36,22 @@ def run(args: argparse.Namespace) -> int:
     if path is None:
         raise InputError("score needs --model DIR/model, where DIR is an output of detect")
 
-    from spark_midiv.commands.job import Job, spares_the_jvm
+    from spark_midiv.commands.job import Job
     from spark_midiv.model import load_model
-    from spark_midiv.sources.read import check_inputs, read_table
+    from spark_midiv.sources.read import check_inputs
     from spark_midiv.sources.storage import local_path
 
     job = Job(build(OutputSettings, chosen), [*args.inputs, path])
     model = load_model(path) if local_path(path) else None
     early = model.scoring_settings(changes) if model else None
-    check_inputs(args.inputs, reading, early)
-    with job.running(quick_start=spares_the_jvm(args.inputs, reading, early)) as (spark, stage):
+    data = check_inputs(args.inputs, reading, early)
+    with job.running(quick_start=data.spares_the_jvm) as (spark, stage):
         from spark_midiv.detector import run_score
 
         with job.watch.stage("read"):
             model = model or load_model(path, spark)
             settings = model.scoring_settings(changes)
-            table = read_table(spark, args.inputs, reading, settings)
+            table = data.table(spark, settings)
         with run_score(table, model, settings, job.watch) as outcome:
             job.write(stage, outcome, model)
     return job.finish()

@@ -1,60 +1,63 @@
-"""Choose the fastest feed that gives the same rows as ``samples.frame``."""
+"""The feeds on which tasks read their own rows, so that none passes through the JVM."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
-import pyarrow as pa
-from pyspark.sql import types as T
+from pyspark.sql import DataFrame
 
-from spark_midiv.counting.arrow_feed import ArrowFeed
-from spark_midiv.counting.batches import Roles
-from spark_midiv.counting.parquet_feed import ParquetFeed
-from spark_midiv.counting.pruning import whole_files
-from spark_midiv.counting.rdd_feed import RddFeed
-from spark_midiv.counting.scan import Feed, arrow_field
-from spark_midiv.counting.text_feed import TextFeed
-from spark_midiv.deployment import cores_of, is_connect, is_local
+from spark_midiv.counting.batches import Roles, rebatched
+from spark_midiv.counting.results import Block, Counter, run_task
+from spark_midiv.counting.scan import Feed, as_blocks
 from spark_midiv.errors import Unreadable
 from spark_midiv.settings import Settings
-from spark_midiv.sources.samples import WEIGHT, Samples
+from spark_midiv.sources.columnar import ColumnarSource
+from spark_midiv.sources.file_source import SplitSource
+from spark_midiv.sources.frames import FrameSource
+from spark_midiv.sources.rdds import read_rows
+from spark_midiv.sources.samples import Samples
+from spark_midiv.sources.shares import read_splits, share_out
 
-# The types whose casts to the pipeline's are the same in Arrow as in Spark.
-_TEXTS = (T.StringType, T.IntegralType, T.BooleanType)
-_NUMBERS = (T.NumericType, T.BooleanType, T.DateType, T.TimestampType, T.TimestampNTZType)
+if TYPE_CHECKING:
+    from pyspark import RDD
 
 
 def direct_feed(samples: Samples, roles: Roles, settings: Settings) -> Feed | None:
-    """Return a feed that keeps the rows out of the JVM, if the table offers one; or raise `Unreadable`."""
-    table, spark = samples.table, samples.frame.sparkSession
-    if not samples.sources or is_connect(spark):
+    """Return the feed that the samples' route chose, or None for the JVM's. `Unreadable` says why that is a pity."""
+    route, source, spark = samples.route, samples.table.source, samples.spark
+    if not route.in_tasks:
+        if isinstance(source, ColumnarSource) and not source.frame and route.reason == source.obstacle(spark):
+            raise Unreadable(route.reason)
         return None
-    if table.rdd is not None:
-        return RddFeed(table.rdd, table.frame, _fields(samples, samples.sources, roles), roles)
-    if table.text and settings.fast_path:
-        return TextFeed(table, samples.sources, samples.readers, roles, cores_of(spark))
-    if table.parquet and settings.fast_path and (uris := whole_files(samples)):
-        fields = _fields(samples, samples.sources, roles)
-        return ParquetFeed(table, uris, fields, samples.readers, roles, cores_of(spark))
-    return None
+    if isinstance(source, SplitSource):
+        shares = share_out(source.parts(), spark)
+        splits = spark.sparkContext.parallelize(shares, len(shares)).mapPartitions(chain.from_iterable)
+        return DirectFeed(
+            route.feed, len(shares), samples, splits, partial(read_splits, source.reader(route.rows.pruning)), roles
+        )
+    assert isinstance(source, FrameSource) and source.rdd is not None
+    read = partial(read_rows, source.frame.schema, samples.table.schema.names)
+    return DirectFeed(route.feed, source.rdd.getNumPartitions(), samples, source.rdd, read, roles)
 
 
-def arrow_feed(samples: Samples, roles: Roles) -> Feed:
-    spark = samples.frame.sparkSession
-    return ArrowFeed(samples.frame, roles, cores_of(spark) if is_local(spark) else None)
+@dataclass
+class DirectFeed:
+    """``read`` makes chunks of the items of one partition of ``inputs``."""
 
+    name: str
+    tasks: int | None
+    samples: Samples
+    inputs: "RDD[Any]"
+    read: Any
+    roles: Roles
 
-def _fields(samples: Samples, sources: Mapping[str, str], roles: Roles) -> dict[str, pa.Field]:
-    """Return the table's column behind each of the pipeline's."""
-    fields = {}
-    for name in roles.names:
-        source, shaped = samples.table.frame.schema[sources[name]], samples.frame.schema[name]
-        if name in samples.readers:
-            is_plain = True
-        elif name in roles.keys:
-            is_plain = source.dataType == shaped.dataType
-        else:
-            kinds = T.NumericType if name == WEIGHT else _TEXTS if name in roles.texts else _NUMBERS
-            is_plain = isinstance(source.dataType, kinds)
-        if not is_plain:
-            raise Unreadable(f"column {source.name!r} needs Spark's cast from {source.dataType.simpleString()}")
-        fields[name] = arrow_field(source)
-    return fields
+    def blocks(self, make_counter: Callable[[], Counter]) -> DataFrame:
+        convert, batch_rows = self.samples.route.in_task(self.read, self.samples.names), self.roles.batch_rows
+
+        def count(own: Iterable[Any]) -> Iterator[Block]:
+            counter = make_counter()
+            return run_task(counter, rebatched(convert(own, counter.needs), batch_rows))
+
+        return as_blocks(self.samples.spark, self.inputs.mapPartitions(count))

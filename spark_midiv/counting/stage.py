@@ -9,10 +9,10 @@ from pyspark.sql.types import StructField, StructType
 
 from spark_midiv import spans
 from spark_midiv.counting import counters
-from spark_midiv.counting.arrow_feed import sorted_feed
+from spark_midiv.counting.arrow_feed import arrow_feed, sorted_feed
 from spark_midiv.counting.batches import Roles
 from spark_midiv.counting.choice import Chooser
-from spark_midiv.counting.feeds import arrow_feed, direct_feed
+from spark_midiv.counting.feeds import direct_feed
 from spark_midiv.counting.grids import chosen
 from spark_midiv.counting.histograms import Histograms
 from spark_midiv.counting.merge import merged

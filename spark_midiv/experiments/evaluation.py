@@ -3,21 +3,26 @@
 import re
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
 from spark_midiv.errors import InputError
 from spark_midiv.experiments.arguments import spark_path
+from spark_midiv.parsing.numbers import parse_booleans
+from spark_midiv.parsing.spelling import BadValue, Spelling
 from spark_midiv.settings import Settings
+from spark_midiv.sources.arrow_types import is_numeric, plain, type_name
+from spark_midiv.sources.frames import frame_table
+from spark_midiv.sources.names import find, listed, matches
 from spark_midiv.sources.read import read_table
-from spark_midiv.sources.samples import GROUP, Columns, Table
+from spark_midiv.sources.samples import GROUP, Columns
 from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shaping.names import find, listed, matches
-from spark_midiv.sources.shaping.rows import Rows
-from spark_midiv.sources.shaping.source import Field
-from spark_midiv.sources.shaping.times import instants
-from spark_midiv.sources.shaping.values import key_sql
+from spark_midiv.sources.shaping.fields import Field, Fields, Reading
+from spark_midiv.sources.shaping.route import frame_of_readings
+from spark_midiv.sources.shaping.values import as_position, key_reading, stored_as, time_reading
 
 _TALLIES = ("sequences", "outliers", "flagged", "found")
 _RATES = {
@@ -32,9 +37,9 @@ _RATES = {
 def evaluate(spark: SparkSession, folder: str, summary: dict[str, Any], path: str, label_col: str) -> dict[str, Any]:
     """Return the figures of an output folder against the labels at ``path``. A rate of 0 out of 0 is None."""
     keys, zone = Columns(**summary["columns"]).keys, summary["settings"]["time_zone"]
-    scores = Rows(Table(_read_scores(spark, folder), folder), zone)
-    wanted = Settings(id_cols=tuple(keys.values()), value_cols=(label_col,))
-    labels = Rows(read_table(spark, [path], ReadSettings(), wanted), zone)
+    wanted = Settings(id_cols=tuple(keys.values()), value_cols=(label_col,), time_zone=zone)
+    scores = Fields(frame_table(_read_scores(spark, folder), folder), wanted)
+    labels = Fields(read_table(spark, [path], ReadSettings(), wanted), wanted)
     joined = _join(scores, labels, keys, label_col).persist()
     try:
         figures = _match_counts(joined, path)
@@ -54,7 +59,7 @@ def _read_scores(spark: SparkSession, folder: str) -> DataFrame:
     return frame
 
 
-def _join(scores: Rows, labels: Rows, keys: dict[str, str], label_col: str) -> DataFrame:
+def _join(scores: Fields, labels: Fields, keys: dict[str, str], label_col: str) -> DataFrame:
     """Return a row per sequence or label. ``is_outlier`` is null for a label alone, and ``label`` for a sequence."""
     names = [*keys.values()]
     for name in names:
@@ -63,42 +68,52 @@ def _join(scores: Rows, labels: Rows, keys: dict[str, str], label_col: str) -> D
                 f"no column {name!r} in {labels.table.name}; labels name a sequence by {listed(names)}, "
                 f"as the output does. Columns: {listed(labels.names)}"
             )
-    own, theirs = [], []
+    own = {name: Reading((scores[name],), scores[name].type) for name in ("score", "is_outlier")}
+    theirs = {
+        "label": Reading(
+            (labels[find(label_col, labels.names, labels.table.name, "--label-col")],), pa.bool_(), _labels
+        )
+    }
     for key, name in keys.items():
-        field = scores.fields[name]
-        own.append(f"{_key_text(scores, field, field)} AS `{key}`")
-        label_field = labels.fields[find(name, labels.names, labels.table.name, "--labels")]
-        theirs.append(f"{_key_text(labels, label_field, field)} AS `{key}`")
-    label = _label_sql(labels.fields[find(label_col, labels.names, labels.table.name, "--label-col")])
-    measures = [f"{scores.fields[name].sql} AS {name}" for name in ("score", "is_outlier")]
-    # One aggregation joins them, and unlike an equality it matches a null id with a null id.
-    rows = scores.frame.selectExpr(*own, *measures).unionByName(
-        labels.frame.selectExpr(*theirs, f"{label} AS label"), allowMissingColumns=True
+        own[key] = _key_reading(scores, scores[name], scores[name])
+        theirs[key] = _key_reading(
+            labels, labels[find(name, labels.names, labels.table.name, "--labels")], scores[name]
+        )
+    first, second = (
+        frame_of_readings(fields.table, readings).withColumns(
+            {key: F.expr(_key_text(key, readings[key].type, own[key].type)) for key in keys}
+        )
+        for fields, readings in ((scores, own), (labels, theirs))
     )
+    # One aggregation joins them, and unlike an equality it matches a null id with a null id.
+    rows = first.unionByName(second, allowMissingColumns=True)
     return rows.groupBy(*keys).agg(
         *(F.max(name).alias(name) for name in ("score", "is_outlier", "label")),
         F.when(F.min("label") != F.max("label"), F.concat_ws(", ", *keys)).alias("in_conflict"),
     )
 
 
-def _key_text(rows: Rows, field: Field, like: Field) -> str:
+def _key_reading(fields: Fields, field: Field, like: Field) -> Reading:
+    is_time = stored_as(like) in ("date", "timestamp")
+    return as_position(time_reading([field], fields)[0]) if is_time else key_reading(field)
+
+
+def _key_text(key: str, kind: pa.DataType, like: pa.DataType) -> str:
     """Return a key as text, read as the output's type: ``007`` is 7 only where the output's ids are numbers."""
-    if like.kind in ("timestamp", "timestamp_ntz", "date"):
-        return f"CAST({instants(rows, field)} AS STRING)"
-    text = f"CAST({key_sql(field)} AS STRING)"
-    if like.kind not in ("whole", "fraction", "boolean") or field.type == like.type:
+    text = f"CAST(`{key}` AS STRING)"
+    if not (is_numeric(like) or like == pa.bool_()) or kind == like:
         return text
     whole = f"regexp_replace({text}, '[.]0+$', '')"
-    return f"coalesce(CAST(try_cast({whole} AS {like.type.simpleString()}) AS STRING), {text})"
+    return f"coalesce(CAST(try_cast({whole} AS {type_name(like)}) AS STRING), {text})"
 
 
-def _label_sql(field: Field) -> str:
-    text = f"trim(CAST({field.sql} AS STRING))"
-    refusal = field.refuse("is not a label; write 1 or true for an outlier, and 0 or false otherwise")
-    return (
-        f"CASE WHEN {text} IS NULL OR {text} IN ('', 'NA', 'NaN', 'null') THEN NULL "
-        f"ELSE coalesce(try_cast(regexp_replace({text}, '[.,]0+$', '') AS BOOLEAN), {refusal}) END"
-    )
+def _labels(column: pa.Array) -> pa.Array:
+    texts = pc.replace_substring_regex(plain(column).cast(pa.string()), "[.,]0+$", "")
+    try:
+        return parse_booleans(texts, Spelling()).cast(pa.bool_())
+    except BadValue as error:
+        complaint = "is not a label; write 1 or true for an outlier, and 0 or false otherwise"
+        raise BadValue(error.text, error.row, complaint) from None
 
 
 def _match_counts(joined: DataFrame, path: str) -> dict[str, Any]:

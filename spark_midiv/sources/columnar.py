@@ -1,163 +1,158 @@
-"""Parquet and ORC files, whose schemas may differ from file to file."""
+"""Parquet and ORC files as a source, be they named by the user, by a lake table or by a DataFrame's scan."""
 
-import re
-from collections import defaultdict
-from collections.abc import Sequence
-from functools import reduce
-from typing import TYPE_CHECKING, Any
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import TYPE_CHECKING
 
-from spark_midiv.errors import InputError
+import numpy as np
+import pyarrow as pa
+
+from spark_midiv.errors import EmptyInput, InputError, Unreadable
 from spark_midiv.settings import Settings
-from spark_midiv.sources.formats import corrupt
-from spark_midiv.sources.listing import File, Listing, is_hidden
-from spark_midiv.sources.shaping.names import folded, is_wanted
-from spark_midiv.sources.shaping.periods import ntz_of
-from spark_midiv.sources.shaping.source import FileTable
-from spark_midiv.sources.shaping.sql import identifier
+from spark_midiv.sources.arrow_types import (
+    INSTANT_TYPE,
+    nested_fields,
+    plain,
+    stored_type,
+)
+from spark_midiv.sources.columnar_files import ColumnarReader, StoredField, has_dates, locate
+from spark_midiv.sources.columnar_spark import read_by_spark
+from spark_midiv.sources.file_source import SplitSource
+from spark_midiv.sources.filters.scans import Scan, partition_value
+from spark_midiv.sources.footers import Footer, footers_of, merged_columns
+from spark_midiv.sources.listing import File, Listing
+from spark_midiv.sources.names import folded
+from spark_midiv.sources.samples import Table
+from spark_midiv.sources.shares import Part, Split
+from spark_midiv.sources.source import (
+    SAMPLED_ROWS,
+    Handover,
+    Source,
+    Stored,
+)
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
-    from pyspark.sql.types import DataType
+    from pyspark.sql import SparkSession
 
-_PLAIN_PARTITION = re.compile(r"0|-?[1-9]\d{0,17}|-?(0|[1-9]\d{0,6})\.(0|\d{0,6}[1-9])|\d{4}-\d\d-\d\d")
-_WHOLE = {"tinyint", "smallint", "int", "bigint"}
+    from spark_midiv.sources.filters import Predicate
 
-
-def footer(file: File, form: str) -> tuple[Any, int]:
-    """Return a local file's Arrow schema and its number of rows."""
-    import pyarrow as pa
-
-    if is_hidden(file.name) or ":" in file.name:
-        raise InputError(f"Spark cannot read {file.path}, whose name has a colon or starts with . or _; rename it")
-    try:
-        with file.open() as stream:
-            if form == "orc":
-                from pyarrow.orc import ORCFile
-
-                orc = ORCFile(stream)
-                return orc.schema.remove_metadata(), orc.nrows
-            from pyarrow.parquet import read_metadata
-
-            metadata = read_metadata(stream)
-            return metadata.schema.to_arrow_schema().remove_metadata(), metadata.num_rows
-    except PermissionError:
-        raise
-    except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise corrupt(file.path, error) from None
+_SAMPLED_FILES = 4
+_SPARK_ONLY_SETTINGS = {
+    "spark.sql.files.ignoreCorruptFiles": "true",
+    "spark.sql.files.ignoreMissingFiles": "true",
+    "spark.sql.caseSensitive": "true",
+    "spark.sql.parquet.fieldId.read.enabled": "true",
+    "spark.sql.parquet.int96TimestampConversion": "true",
+    "spark.sql.parquet.datetimeRebaseModeInRead": "legacy",
+    "spark.sql.parquet.int96RebaseModeInRead": "legacy",
+}
 
 
-def read_columnar(
-    spark: "SparkSession", listing: Listing, files: Sequence[File], form: str, settings: Settings, name: str
-) -> FileTable:
-    schemas = {file.path: footer(file, form)[0] for file in files if file.is_local}
-    alike: dict[Any, list[File]] = defaultdict(list)
-    for file in files:
-        alike[file.base, file.keys, schemas.get(file.path)].append(file)
-    warnings = _absences(schemas, settings)
-    if len(alike) > 1 and _can_merge(list(alike)):
-        alike = {(None, None, None): list(files)}
-    frames = []
-    for (_, _, schema), batch in alike.items():
-        frame = _read(spark, listing, batch, form, merge=schema is None)
-        frames.append(frame if schema is None else _repaired(frame, schema, settings, drop_void=len(alike) > 1))
-    return FileTable(
-        frames[0] if len(frames) == 1 else _united(frames, [batch[0].path for batch in alike.values()], settings),
-        name,
-        parquet=form == "parquet" and len(frames) == 1,
-        reading={"format": form, "schemas": len(set(schemas.values()))} if schemas else {"format": form},
-        warnings=warnings,
-    )
+def columnar_table(
+    spark: "SparkSession | None", listing: Listing, files: Sequence[File], form: str, settings: Settings, name: str
+) -> Table:
+    footers = footers_of(spark, files, form, settings)
+    if not any(footer.has_rows for footer in footers):
+        raise EmptyInput(f"{name} has no rows; check the export")
+    schema, warnings = merged_columns(footers, settings)
+    fields = _fields({field.name: StoredField((field.name,), field.type) for field in schema})
+    source = ColumnarSource(form, files, listing, ColumnarReader(form, fields), footers)
+    reading = {"format": form, "schemas": len({footer.schema for footer in footers})}
+    return Table(source, _schema(fields), name, spark, reading=reading, warnings=warnings)
 
 
-def _absences(schemas: dict[str, Any], settings: Settings) -> tuple[str, ...]:
-    """Warn of each column that is used, and that some file lacks."""
-    examples = {schema: path for path, schema in schemas.items()}
-    held = {path: set(map(folded, schema.names)) for schema, path in examples.items()}
-    used = [] if settings.layout == "wide" else sorted({name for schema in examples for name in schema.names})
-    return tuple(
-        f"Some files, such as {lacking[0]}, have no column {name!r}; it is null in their rows."
-        for name in used
-        if is_wanted(name, settings)
-        and (lacking := [path for path, names in held.items() if folded(name) not in names])
-    )
+def scanned_table(spark: "SparkSession", scan: Scan, name: str, frame: Source | None = None) -> Table:
+    """Return the table of a lake's files, or of those that a ``frame`` scans."""
+    tops = {}
+    for column, path in scan.columns.items():
+        located = locate(scan.schema.field(path[0]), path[1:])
+        assert located
+        tops[column] = StoredField(path, stored_type(located.type))
+    tested = scan.predicate.columns if scan.predicate else ()
+    types = {column: stored_type(scan.schema.field(column).type) for column in tested}
+    reader = ColumnarReader(scan.format, _fields(tops), scan.predicate, types, as_spark=frame is not None)
+    # Their folders may hold other files, so Spark is to be given each by its own path.
+    files = scan.files if frame else [replace(file, root=file.path, base="") for file in scan.files]
+    source = ColumnarSource(scan.format, files, Listing(files), reader, frame=frame)
+    return Table(source, _schema(reader.fields), name, spark)
 
 
-def _can_merge(kinds: Sequence[tuple[str, tuple[str, ...], Any]]) -> bool:
-    """Say whether the files differ only in which columns they have, so that Spark can read them as one."""
-    if len({(base, keys) for base, keys, _ in kinds}) > 1 or any(schema is None for *_, schema in kinds):
-        return False
-    columns = {(field.name, str(field.type).replace("large_", "")) for *_, schema in kinds for field in schema}
-    has_nanoseconds = any(kind.startswith("timestamp[ns") for _, kind in columns)
-    return len(columns) == len({folded(name) for name, _ in columns}) and not has_nanoseconds
+def _fields(columns: Mapping[str, StoredField]) -> dict[str, StoredField]:
+    """Return the columns and the fields in them, under names such as ``payload.temp``."""
+    nested = {
+        ".".join((name, *inner)): StoredField((*path, *inner), kind)
+        for name, (path, whole) in columns.items()
+        for inner, kind in nested_fields((), whole)
+    }
+    return nested | dict(columns)
 
 
-def _read(spark: "SparkSession", listing: Listing, files: Sequence[File], form: str, merge: bool) -> "DataFrame":
-    from pyspark.sql.types import StringType, StructField, StructType
-
-    paths, options = listing.for_spark(files)
-    frame = spark.read.load(paths, form, mergeSchema=merge, ignoreCorruptFiles=False, **options)
-    # Spark would read the folders id=007 and id=7 as one number.
-    texts = {key for file in files for key, value in file.partition if value and not _PLAIN_PARTITION.fullmatch(value)}
-    if not texts:
-        return frame
-    schema = StructType([StructField(f.name, StringType()) if f.name in texts else f for f in frame.schema])
-    return spark.read.load(paths, form, schema, ignoreCorruptFiles=False, **options)
+def _schema(fields: Mapping[str, StoredField]) -> pa.Schema:
+    return pa.schema([(name, field.type) for name, field in fields.items()])
 
 
-def _repaired(frame: "DataFrame", schema: Any, settings: Settings, drop_void: bool) -> "DataFrame":
-    """Restore the types that Spark loses: times in nanoseconds, and columns that hold only nulls."""
-    import pyarrow as pa
+@dataclass(frozen=True)
+class ColumnarSource(SplitSource):
+    """``footers`` is None where a table's own schema spares reading them. ``frame`` is the DataFrame of the scan."""
 
-    types = dict(frame.dtypes)
-    plain = {name: identifier(name) for name in frame.columns}
-    columns = dict(plain)
-    for field in schema:
-        is_used = settings.layout == "wide" or is_wanted(field.name, settings)
-        if pa.types.is_null(field.type) and drop_void:
-            columns[field.name] = "NULL"
-        elif pa.types.is_timestamp(field.type) and types.get(field.name) == "bigint" and is_used:
-            micros = f"({plain[field.name]} div 1000)"
-            columns[field.name] = f"timestamp_micros({micros})" if field.type.tz else ntz_of(micros)
-    return frame if columns == plain else frame.selectExpr(*(f"{columns[name]} AS {plain[name]}" for name in plain))
+    columns: ColumnarReader
+    footers: Mapping[Footer, Sequence[File]] | None = None
+    frame: Source | None = None
+
+    def parts(self) -> list[Part]:
+        return [Part(file, file.path, file.size) for file in self.files]
+
+    def reader(self, pruning: "Predicate | None" = None) -> ColumnarReader:
+        # The statistics under a name are another column's if the DataFrame has renamed it.
+        renamed = {folded(name) for name, field in self.columns.fields.items() if ".".join(field.path) != name}
+        is_sound = pruning and renamed.isdisjoint(map(folded, pruning.columns))
+        return replace(self.columns, pruning=pruning if is_sound else None)
+
+    def partition_values(self, name: str, texts: Sequence[str | None]) -> pa.Array:
+        kind = self.columns.fields[name].type
+        return pa.array([None if text is None else partition_value(text, kind).as_py() for text in texts], kind)
+
+    def partition_key(self, name: str) -> str:
+        return self.columns.fields[name].path[0]
+
+    def obstacle(self, spark: "SparkSession | None") -> str | None:
+        for key, value in _SPARK_ONLY_SETTINGS.items() if spark else ():
+            if str(spark.conf.get(key)).lower() == value:
+                return f"{key} is {value}"
+        for footer, files in (self.footers or {}).items():
+            if footer.has_old_calendar and any(map(has_dates, footer.schema.types)):
+                return f"{files[0].path} has dates in the calendar of Spark 2"
+        has_instants = any(field.type == INSTANT_TYPE for field in self.columns.fields.values())
+        if self.feed == "orc" and has_instants and (time.timezone or time.daylight):
+            return "Spark reads ORC's timestamps on this machine's clock"
+        return super().obstacle(spark)
+
+    def sample(self, names: Sequence[str]) -> Stored:
+        """The first rows of the first file, the last, and some between."""
+        parts, read = self.parts(), replace(self.columns, batch_rows=SAMPLED_ROWS)
+        chosen = {round(place) for place in np.linspace(0, len(parts) - 1, _SAMPLED_FILES)} if parts else set()
+        chunks = []
+        try:
+            for part in (parts[place] for place in sorted(chosen)):
+                chunks += islice(filter(_has_values, read(Split(part, 0, part.size, 0), lambda: list(names))), 1)
+        except Unreadable as reason:
+            if self.frame:
+                return self.frame.sample(names)
+            raise InputError(f"{reason}; pass --read-option mergeSchema=true to leave it to Spark") from None
+        nothing = {name: pa.array([], self.columns.fields[name].type) for name in names}
+        return {name: pa.concat_arrays([plain(chunk[name]) for chunk in (nothing, *chunks)]) for name in names}
+
+    def hand_over(self, spark: "SparkSession", names: Sequence[str], pruning: "Predicate | None") -> Handover:
+        return self.frame.hand_over(spark, names, pruning) if self.frame else super().hand_over(spark, names, pruning)
+
+    def through_spark(self, spark: "SparkSession", names: Sequence[str]) -> Handover | None:
+        if not all(file.in_spark for file in {file.system: file for file in self.files}.values()):
+            return None
+        footers = self.footers or footers_of(spark, self.files, self.feed, Settings())
+        return read_by_spark(spark, self, footers, self.columns.fields, names)
 
 
-def _united(frames: Sequence["DataFrame"], examples: Sequence[str], settings: Settings) -> "DataFrame":
-    """Match columns by name, and widen their types where no value changes by it."""
-    names: dict[str, str] = {}
-    types: dict[str, dict[DataType, str]] = defaultdict(dict)
-    for frame, example in zip(frames, examples, strict=True):
-        for field in frame.schema:
-            names.setdefault(folded(field.name), field.name)
-            types[folded(field.name)].setdefault(field.dataType, example)
-    wider = {key: _wider(name, types[key], settings) for key, name in names.items()}
-
-    def widened(frame: "DataFrame") -> "DataFrame":
-        own = {folded(name): identifier(name) for name in frame.columns}
-        casts = (
-            f"CAST({own.get(key, 'NULL')} AS {kind}) AS {identifier(names[key])}" for key, kind in wider.items() if kind
-        )
-        return frame.selectExpr(*casts)
-
-    return reduce(lambda first, second: first.union(second), map(widened, frames))
-
-
-def _wider(name: str, examples: dict["DataType", str], settings: Settings) -> str | None:
-    """Return the type that holds all of a column's values; None for a column that has none and is not needed."""
-    held = {kind.simpleString(): path for kind, path in examples.items() if kind.simpleString() != "void"}
-    is_needed = settings.layout == "wide" or is_wanted(name, settings)
-    is_key = folded(name) in map(folded, (*(settings.id_cols or ["sequence_id"]), settings.group_col or ""))
-    items = {re.sub(r"^array<(.*)>$", r"\1", kind) for kind in held}
-    around = "array<{}>" if all(kind.startswith("array<") for kind in held) else "{}"
-    if len(held) <= 1:
-        return next(iter(held), "string") if is_needed or "struct" not in "".join(held) else None
-    if items <= _WHOLE:
-        return around.format("bigint")
-    # As doubles, long ids would merge.
-    if not is_key and all(kind in (*_WHOLE, "float", "double") or kind.startswith("decimal") for kind in items):
-        return around.format("double")
-    if is_key and set(held) <= {*_WHOLE, "string"}:
-        return "string"
-    if is_needed:
-        places = " and ".join(f"{kind} in {path}" for kind, path in held.items())
-        raise InputError(f"column {name!r} is {places}; give it one type")
-    return None
+def _has_values(columns: Stored) -> bool:
+    return any(column.null_count < len(column) for column in columns.values())

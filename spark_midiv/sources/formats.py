@@ -9,7 +9,7 @@ from typing import IO
 from spark_midiv.errors import InputError
 from spark_midiv.sources.compression import SUFFIX, codec_of, corrupt, unpacked
 from spark_midiv.sources.listing import File
-from spark_midiv.sources.shaping.names import listed
+from spark_midiv.sources.names import listed
 
 __all__ = ["FORMATS", "TEXT_FORMATS", "choose_format", "corrupt", "is_of_format", "unpacked"]
 

@@ -1,168 +1,110 @@
-"""A caller's DataFrame or RDD as a table."""
+"""A DataFrame of Spark's as a source."""
 
-from collections.abc import Callable, Mapping, Sequence
-from datetime import date, datetime
-from decimal import Decimal
-from functools import partial
-from numbers import Integral, Real
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
+import pyarrow as pa
 
-from spark_midiv.errors import InputError
-from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, Settings
+from spark_midiv.sources.arrow_types import INSTANT_TYPE, arrow_type, nested_fields
+from spark_midiv.sources.filesystems import from_spark
+from spark_midiv.sources.listing import File
 from spark_midiv.sources.samples import Table
-from spark_midiv.sources.shaping.names import listed, matches, mentioned, wanted_names
+from spark_midiv.sources.source import (
+    FILE,
+    HIDDEN_TYPES,
+    PLACE,
+    SAMPLED_ROWS,
+    Chunk,
+    Decoder,
+    Handover,
+    Needs,
+    Stored,
+    frame_names,
+    rowwise,
+)
+from spark_midiv.sources.sql import identifier
 
 if TYPE_CHECKING:
     from pyspark import RDD
+    from pyspark.sql import DataFrame, SparkSession
 
-_SAMPLED = 1000
-_KINDS: list[tuple[Any, str]] = [
-    (bool | np.bool_, "boolean"),
-    (Integral, "bigint"),
-    (Real | Decimal, "double"),
-    (str, "string"),
-    (bytes | bytearray, "binary"),
-    (date, "date"),
-]
+    from spark_midiv.sources.filters import Predicate
+
+_HIDDEN_SQL = {FILE: "input_file_name()", PLACE: "CAST(spark_partition_id() AS BIGINT)"}
 
 
-def table_of(data: Any, settings: Settings, name: str) -> Table:
-    """Return the table of a DataFrame, or of an RDD of Rows, dicts or tuples.
+def frame_table(
+    frame: "DataFrame", name: str = "the input", sample: pa.Table | None = None, *, rdd: "RDD[Any] | None" = None
+) -> Table:
+    """Return the table of any DataFrame. No job is run on a stream: its formats are told from ``sample``, if given."""
+    schema = frame.schema
+    own = [f"__midiv_column_{index}" for index in range(len(schema))]
+    fields, expressions = [], {}
+    for column, made_up in zip(schema, own, strict=True):
+        for path, kind in nested_fields((), arrow_type(column.dataType)):
+            dotted = ".".join((column.name, *path))
+            if not path or dotted not in schema.names:
+                fields.append(pa.field(dotted, kind))
+                expressions[dotted] = ".".join((made_up, *map(identifier, path)))
+    types = {field.name: field.type for field in fields}
+    source = FrameSource(frame.toDF(*own), expressions, types, sample, rdd)
+    return Table(source, pa.schema(fields), name, frame.sparkSession, reading={"format": "DataFrame"})
 
-    A plain tuple holds the group, the ids, the time, the values and the count, as far as the settings have them.
-    """
-    if hasattr(data, "selectExpr"):
-        if data.isStreaming:
-            raise InputError(f"{name} is a stream; pass each of its batches, with foreachBatch")
-        return Table(data, name, reading={"format": "DataFrame"})
-    if hasattr(data, "mapPartitions"):
-        return _table_of_rdd(data, settings, name)
-    raise InputError(
-        f"{name} must be a Spark DataFrame or an RDD, not {type(data).__name__}; see spark.createDataFrame"
-    )
+
+@dataclass(frozen=True)
+class FrameSource:
+    """``expressions`` give each column of ``frame``. ``rdd`` has the same rows as tuples, if it was made from one."""
+
+    frame: "DataFrame"
+    expressions: Mapping[str, str]
+    types: Mapping[str, pa.DataType]
+    given_sample: pa.Table | None = None
+    rdd: "RDD[Any] | None" = None
+    why_not_a_scan: str = "the input is a DataFrame or a source that only Spark reads"
+    feed = "rdd"
+
+    @cached_property
+    def files(self) -> Sequence[File]:
+        paths = () if self.frame.isStreaming else sorted(map(from_spark, self.frame.inputFiles()))
+        return [File(path, 0, path) for path in paths]
+
+    def obstacle(self, spark: "SparkSession | None") -> str | None:
+        return self.why_not_a_scan if self.rdd is None else None
+
+    def sample(self, names: Sequence[str]) -> Stored:
+        if self.given_sample is not None and set(names) <= set(self.given_sample.column_names):
+            return {name: self.given_sample[name].combine_chunks() for name in names}
+        types = {name: self.types[name] for name in names}
+        if self.frame.isStreaming:
+            return {name: pa.array([], kind) for name, kind in types.items()}
+        return first_rows(self.hand_over(self.frame.sparkSession, names, None), types)
+
+    def hand_over(self, spark: "SparkSession", names: Sequence[str], pruning: "Predicate | None") -> Handover:
+        types = {name: HIDDEN_TYPES.get(name) or self.types[name] for name in names}
+        selected = (
+            f"{_HIDDEN_SQL.get(name) or self.expressions[name]} AS {own}" for name, own in frame_names(names).items()
+        )
+        rows = rowwise(self.frame.selectExpr(*selected), types)
+        return Handover(rows.frame, partial(_with_paths, rows.decode), rows.columns, True) if FILE in names else rows
 
 
-def _table_of_rdd(rdd: "RDD[Any]", settings: Settings, name: str) -> Table:
-    from pyspark.sql import SparkSession
-
-    sample = rdd.take(_SAMPLED)
-    if not sample:
-        raise InputError(f"{name} has no rows")
-    names = _names(sample, settings, name)
-    cells = partial(_cells, names=names)
-    words = wanted_names(settings) + mentioned(settings.where)
-    used = {found for word in words for found in matches(word, names)}
-    measured = {found for word in settings.value_cols or [DEFAULT_VALUE_COL] for found in matches(word, names)}
-    codes = {found for word in settings.category_cols for found in matches(word, names)}
-    types = []
-    for index, (column, values) in enumerate(zip(names, zip(*map(cells, sample), strict=True), strict=True)):
-        if column in used and all(map(_is_null, values)) and len(sample) == _SAMPLED:
-            values = tuple(rdd.map(partial(_cell, cells, index)).filter(lambda value: not _is_null(value)).take(10))
-        # A float may follow any number of ints.
-        is_measured = (column in measured or settings.layout == "wide") and column not in codes
-        types.append(_type(values, is_measured) if column in used or settings.layout != "long" else _type(values, True))
-    readers = [
-        _reader(kind, column, column in used or settings.layout != "long")
-        for kind, column in zip(types, names, strict=True)
+def first_rows(rows: Handover, types: Mapping[str, pa.DataType]) -> Stored:
+    """Return the first rows that have a value, of columns that the frame holds as they are."""
+    own = [rows.columns[name] for name in types]
+    # Python would be given an instant on its machine's clock.
+    cells = [
+        f"unix_micros({sql})" if kind == INSTANT_TYPE else sql for sql, kind in zip(own, types.values(), strict=True)
     ]
-    rows = rdd.map(lambda row: tuple([read(cell) for read, cell in zip(readers, cells(row), strict=True)]))
-    schema = ", ".join(f"c{index} {kind}" for index, kind in enumerate(types))
-    spark = SparkSession.getActiveSession() or SparkSession(rdd.context)
-    frame = spark.createDataFrame(rows, schema, verifySchema=False).toDF(*names)
-    return Table(frame, name, rdd=rows, reading={"format": "RDD"})
+    taken = rows.frame.where(" OR ".join(f"{sql} IS NOT NULL" for sql in own)).selectExpr(*cells).take(SAMPLED_ROWS)
+    return {name: pa.array([row[index] for row in taken], kind) for index, (name, kind) in enumerate(types.items())}
 
 
-def _names(sample: Sequence[Any], settings: Settings, name: str) -> list[str]:
-    first = sample[0]
-    if isinstance(first, Mapping):
-        return list(dict.fromkeys(key for row in sample for key in row if isinstance(key, str)))
-    if fields := getattr(first, "__fields__", None) or getattr(first, "_fields", None):
-        return list(fields)
-    width = len(first) if isinstance(first, tuple | list) else 1
-    values = settings.value_cols or (DEFAULT_VALUE_COL,)
-    choices = [
-        list(dict.fromkeys(filter(None, [group, *ids, time, *values, settings.count_col])))
-        for group, ids, time in [
-            (settings.group_col, settings.id_cols or (DEFAULT_ID_COL,), settings.time_col),
-            (settings.group_col, (), settings.time_col),
-            (None, (), None),
-        ]
-    ]
-    for names in choices:
-        if len(names) == width:
-            return names
-    raise InputError(
-        f"the tuples of {name} have {width} items, and should be ({listed(choices[0])}); or use Rows or dicts"
-    )
-
-
-def _cells(row: Any, names: list[str]) -> Sequence[Any]:
-    if type(row) is not tuple:
-        if getattr(row, "__fields__", names) != names:
-            row = row.asDict()
-        if isinstance(row, Mapping):
-            return [row.get(name) for name in names]
-        if not isinstance(row, tuple | list):
-            row = (row,)
-    if len(row) != len(names):
-        raise InputError(f"the row {row!r:.100} does not have the items ({listed(names)}); give all rows the same")
-    return row
-
-
-def _cell(cells: Callable[[Any], Sequence[Any]], index: int, row: Any) -> Any:
-    return cells(row)[index]
-
-
-def _is_null(value: Any) -> bool:
-    return value is None or (isinstance(value, float | datetime) and value != value)
-
-
-def _kind(value: Any) -> str:
-    if isinstance(value, datetime):
-        return "timestamp" if value.tzinfo else "timestamp_ntz"
-    return next((kind for types, kind in _KINDS if isinstance(value, types)), "other")
-
-
-def _type(values: Sequence[Any], is_measured: bool) -> str:
-    present = [value for value in values if not _is_null(value)]
-    if present and all(isinstance(value, list | tuple | np.ndarray) for value in present):
-        return f"array<{_type([item for value in present for item in value[:100]], is_measured)}>"
-    kinds = {_kind(value) for value in present}
-    if kinds == {"bigint"} and not is_measured:
-        return "bigint" if all(abs(int(value)) < 2**63 for value in present) else "string"
-    # A stray word among measurements is refused when it is met, and does not make them categories.
-    if kinds <= {"bigint", "double"} or (
-        is_measured and sum(isinstance(v, Real) for v in present) > 0.9 * len(present) and kinds != {"boolean"}
-    ):
-        return "double"
-    return kinds.pop() if len(kinds) == 1 and kinds != {"other"} else "string"
-
-
-def _reader(kind: str, column: str, is_used: bool) -> Callable[[Any], Any]:
-    """Return the function that gives a cell the column's type."""
-    if kind.startswith("array<"):
-        item = _reader(kind[6:-1], column, is_used)
-        return lambda cell: None if cell is None else [item(value) for value in cell]
-    exact = {"boolean": bool, "bigint": int, "double": float, "string": str}.get(kind)
-
-    def read(cell: Any) -> Any:
-        if type(cell) is exact or cell is None:
-            return cell
-        if kind == "double" and type(cell) is int:
-            return float(cell)
-        if _is_null(cell):
-            return None
-        held = _kind(cell)
-        if held == kind or kind == "string" or (kind, held) == ("double", "bigint"):
-            return exact(cell) if exact else cell
-        if (kind, held) == ("bigint", "double") and float(cell).is_integer():
-            return int(cell)
-        if is_used:
-            raise InputError(
-                f"{cell!r:.80} in column {column!r} is not a {kind}, as earlier rows are; give it one type"
-            )
-        return None
-
-    return read
+def _with_paths(decode: Decoder, batches: Iterable[pa.RecordBatch], needs: Needs) -> Iterator[Chunk]:
+    for chunk in decode(batches, needs):
+        if FILE in chunk.columns:
+            uris = chunk.columns[FILE].dictionary_encode()
+            paths = pa.array(list(map(from_spark, uris.dictionary.to_pylist())), pa.string())
+            chunk.columns[FILE] = pa.DictionaryArray.from_arrays(uris.indices, paths)
+        yield chunk

@@ -1,142 +1,207 @@
-"""From the user's paths to a table."""
+"""From the user's paths, DataFrame or RDD to a table."""
 
+import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from spark_midiv.errors import InputError
+from spark_midiv.errors import InputError, Unreadable
+from spark_midiv.parsing.spelling import Spelling
+from spark_midiv.session import lasting_session
 from spark_midiv.settings import Settings
-from spark_midiv.sources.columnar import footer, read_columnar
+from spark_midiv.sources.columnar import columnar_table, scanned_table
 from spark_midiv.sources.failures import explained
-from spark_midiv.sources.formats import FORMATS, choose_format, unpacked
-from spark_midiv.sources.frames import table_of
-from spark_midiv.sources.listing import File, Listing, list_files
+from spark_midiv.sources.filesystems import local_path
+from spark_midiv.sources.filters.scans import Scan, scan_of
+from spark_midiv.sources.footers import FOOTERS_ON_THE_DRIVER
+from spark_midiv.sources.formats import FORMATS, TEXT_FORMATS, choose_format
+from spark_midiv.sources.frames import FrameSource, frame_table
+from spark_midiv.sources.in_memory import pandas_table
+from spark_midiv.sources.lakes import read_lake
+from spark_midiv.sources.listing import Listing, list_files
+from spark_midiv.sources.names import is_wanted, reads_every_column, roles_of
+from spark_midiv.sources.rdds import rdd_table
 from spark_midiv.sources.samples import Table
 from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shaping.names import roles_of
-from spark_midiv.sources.shaping.source import FileTable, Spelling
+from spark_midiv.sources.shaping.fields import Fields
+from spark_midiv.sources.shaping.route import why_through_the_jvm
 from spark_midiv.sources.spark_sources import CATALOG, read_catalog, read_source
-from spark_midiv.sources.storage import local_path
-from spark_midiv.sources.text.survey import survey_of
-from spark_midiv.sources.text.table import text_files, text_frame
+from spark_midiv.sources.text_source import text_table
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+    from pyspark.sql import DataFrame, SparkSession
 
-__all__ = ["check_inputs", "read_table", "table_of"]
+_FEW_BYTES = 2**25
+_CALL = re.compile(r"(?i)\b(?!(and|or|not|in|like|between)\b)\w+\s*\(")
 
-_CHECKED_EARLY = 50
 
+class Input:
+    """The user's paths. Local files are listed and looked at once, before Spark starts, so that faults show early."""
 
-def check_inputs(paths: Sequence[str], read_settings: ReadSettings, settings: Settings | None = None) -> None:
-    """Refuse what is wrong with local files, as far as shows without Spark; with ``settings``, columns too."""
-    paths = list(map(str, paths))
-    local = [path for path in paths if local_path(path) and not path.startswith(CATALOG)]
-    if not local or _is_other_source(read_settings):
-        return
-    with _refusals_of_the_disk():
-        listing = list_files(local)
+    def __init__(self, paths: Sequence[str], told: ReadSettings) -> None:
+        self._paths, self._told = list(map(str, paths)), told
+        # A URI's password stays out of messages and the summary.
+        first = re.sub(r"(?<=://)([^/:@]*):[^/@]*@", r"\1@", self._paths[0])
+        self._name = first if len(paths) == 1 else f"{first} and {len(paths) - 1:,} more"
+        # The "path" of any other source may be anything, such as a database's table.
+        self._is_other_source = told.format is not None and told.format not in FORMATS
+        self._listing: Listing | None = None
+        self._table: Table | None = None
+        self._settings: Settings | None = None
+
+    def checked(self, settings: Settings | None, is_reference: bool) -> "Input":
+        local = [path for path in self._paths if local_path(path) and not path.startswith(CATALOG)]
+        listing = list_files(local) if local and not self._is_other_source else None
+        if listing and len(local) == len(self._paths):
+            self._listing, self._settings = listing, settings
+            self._table = files_table(None, listing, self._told, settings, self._name) if settings else None
+        if self._table and settings:
+            roles_of(Fields(self._table, settings).names, settings, self._name, is_reference=is_reference)
+        return self
+
+    @property
+    def spares_the_jvm(self) -> bool:
+        """Whether the JVM will see few rows. Only Spark can tell an unusual filter, so one that calls a function is."""
+        if self._listing is None or self._settings is None or self._told.read_options:
+            return False
+        where = self._settings.where or ""
+        unusual = where if _CALL.search(where) else None
+        if not self._listing.table and sum(file.size for file in self._listing.files) < _FEW_BYTES:
+            return True
+        if self._table is None:
+            return self._settings.fast_path and not unusual
+        return not why_through_the_jvm(self._table.source, self._settings, None, unusual)
+
+    def table(self, spark: "SparkSession", settings: Settings) -> Table:
+        """Return the rows of files, folders, globs or catalog tables, lazily."""
+        told = self._told
+        with explained(), _refusals_of_the_disk():
+            if any(path.startswith(CATALOG) for path in self._paths):
+                table = _frame_or_scan(read_catalog(spark, self._paths), settings, self._name, "table")
+            elif self._is_other_source:
+                table = read_source(spark, self._paths, str(told.format), told.spark_options)
+            else:
+                table = self._table or self._listed(spark, self._listing or list_files(self._paths, spark), settings)
+        return replace(as_told(table, told, settings), name=self._name, spark=spark)
+
+    def _listed(self, spark: "SparkSession", listing: Listing, settings: Settings) -> Table:
+        told = self._told
         if listing.table:
-            return
-        form, files, _ = choose_format(listing.files, read_settings.format)
-        if _options_for_spark(form, files, read_settings) is not None or len(local) < len(paths):
-            return
-        names = _early_names(files, form, read_settings, settings, _name(paths))
-    if settings and names:
-        roles_of(names, settings, _name(paths))
+            form, path = listing.table
+            lake = None if told.read_options else read_lake(spark, form, path)
+            if lake is None:
+                return read_source(spark, [path], form, told.spark_options)
+            table = scanned_table(spark, lake, self._name) if isinstance(lake, Scan) else frame_table(lake)
+            sizes = (
+                {"files": len(lake.files), "bytes": sum(file.size for file in lake.files)}
+                if isinstance(lake, Scan)
+                else {}
+            )
+            return replace(table, reading={"format": form, **sizes})
+        if table := files_table(spark, listing, told, settings, self._name):
+            return table
+        form, files, warnings = choose_format(listing.files, told.format)
+        paths, layout = listing.for_spark(files)
+        return _described(read_source(spark, paths, form, layout | told.spark_options), listing, files, warnings)
 
 
-def _early_names(
-    files: Sequence[File], form: str, told: ReadSettings, settings: Settings | None, name: str
-) -> list[str]:
-    """Return the columns, or nothing where there are too many files to look at twice."""
-    if len(files) > _CHECKED_EARLY:
-        return []
-    if form in ("csv", "json"):
-        return list(survey_of(files, form, told, settings).columns.values()) if settings else []
-    schemas, counts = zip(*(footer(file, form) for file in files), strict=True)
-    if not any(counts):
-        raise InputError(f"{name} has no rows; check the export")
-    columns = [column for schema in schemas for column in schema.names] + [key for file in files for key in file.keys]
-    return list({column.lower(): column for column in columns}.values()) if len(files) > 1 else columns
+def check_inputs(
+    paths: Sequence[str], told: ReadSettings, settings: Settings | None = None, *, is_reference: bool = False
+) -> Input:
+    """Return the input, or refuse what is wrong with local files as far as shows without Spark."""
+    with _refusals_of_the_disk():
+        return Input(paths, told).checked(settings, is_reference)
 
 
 def read_table(spark: "SparkSession", paths: Sequence[str], read_settings: ReadSettings, settings: Settings) -> Table:
-    """Return the rows of files, folders, globs or catalog tables, lazily."""
-    paths = list(map(str, paths))
-    with explained(), _refusals_of_the_disk():
-        if any(path.startswith(CATALOG) for path in paths):
-            table = read_catalog(spark, paths)
-        elif _is_other_source(read_settings):
-            table = read_source(spark, paths, str(read_settings.format), read_settings.spark_options)
-        else:
-            table = _read_files(spark, list_files(paths, spark), read_settings, settings, _name(paths))
-    decimal = {"point": ".", "comma": ","}.get(read_settings.decimal or "")
-    spelling = Spelling(decimal, read_settings.dates, settings.missing, table.spelling.usual_decimal)
-    reading = dict(table.reading)
-    if read_settings.read_options:  # Their values may be passwords.
-        reading["read_options"] = sorted(read_settings.spark_options)
-    if mark := table.sample and (decimal or spelling.usual_decimal):
-        reading["decimal"] = "point" if mark == "." else "comma"
-    reading |= {
-        name: value for name, value in (("dates", spelling.dates), ("missing", list(spelling.missing))) if value
-    }
-    return replace(table, name=_name(paths), spelling=spelling, reading=reading)
+    return Input(paths, read_settings).table(spark, settings)
 
 
-def _read_files(
-    spark: "SparkSession", listing: Listing, told: ReadSettings, settings: Settings, name: str
-) -> FileTable:
+def files_table(
+    spark: "SparkSession | None", listing: Listing, told: ReadSettings, settings: Settings, name: str
+) -> Table | None:
+    """Return the table of listed files; or None if Spark's own reader is to have them, or its tasks their footers."""
     if listing.table:
-        form, path = listing.table
-        return read_source(spark, [path], form, told.spark_options)
+        return None
     form, files, warnings = choose_format(listing.files, told.format)
-    if (options := _options_for_spark(form, files, told)) is not None:
-        paths, layout = listing.for_spark(files)
-        table = read_source(spark, paths, form, layout | options)
-    elif form in ("csv", "json"):
-        survey = survey_of(files, form, told, settings)
-        table = FileTable(
-            text_frame(spark, listing, survey, settings.layout),
-            text=text_files(survey),
-            reading={"format": form, **survey.reading},
-            warnings=tuple(survey.warnings),
-            sample=dict(survey.sample),
-            spelling=Spelling(usual_decimal=survey.usual_decimal),
-        )
+    if settings.has_order:  # month=2 comes before month=10
+        files.sort(key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.path))
+    if (told.read_options and form != "xlsx") or form not in FORMATS:
+        return None
+    if form in TEXT_FORMATS:
+        return _described(text_table(listing, files, form, told, settings, name), listing, files, warnings)
+    if spark is None and len(files) > FOOTERS_ON_THE_DRIVER:
+        return None
+    try:
+        return _described(columnar_table(spark, listing, files, form, settings, name), listing, files, warnings)
+    except Unreadable:
+        return None
+
+
+def as_told(table: Table, told: ReadSettings, settings: Settings) -> Table:
+    """Return the table with the user's word on how its values are written."""
+    decimal = {"point": ".", "comma": ","}.get(told.decimal or "")
+    spelling = Spelling(decimal, told.dates, settings.missing, table.spelling.usual_decimal)
+    mark = (decimal or spelling.usual_decimal) if table.untyped else None
+    facts = {
+        "read_options": sorted(told.spark_options),  # Their values may be passwords.
+        "decimal": mark and ("point" if mark == "." else "comma"),
+        "dates": told.dates,
+        "missing": list(settings.missing),
+    }
+    return replace(table, spelling=spelling, reading={**table.reading, **{k: v for k, v in facts.items() if v}})
+
+
+def table_of(data: Any, settings: Settings, name: str, told: ReadSettings | None = None) -> Table:
+    """Return the table of a DataFrame of Spark's or of pandas', of an RDD, or of a path or a list of paths."""
+    told = told or ReadSettings()
+    paths = data if isinstance(data, list | tuple) else [data]
+    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
+        return _table_at(list(map(os.fspath, paths)), told, settings)
+    kind = type(data)
+    if hasattr(kind, "to_spark"):
+        return table_of(data.to_spark(), settings, name, told)
+    if hasattr(kind, "selectExpr"):
+        if data.isStreaming:
+            raise InputError(f"{name} is a stream; fit on stored data, and give the stream to the model's transform")
+        table = _frame_or_scan(data, settings, name, "DataFrame")
+    elif hasattr(kind, "mapPartitions"):
+        table = rdd_table(data, settings, name)
+    elif hasattr(kind, "iloc"):
+        table = pandas_table(lasting_session(), data, name)
     else:
-        table = read_columnar(spark, listing, files, form, settings, name)
-    return replace(
-        table,
-        reading={**table.reading, "files": len(files), "bytes": sum(file.size for file in files)},
-        warnings=(*warnings, *table.warnings),
-        files=tuple(file.path for file in files),
-        partitions=tuple({key for file in files for key in file.keys}),
-    )
+        raise InputError(f"{name} must be a DataFrame of Spark or pandas, an RDD or a path, not {kind.__name__}")
+    return as_told(table, told, settings)
 
 
-def _is_other_source(told: ReadSettings) -> bool:
-    """Its "path" may be anything, such as a database's table."""
-    return told.format is not None and told.format not in FORMATS
+def _table_at(paths: list[str], told: ReadSettings, settings: Settings) -> Table:
+    data = check_inputs(paths, told, settings, is_reference=True)  # Which columns it needs is for shaping to say.
+    return data.table(lasting_session(catalog=any(path.startswith(CATALOG) for path in paths)), settings)
 
 
-def _options_for_spark(form: str, files: Sequence[File], told: ReadSettings) -> dict[str, str] | None:
-    """Return the options for Spark's own reader, if the files are to be left to it."""
-    if told.read_options or form not in FORMATS:
-        return told.spark_options
-    if form == "json":
-        with files[0].open() as raw, unpacked(raw, files[0].path) as stream:
-            if re.match(rb"(\xef\xbb\xbf)?\s*\[", stream.read(64)):
-                return {"multiLine": "true"}
-    return None
+def _frame_or_scan(frame: "DataFrame", settings: Settings, name: str, form: str) -> Table:
+    """Return a DataFrame's table, whose files tasks read themselves if it is only a scan of them."""
+    table = frame_table(frame, name)
+    assert isinstance(table.source, FrameSource)
+    uses_all = settings.layout != "long" or reads_every_column(settings)
+    used = {index: column for index, column in enumerate(frame.columns) if uses_all or is_wanted(column, settings)}
+    try:
+        own = table.source.frame.columns
+        if not used:
+            raise Unreadable("it has none of the columns")
+        scan = scan_of(table.source.frame.select(*(own[index] for index in used)).toDF(*used.values()))
+        scanned = scanned_table(frame.sparkSession, scan, name, table.source)
+        table = replace(table, source=scanned.source)
+    except Unreadable as reason:
+        table = replace(table, source=replace(table.source, why_not_a_scan=f"the DataFrame is left to Spark: {reason}"))
+    return replace(table, reading={"format": form})
 
 
-def _name(paths: Sequence[str]) -> str:
-    """A URI's password stays out of messages and the summary."""
-    first = re.sub(r"(?<=://)([^/:@]*):[^/@]*@", r"\1@", paths[0])
-    return first if len(paths) == 1 else f"{first} and {len(paths) - 1:,} more"
+def _described(table: Table, listing: Listing, files: Sequence[Any], warnings: Sequence[str]) -> Table:
+    reading = {**table.reading, "files": len(files), "bytes": sum(file.size for file in files)}
+    return replace(table, reading=reading, warnings=(*listing.warnings, *warnings, *table.warnings))
 
 
 @contextmanager

@@ -3,63 +3,60 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import PySparkException
 
 from spark_midiv.errors import InputError
+from spark_midiv.parsing.spelling import Spelling
 from spark_midiv.sources.failures import explained
-from spark_midiv.sources.shaping.source import FileTable, Spelling
+from spark_midiv.sources.frames import frame_table
+from spark_midiv.sources.samples import Table
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 CATALOG = "table:"
-_SAMPLED = 2000
 _STRICT = {
     "csv": {"header": "true", "mode": "FAILFAST", "enforceSchema": "false"},
     "json": {"primitivesAsString": "true", "mode": "FAILFAST"},
 }
 
 
-def read_catalog(spark: "SparkSession", paths: Sequence[str]) -> FileTable:
+def read_catalog(spark: "SparkSession", paths: Sequence[str], *, streaming: bool = False) -> "DataFrame":
     frames = []
     for path in paths:
         if not path.startswith(CATALOG):
             raise InputError(f"{path} cannot be read together with a catalog table; name only tables or only files")
         with _refusals(path, "catalog"):
-            frames.append(spark.table(path.removeprefix(CATALOG)))
+            frames.append((spark.readStream if streaming else spark.read).table(path.removeprefix(CATALOG)))
             _ = frames[-1].schema  # Spark Connect analyses a plan only when asked.
     with _refusals(paths[0], "catalog"):
-        return FileTable(reduce(lambda first, second: first.unionByName(second), frames), reading={"format": "table"})
+        return reduce(lambda first, second: first.unionByName(second), frames)
 
 
-def read_source(spark: "SparkSession", paths: Sequence[str], form: str, options: dict[str, str]) -> FileTable:
+def read_source(
+    spark: "SparkSession", paths: Sequence[str], form: str, options: dict[str, str], *, streaming: bool = False
+) -> Table:
     with _refusals(paths[0], form):
-        reader = spark.read.format(form).options(**_STRICT.get(form, {})).options(**options)
-        frame = reader.load(paths[0] if len(paths) == 1 else list(paths))
-        sample = _sample(frame) if form in _STRICT else {}
-    reading = {"format": form, "reader": "Spark's own"}
-    return FileTable(
-        frame, reading=reading, sample=sample, spelling=Spelling(usual_decimal="." if form == "json" else None)
+        reader: Any = spark.readStream if streaming else spark.read
+        reader = reader.format(form).options(**_STRICT.get(form, {})).options(**options)
+        table = frame_table(reader.load(paths[0] if len(paths) == 1 else list(paths)))
+    texts = (field.name for field in table.schema if field.type in (pa.string(), pa.list_(pa.string())))
+    return replace(
+        table,
+        untyped=frozenset(texts if form in _STRICT else ()),
+        spelling=Spelling(usual_decimal="." if form == "json" else None),
+        reading={"format": form, "reader": "Spark's own"},
     )
-
-
-def _sample(frame: "DataFrame") -> dict[str, list[str]]:
-    rows = frame.take(_SAMPLED)
-    sample = {}
-    for index, (name, kind) in enumerate(frame.dtypes):
-        if kind == "string":
-            sample[name] = [(row[index] or "").strip() for row in rows]
-        elif kind == "array<string>":
-            sample[name] = [item or "" for row in rows for item in (row[index] or ())[:100]]
-    return sample
 
 
 @contextmanager
 def _refusals(path: str, form: str) -> Iterator[None]:
-    from py4j.protocol import Py4JJavaError
-    from pyspark.errors import PySparkException
-
     try:
         with explained():
             yield

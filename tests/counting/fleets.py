@@ -28,7 +28,7 @@ def count(table, settings, grids=None):
     with counted(samples, settings, grids) as histograms:
         rows = histograms.frame.collect()
     keys = samples.columns.keys
-    assert histograms.frame.select(*keys).dtypes == samples.frame.select(*keys).dtypes
+    assert histograms.frame.select(*keys).dtypes == [(key, samples.schema[key].dataType.simpleString()) for key in keys]
     counts = {row[: len(keys)]: unpack([row.counts], histograms.grids[row.fleet].size)[0].tolist() for row in rows}
     assert len(counts) == len(rows)
     return histograms, counts

@@ -9,13 +9,13 @@ import pyarrow.parquet as pq
 import pytest
 from pyspark.sql import functions as F
 
-from spark_midiv.counting import scan, shares
+from spark_midiv.counting import scan
 from spark_midiv.counting.histograms import EVERY_GROUP
 from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
+from spark_midiv.sources import shares
 from spark_midiv.sources.read import read_table, table_of
 from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shaping.source import FileTable
 from tests.counting.fleets import count, counted_by_hand
 
 
@@ -65,7 +65,7 @@ def test_all_three_feeds_give_the_counts_of_a_plain_loop(spark, readings, tmp_pa
     tables = {
         "parquet": files,
         "rdd": table_of(spark.sparkContext.parallelize(readings.to_pylist(), 3), settings, "rows"),
-        "arrow": table_of(files.frame.repartition(5), settings, "rows"),
+        "arrow": table_of(spark.read.parquet(str(tmp_path)).repartition(5), settings, "rows"),
     }
     grids = None
     for feed, table in tables.items():
@@ -119,7 +119,7 @@ def test_the_fast_path_reads_folders_as_spark_does(spark, tmp_path):
     for hidden in ("_staging/0.parquet", "day=2024-01-02/line=c/_0.parquet", "day=2024-01-02/line=c/.0.parquet"):
         write(folder / hidden, sequence_id=["hidden"], value=[1])
     named = {"id_cols": ("sequence_id", "day"), "group_col": "line"}
-    table = FileTable(spark.read.parquet(str(folder)), parquet=True, partitions=("day", "line"))
+    table = table_of(spark.read.parquet(str(folder)), Settings(**named), "rows")
     counts = assert_fast_path_agrees(table, **named)
     assert sum(map(sum, counts.values())) == 12
     assert ("a/b", "007", date(2024, 1, 1)) in counts
@@ -128,9 +128,9 @@ def test_the_fast_path_reads_folders_as_spark_does(spark, tmp_path):
     pruned, own = count(table, settings)
     assert (pruned.feed, own) == ("parquet", {key: row for key, row in counts.items() if key[0] == "c"})
 
-    settings = Settings(**named, where="line = 'c' AND value > 4")
-    filtered, own = count(table, settings)
-    assert (filtered.feed, filtered.warnings, sum(map(sum, own.values()))) == ("arrow", (), 2)
+    for term, feed in (("value > 4", "parquet"), ("sqrt(value) > 2", "arrow")):
+        filtered, own = count(table, Settings(**named, where=f"line = 'c' AND {term}"))
+        assert (filtered.feed, filtered.warnings, sum(map(sum, own.values()))) == (feed, (), 2)
 
 
 def test_the_fast_path_reads_every_type_as_spark_does(spark, tmp_path):

@@ -7,13 +7,13 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from spark_midiv.counting.shares import share_out
 
 from spark_midiv.counting.batches import as_numbers
 from spark_midiv.counting.buckets import MAX_BUCKETS
 from spark_midiv.counting.choice import bins_of
 from spark_midiv.counting.lookup import number_cells
 from spark_midiv.counting.profiles import NumberProfile
-from spark_midiv.counting.shares import share_out
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Bins
 

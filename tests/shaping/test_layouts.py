@@ -5,7 +5,7 @@ import pytest
 
 from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
-from spark_midiv.sources.samples import Table
+from spark_midiv.sources.frames import frame_table
 from spark_midiv.sources.shaping import shape
 from tests.sources.reading import samples_of, tally, write
 
@@ -61,14 +61,14 @@ def test_empty_cells_of_a_wide_file_count_as_missing(spark, tmp_path):
 
 def test_typed_columns_of_mixed_widths_stack_exactly(spark):
     frame = spark.sql("SELECT 16777217L AS `a.b`, 0.5F AS `it's`, CAST(NULL AS INT) AS dead, DATE'2024-01-01' AS day")
-    samples = shape(Table(frame), Settings(layout="wide"))
+    samples = shape(frame_table(frame), Settings(layout="wide"))
     assert set(tally(samples)) == {("a.b", 16777217.0), ("it's", 0.5), ("dead", None)}
     assert "left out: day" in samples.warnings[0]
 
 
 def test_several_arrays_are_read_side_by_side_and_an_empty_one_is_still_listed(spark):
     rows = "('a', array(1, 2), array('x', 'y')), ('b', array(), NULL), ('c', array(1), array('x', 'y'))"
-    table = Table(spark.sql(f"SELECT * FROM VALUES {rows} AS t(sequence_id, p, q)"))
+    table = frame_table(spark.sql(f"SELECT * FROM VALUES {rows} AS t(sequence_id, p, q)"))
     settings = {"layout": "array", "value_cols": ["p", "q"]}
     samples = shape(table, Settings(**settings, where="sequence_id < 'c'"))
     assert set(tally(samples)) == {("a", 1.0, "x", 1), ("a", 2.0, "y", 1), ("b", None, None, 0)}
@@ -86,6 +86,6 @@ def test_files_of_one_name_in_different_folders_stay_apart(spark, tmp_path):
 
 @pytest.mark.parametrize("count", ["-1", "1.5", "CAST(NULL AS INT)"])
 def test_a_count_that_is_not_one_is_refused(spark, count):
-    table = Table(spark.sql(f"SELECT 'a' AS sequence_id, 1 AS value, {count} AS n"))
+    table = frame_table(spark.sql(f"SELECT 'a' AS sequence_id, 1 AS value, {count} AS n"))
     with pytest.raises(InputError, match=r"in column 'n' of the input is not a count"):
         tally(shape(table, Settings(count_col="n")))

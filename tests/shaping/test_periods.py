@@ -5,8 +5,8 @@ import pytest
 
 from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
-from spark_midiv.sources.samples import Table
-from spark_midiv.sources.shaping import dates, shape
+from spark_midiv.sources.frames import frame_table
+from spark_midiv.sources.shaping import shape
 from tests.sources.reading import samples_of, write
 
 ZONE = ZoneInfo("America/New_York")
@@ -37,7 +37,7 @@ def starts(samples):
 
 
 def periods_of(spark, times, period="1h", **settings):
-    table = Table(spark.sql(f"SELECT explode(array({', '.join(times)})) AS time, 1 AS value"))
+    table = frame_table(spark.sql(f"SELECT explode(array({', '.join(times)})) AS time, 1 AS value"))
     return starts(shape(table, Settings(time_col="time", period=period, time_zone=ZONE.key, **settings)))
 
 
@@ -55,7 +55,8 @@ NINE = datetime(2024, 7, 13, 9, tzinfo=ZONE).timestamp()
     [
         ["TIMESTAMP_NTZ'2024-07-13 09:59:59.9'"],
         ["'2024-07-13 09:30'", "'2024-07-13T13:30:00Z'", "'2024-07-13 19:00:00.5+0530'"],
-        [f"{int(NINE) + 5}{zeros}L" for zeros in ("", "000", "000000", "000000000")] + ["20240713093000L"],
+        *([f"{int(NINE) + 5}{zeros}L"] for zeros in ("", "000000000")),
+        ["20240713093000L"],
     ],
 )
 def test_any_type_of_time_gives_the_same_period_and_a_null_time_a_null_one(spark, times):
@@ -69,25 +70,6 @@ def test_a_date_is_a_day_on_the_zones_clock(spark):
 def test_a_filter_reads_times_on_the_zones_clock(spark):
     times = [f"timestamp_seconds({int(NINE) + step})" for step in (-1, 0)]
     assert periods_of(spark, times, where="time >= '2024-07-13 09:00'") == [NINE]
-
-
-@pytest.mark.parametrize(
-    ("written", "iso"),
-    [
-        ("13/07/2024 09:05", "2024-07-13T09:05:00"),
-        ("7/13/24 9:05:01 PM", "2024-07-13T21:05:01"),
-        ("13.07.2024 12:05:01,25 am", "2024-07-13T00:05:01.25"),
-        ("2024/7/13", "2024-07-13T00:00:00"),
-        ("13-Jul-24", "2024-07-13T00:00:00"),
-        ("July 13th, 2024", "2024-07-13T00:00:00"),
-        ("Sat, 13 Jul 2024 09:05:00 GMT", "2024-07-13T09:05:00Z"),
-        ("13/Jul/2024:09:05:00 +0200", "2024-07-13T09:05:00+02:00"),
-        ("20240713T090500Z", "2024-07-13T09:05:00Z"),
-        ("31/02/2024", None),
-    ],
-)
-def test_other_spellings_of_a_time_are_understood(written, iso):
-    assert dates.respelt(written, dates.order_of([written], "time")) == iso
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,15 @@ import pytest
 
 from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
-from spark_midiv.sources.samples import Columns, Table
+from spark_midiv.sources.frames import frame_table
+from spark_midiv.sources.names import roles_of
+from spark_midiv.sources.samples import Columns
 from spark_midiv.sources.shaping import shape
-from spark_midiv.sources.shaping.names import roles_of
 from tests.sources.reading import samples_of, tally, write
 
 
 def selected(spark, columns, **settings):
-    return shape(Table(spark.sql(f"SELECT 'a' AS sequence_id, {columns}")), Settings(**settings))
+    return shape(frame_table(spark.sql(f"SELECT 'a' AS sequence_id, {columns}")), Settings(**settings))
 
 
 def test_typed_values_are_the_same_numbers_as_doubles(spark):
@@ -23,7 +24,7 @@ def test_typed_values_are_the_same_numbers_as_doubles(spark):
     )
     assert list(tally(samples)) == [("a", 1.25, 0.5, 1.0, 2.0, 1.5, 60.0, "x")]
     assert samples.columns.value_types == ("number", "number", "boolean", "date", "timestamp", "timestamp", "text")
-    assert samples.sources["value_4"] == " Time "
+    assert samples.columns.values[4] == " Time "
 
 
 def test_a_code_is_the_same_text_whatever_its_type(spark):
@@ -37,7 +38,7 @@ def test_a_code_is_the_same_text_whatever_its_type(spark):
 def test_a_reference_takes_the_inputs_types_and_may_lack_its_keys(spark):
     like = Columns("site", ("sequence_id",), True, ("p", "q"), ("text", "number"))
     settings = Settings(value_cols=["p", "q"], group_col="site", time_col="time", period="1d", where="p > 9")
-    samples = shape(Table(spark.sql("SELECT 7.0D AS p, '1.5' AS q")), settings, is_reference=True, like=like)
+    samples = shape(frame_table(spark.sql("SELECT 7.0D AS p, '1.5' AS q")), settings, is_reference=True, like=like)
     assert list(tally(samples)) == [("7", 1.5)]
     assert samples.columns.keys == {}
 

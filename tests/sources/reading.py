@@ -1,15 +1,15 @@
 """Reading files to the end, with Spark and without."""
 
 from collections import Counter
+from functools import partial
 
 from spark_midiv.settings import Settings
 from spark_midiv.sources.failures import explained
-from spark_midiv.sources.listing import list_files
-from spark_midiv.sources.read import check_inputs, read_table
+from spark_midiv.sources.read import check_inputs
 from spark_midiv.sources.settings import ReadSettings
 from spark_midiv.sources.shaping import shape
-from spark_midiv.sources.text.streams import rows_of
-from spark_midiv.sources.text.survey import survey_of
+from spark_midiv.sources.shaping.route import in_types
+from spark_midiv.sources.shares import read_splits, share_out
 
 
 def write(path, content):
@@ -21,22 +21,22 @@ def write(path, content):
 def samples_of(spark, *paths, read=None, **settings):
     read = dict(read or {})
     settings = Settings(**{"missing": read.pop("missing", ())} | settings)
-    told = ReadSettings(**read)
-    check_inputs(paths, told, settings)
-    return shape(read_table(spark, paths, told, settings), settings)
+    return shape(check_inputs(paths, ReadSettings(**read), settings).table(spark, settings), settings)
 
 
 def tally(samples):
+    """Return how often each sample occurs, read through the JVM."""
     with explained():
         return Counter(map(tuple, samples.frame.collect()))
 
 
-def survey(path, read=None, **settings):
-    return survey_of(list_files([str(path)]).files, "csv", ReadSettings(**read or {}), Settings(**settings))
-
-
-def table_in(path, read=None, **settings):
-    """Return a file's names and rows as a Python task reads them."""
-    (plan,) = survey(path, read, **settings).plans
-    with path.open("rb") as raw:
-        return [list(plan.dialect.names), *rows_of(plan, raw)]
+def read_as_tasks_do(samples):
+    """Return the samples in stored order, as the fast path reads them; but here, which spares starting tasks."""
+    route, source = samples.route, samples.table.source
+    assert route.in_tasks, route.reason
+    convert = route.in_task(partial(read_splits, source.reader(route.rows.pruning)), samples.names)
+    rows = []
+    for share in share_out(source.parts(), samples.spark):
+        for batch in in_types(convert, route.types_of(samples.names), share):
+            rows += zip(*batch.to_pydict().values(), strict=True)
+    return rows

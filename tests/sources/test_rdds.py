@@ -24,8 +24,7 @@ def samples_of_rdd(spark, rows):
 def test_types_do_not_come_from_the_first_rows_alone(spark, make):
     samples = samples_of_rdd(spark, [make(*row) for row in ROWS])
     assert tally(samples) == Counter(ROWS)
-    assert samples.table.rdd is not None
-    assert samples.sources == {"id_0": "sequence_id", "value_0": "value"}
+    assert samples.route.feed == "rdd"
 
 
 def test_a_late_word_among_numbers_is_refused(spark):
@@ -36,5 +35,5 @@ def test_a_late_word_among_numbers_is_refused(spark):
 def test_what_is_no_table_is_refused(spark):
     with pytest.raises(InputError, match=r"have 3 items, and should be \(sequence_id, value\)"):
         samples_of_rdd(spark, [(1, 2, 3)])
-    with pytest.raises(InputError, match="must be a Spark DataFrame or an RDD, not list"):
+    with pytest.raises(InputError, match="must be a DataFrame of Spark or pandas, an RDD or a path, not list"):
         table_of([], Settings(), "the input")

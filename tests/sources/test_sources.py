@@ -8,13 +8,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_midiv.errors import InputError
-from spark_midiv.settings import Settings
-from spark_midiv.sources.filesystems import Hadoop
-from spark_midiv.sources.listing import File, Listing, list_files
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.text.survey import survey_of
-from spark_midiv.sources.text.table import text_frame
+from spark_midiv.sources.listing import list_files
 from tests.sources.reading import samples_of, tally, write
+from tests.storage.stores import viewfs
 
 ROWS = [("007", 1.5), ("7", 2.0), ("7", None), (None, 3.0), ("9007199254740993", -1.0)]
 RECORDS = [{"sequence_id": name, "value": value} for name, value in ROWS]
@@ -83,7 +79,7 @@ def test_a_filter_prunes_partitions_whose_ids_stay_distinct(spark, tmp_path, for
     for path in tmp_path.glob("in/*/day=1/*"):
         path.unlink()
     assert tally(samples) == {("007", 10.0): 1, ("7", 10.0): 1}
-    assert samples.table.parquet == (samples.sources is not None) == (form == "parquet")
+    assert samples.route.in_tasks
 
 
 def test_a_column_that_only_some_parquet_files_have_is_kept(spark, tmp_path):
@@ -91,7 +87,7 @@ def test_a_column_that_only_some_parquet_files_have_is_kept(spark, tmp_path):
     parquet(tmp_path / "b.parquet", value=[2], sequence_id=["b"])
     samples = samples_of(spark, tmp_path)
     assert tally(samples) == {("a", None): 1, ("b", 2.0): 1}
-    assert samples.table.parquet
+    assert samples.route.feed == "parquet"
     assert "a.parquet, have no column 'value'" in samples.table.warnings[0]
 
 
@@ -117,7 +113,5 @@ def test_times_in_nanoseconds_as_pandas_writes_them_are_clock_times(spark, tmp_p
 def test_text_is_read_through_hadoops_file_system_api(spark, tmp_path):
     write(tmp_path / "plain one.csv", CSV)
     write(tmp_path / "wide one.csv", CSV.encode("utf-16"))
-    system = Hadoop(spark, f"file:{tmp_path}")
-    files = [File(found.path, found.size, found.path, system=system) for found in system.matching(f"file:{tmp_path}/*")]
-    frame = text_frame(spark, Listing(files), survey_of(files, "csv", ReadSettings(), Settings()), "long")
-    assert Counter(row.value for row in frame.collect()) == dict.fromkeys(["1.5", "2", "NA", "3", "-1"], 2)
+    samples = samples_of(spark, viewfs(spark, tmp_path))
+    assert (samples.route.feed, tally(samples)) == ("arrow", Counter(ROWS * 2))

@@ -1,129 +1,185 @@
 """From a table in any layout, under the user's names, to a row per sample under the pipeline's."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import chain, islice, zip_longest
+
+import pyarrow as pa
 
 from spark_midiv.errors import InputError
-from spark_midiv.settings import DEFAULT_ID_COL, Settings
-from spark_midiv.sources.samples import GROUP, PERIOD, POSITION, WEIGHT, Columns, Samples, Table, ValueType
-from spark_midiv.sources.shaping.layouts import Laid, lay_out
-from spark_midiv.sources.shaping.names import Roles, find, folded, listed, matches, roles_of
-from spark_midiv.sources.shaping.periods import period_start
-from spark_midiv.sources.shaping.rows import Rows
-from spark_midiv.sources.shaping.source import Field
-from spark_midiv.sources.shaping.times import instants
-from spark_midiv.sources.shaping.values import count_sql, key_sql, type_of, value_sql
-from spark_midiv.sources.shaping.where import filter_rows
+from spark_midiv.parsing.periods import periods_of
+from spark_midiv.parsing.times import check_period
+from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, Settings
+from spark_midiv.sources.arrow_types import is_list, type_name
+from spark_midiv.sources.names import Roles, folded, listed, matches, roles_of
+from spark_midiv.sources.samples import GROUP, INSTANT, PERIOD, POSITION, WEIGHT, Columns, Samples, Table, ValueType
+from spark_midiv.sources.shaping.converter import Converter
+from spark_midiv.sources.shaping.expansions import CELL, ITEM, Alike, Stack
+from spark_midiv.sources.shaping.fields import Field, Fields, Reading
+from spark_midiv.sources.shaping.layouts import Layout, holds_lists, lay_out
+from spark_midiv.sources.shaping.route import Route
+from spark_midiv.sources.shaping.values import (
+    as_position,
+    count_reading,
+    key_reading,
+    position_reading,
+    time_reading,
+    type_of,
+    value_reading,
+)
+from spark_midiv.sources.shaping.where import RowFilter
+from spark_midiv.sources.source import PLACE
+from spark_midiv.sources.text_source import TextSource
 
-__all__ = ["shape"]
+_SAMPLED_CELLS = 20_000
 
 
 def shape(table: Table, settings: Settings, *, is_reference: bool = False, like: Columns | None = None) -> Samples:
     """Return the table's samples, lazily: a value that cannot be read stops the job that first meets it.
 
-    ``like`` holds the columns that these are to be compared with, and whose value types they take.
+    ``like`` holds the columns that these are to be compared with, and whose types and units they take.
     """
-    rows = Rows(table, settings.time_zone)
-    roles = roles_of(rows.names, settings, table.name, is_reference=is_reference)
-    where = None if is_reference else settings.where
-    if where:
-        filter_rows(rows, where, roles.keys)
-        table = replace(table, rdd=None)
-    laid = lay_out(rows, roles, settings)
-    codes = _codes(laid, settings)
-    types = _value_types(rows, laid, codes, like)
-    ids = (*roles.ids, DEFAULT_ID_COL) if laid.id else roles.ids
-    has_period = roles.time is not None and settings.period is not None
-    columns = Columns(roles.group, ids, has_period, tuple(field.name for field in laid.values), types)
-
-    selected = _keys(rows, roles, laid, settings)
-    sources, are_casts = columns.keys | ({PERIOD: str(roles.time)} if has_period else {}), True
-    for name, field, wanted, is_code in zip(columns.value_columns, laid.values, types, codes, strict=True):
-        selected[name], is_cast = value_sql(rows, field, wanted, is_code=is_code)
-        sources[name] = field.name
-        are_casts &= is_cast
-    if weight := _weight(rows, roles, laid):
-        selected[WEIGHT] = weight
-    if settings.has_order:
-        selected[POSITION], source = _position(rows, roles, settings)
-        sources[POSITION] = source or ""
-        are_casts &= source is not None
-    frame = rows.frame.selectExpr(*(f"{sql} AS `{name}`" for name, sql in selected.items()))
-    samples = Samples(frame, columns, table, warnings=tuple(rows.warnings), filtered=bool(where))
-    if (settings.has_order and table.text) or roles.count or settings.layout != "long" or (where and not table.parquet):
-        return samples
-
-    from spark_midiv.sources.shaping.direct import period_readers, text_readers
-
-    periods = period_readers(rows, rows.fields[roles.time], settings.period) if roles.time and settings.period else {}
-    if table.text:
-        others = text_readers(rows, laid.values, codes, columns)
+    table = replace(table, spelling=replace(table.spelling, missing=settings.missing))
+    fields = Fields(table, settings)
+    roles = roles_of(fields.names, settings, table.name, is_reference=is_reference)
+    layout = lay_out(fields, roles, settings, like)
+    times, bare_dates = _times(fields, roles, layout, settings)
+    rows = RowFilter(fields, None if is_reference else settings.where, roles.keys)
+    if layout.stacked_as:
+        stack, columns = _stack(fields, layout, settings, like)
+        values = [Reading((Field(DEFAULT_VALUE_COL, CELL, pa.null()),), stack.groups[0].reading.type)]
     else:
-        others = {} if are_casts and not rows.table.sample else None
-    return samples if periods is None or others is None else replace(samples, sources=sources, readers=others | periods)
+        for field in () if layout.lists or like else layout.values:
+            rows.narrow_sample(field)
+        stack, (values, columns) = None, _values(fields, layout, settings, like)
+    group = DEFAULT_ID_COL if roles.groups_by_layout else roles.group
+    ids = (*roles.ids, DEFAULT_ID_COL) if layout.id and not roles.groups_by_layout else roles.ids
+    columns = replace(columns, group=group, ids=ids, has_period=PERIOD in times)
+
+    readings = _keys(fields, roles, layout) | times | dict(zip(columns.value_columns, values, strict=True))
+    if roles.count:
+        readings[WEIGHT] = count_reading(layout.items.get(roles.count) or fields[roles.count], fields)
+    expansion = stack or layout.lists
+    # With periods, a row that is no sample has none to keep in the output.
+    converter = Converter(readings, table.name, expansion, drops_blanks=columns.has_period)
+    is_weighted = bool(roles.count or (expansion and expansion.has_blanks and not columns.has_period))
+    names = [*columns.keys, *columns.value_columns, *[WEIGHT] * is_weighted, *[POSITION] * (POSITION in readings)]
+    table = _without_bad_rows(replace(table, source=rows.source))
+    return Samples(columns, table, names, Route(table, rows, converter, settings), tuple(fields.warnings), bare_dates)
 
 
-def _keys(rows: Rows, roles: Roles, laid: Laid, settings: Settings) -> dict[str, str]:
-    keys = {} if roles.group is None else {GROUP: key_sql(rows.fields[roles.group])}
-    ids = [key_sql(rows.fields[name]) for name in roles.ids] + ([laid.id] if laid.id else [])
-    keys |= {f"id_{index}": sql for index, sql in enumerate(ids)}
-    if roles.time is not None and settings.period is not None:
-        instant = rows.add(instants(rows, rows.fields[roles.time]))
-        keys[PERIOD] = period_start(instant, settings.period, settings.time_zone)
-    return keys
+def _keys(fields: Fields, roles: Roles, layout: Layout) -> dict[str, Reading]:
+    ids = [key_reading(fields[name]) for name in roles.ids]
+    keys = {} if roles.group is None else {GROUP: key_reading(fields[roles.group])}
+    if layout.id and roles.groups_by_layout:
+        keys[GROUP] = layout.id
+    elif layout.id:
+        ids.append(layout.id)
+    return keys | {f"id_{index}": reading for index, reading in enumerate(ids)}
 
 
-def _position(rows: Rows, roles: Roles, settings: Settings) -> tuple[str, str | None]:
-    """Return the expression for the samples' positions, and their column if it is stored just so."""
-    name = settings.position_col and find(settings.position_col, rows.names, rows.table.name, "--position-col")
-    if not name and (roles.time is None or settings.layout == "array"):
-        return "monotonically_increasing_id()", None
-    field = rows.fields[name or str(roles.time)]
-    if field.kind == "whole":
-        return f"CAST({field.sql} AS BIGINT)", field.name
-    if name and type_of(field, rows.spelling) == "number":
-        return value_sql(rows, field, "number")[0], None
-    return instants(rows, field), None
+def _times(fields: Fields, roles: Roles, layout: Layout, settings: Settings) -> tuple[dict[str, Reading], bool]:
+    """Return the readings of the instant, the period and the position, and whether the times are bare dates."""
+    readings, bare_dates = {}, False
+    columns = [layout.items.get(name) or fields[name] for name in roles.times]
+    # Numbers that only give the order need not be times at all.
+    only_orders = len(columns) == 1 and not settings.period and type_of(columns[0], fields) == "number"
+    if columns and not only_orders:
+        readings[INSTANT], form = time_reading(columns, fields)
+        bare_dates = form.is_dates
+        if settings.period:
+            check_period(form, settings.period)
+            start = partial(periods_of, period=settings.period, zone=settings.time_zone)
+            readings[PERIOD] = replace(readings[INSTANT], then=start)
+    is_by_time = columns and (settings.layout != "array" or roles.times[0] in layout.items)
+    if roles.position:
+        readings[POSITION] = position_reading(layout.items.get(roles.position) or fields[roles.position], fields)
+    elif settings.ordered and is_by_time:
+        readings[POSITION] = position_reading(columns[0], fields) if only_orders else as_position(readings[INSTANT])
+    elif settings.ordered and settings.layout == "long":
+        raise InputError(f"{fields.table.name} needs {listed(settings.time_cols)} too, for the order of its samples")
+    elif settings.ordered:
+        readings[POSITION] = Reading((Field(POSITION, PLACE, pa.int64()),), pa.int64())
+    return readings, bare_dates
 
 
-def _codes(laid: Laid, settings: Settings) -> list[bool]:
-    """Say of each value column whether the user called it categories."""
-    names = [field.name for field in laid.values]
-    if settings.layout == "wide":
-        return [bool(settings.category_cols)]
+def _values(fields: Fields, layout: Layout, settings: Settings, like: Columns | None) -> tuple[list[Reading], Columns]:
+    names = tuple(field.name for field in layout.values)
+    codes = _codes(names, settings, like)
+    own = tuple(_own_type(field, fields, is_code) for field, is_code in zip(layout.values, codes, strict=True))
+    types, units = _types_and_units(own, fields, like)
+    read = [
+        value_reading(field, fields, wanted, is_code=is_code, unit=unit)
+        for field, wanted, is_code, unit in zip(layout.values, types, codes, units, strict=True)
+    ]
+    found = tuple(given or unit for given, (_, unit) in zip(units, read, strict=True))
+    return [reading for reading, _ in read], Columns(None, (), False, names, types, found if any(found) else ())
+
+
+def _stack(fields: Fields, layout: Layout, settings: Settings, like: Columns | None) -> tuple[Stack, Columns]:
+    """Columns of one stored type share one format, and so one unit; but not where each is a group by itself."""
+    assert layout.stacked_as
+    is_code = bool(settings.category_cols)
+    (wanted,), (unit,) = _types_and_units(("text" if is_code else layout.stacked_as,), fields, like)
+    are_apart = settings.layout == "wide" and settings.group_col == DEFAULT_ID_COL
+    alike = defaultdict(list)
+    for field in layout.values:
+        alike[field.type, field.is_untyped, are_apart and field.type == pa.string() and field.name].append(field)
+    groups = []
+    for members in alike.values():
+        pooled = replace(members[0], stored=CELL, extract=None)
+        if pooled.type == pa.string():
+            by_row = chain.from_iterable(zip_longest(*(sample.to_pylist() for sample in fields.samples(members))))
+            fields.take_as_sample(CELL, pa.array(islice(filter(None, by_row), _SAMPLED_CELLS), pa.string()))
+        reading, found = value_reading(pooled, fields, wanted, is_code=is_code, unit=unit)
+        unit = unit if are_apart else unit or found
+        groups.append(Alike(members, reading))
+    columns = Columns(None, (), False, (DEFAULT_VALUE_COL,), (wanted,), (unit,) if unit else ())
+    return Stack(groups, [field.name for field in layout.values], settings.ragged), columns
+
+
+def _codes(names: Sequence[str], settings: Settings, like: Columns | None) -> list[bool]:
+    """Say of each value column whether the user called it categories, under its own name or that in the model."""
+    known = like.values if like and len(like.values) == len(names) else names
     for name in settings.category_cols:
-        if not matches(name, names):
+        if not matches(name, [*names, *known]):
             raise InputError(f"--category-col {name!r} is not a value column; name one of {listed(names)}")
-    return [folded(name) in map(folded, settings.category_cols) for name in names]
+    codes = set(map(folded, settings.category_cols))
+    return [folded(name) in codes or folded(other) in codes for name, other in zip(names, known, strict=True)]
 
 
-def _value_types(rows: Rows, laid: Laid, codes: list[bool], like: Columns | None) -> tuple[ValueType, ...]:
-    own = [_own_type(rows, field, is_code) for field, is_code in zip(laid.values, codes, strict=True)]
+def _types_and_units(
+    own: tuple[ValueType, ...], fields: Fields, like: Columns | None
+) -> tuple[tuple[ValueType, ...], tuple[str, ...]]:
     if like is None:
-        return tuple(own)
+        return own, ("",) * len(own)
     if len(like.values) != len(own):
-        raise InputError(f"{rows.table.name} needs the value columns {listed(like.values)}; name them with --value-col")
-    return like.value_types
-
-
-def _own_type(rows: Rows, field: Field, is_code: bool) -> ValueType:
-    held = type_of(field, rows.spelling)
-    lists = field.sample and all(text[:1] in ("[", "") for text in field.sample) and any("," in t for t in field.sample)
-    if field.kind == "array" or (lists and not is_code):
-        raise InputError(f"column {field.name!r} of {rows.table.name} holds arrays; pass --layout array")
-    if held is None:
         raise InputError(
-            f"column {field.name!r} of {rows.table.name} holds {field.type.simpleString()}; "
-            "name a column of numbers, text, booleans or times"
+            f"{fields.table.name} needs the value columns {listed(like.values)}; name them with --value-col"
         )
+    return like.value_types, like.value_units or ("",) * len(own)
+
+
+def _own_type(field: Field, fields: Fields, is_code: bool) -> ValueType:
+    is_written_list = not is_code and holds_lists(field, fields) and field.type == pa.string()
+    is_listed = is_list(field.type) or (is_written_list and any("," in text for text in fields.texts(field)))
+    if is_listed and field.stored.startswith(ITEM):
+        raise InputError(f"column {field.name!r} of {fields.table.name} holds arrays of arrays; flatten them first")
+    if is_listed:
+        raise InputError(f"column {field.name!r} of {fields.table.name} holds arrays; pass --layout array")
+    if (held := type_of(field, fields)) is None:
+        inner = [name for name in fields.names if name.startswith(f"{field.name}.")]
+        way_out = f"one of {listed(inner)}" if inner else "a column of numbers, text, booleans or times"
+        raise InputError(f"column {field.name!r} of {fields.table.name} holds {type_name(field.type)}; name {way_out}")
     return "text" if is_code else held
 
 
-def _weight(rows: Rows, roles: Roles, laid: Laid) -> str | None:
-    """A row that is no sample weighs nothing, so that a sequence without samples is still listed."""
-    count = None if roles.count is None else count_sql(rows, rows.fields[roles.count])
-    if laid.is_sample is None:
-        return count
-    if roles.time is not None:
-        rows.frame = rows.frame.where(laid.is_sample)
-        return count
-    return f"IF({laid.is_sample}, {count or '1L'}, 0L)"
+def _without_bad_rows(table: Table) -> Table:
+    """Return the table with a warning of the rows that are skipped, or refuse it if they are too many."""
+    if not (isinstance(table.source, TextSource) and table.source.bad_rows.limit and table.spark):
+        return table
+    bad_rows = table.source.count_bad_rows(table.spark)
+    warnings = (*table.warnings, *filter(None, [bad_rows.warning()]))
+    return replace(table, warnings=warnings, reading={**table.reading, "bad_rows": bad_rows.count})

@@ -1,188 +1,209 @@
-"""Each layout, turned into a row per sample."""
+"""Which columns hold the values in each layout, and what else the layout gives: an id, or many samples a row."""
 
 import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import chain, islice, zip_longest
-from urllib.parse import unquote
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import pyarrow as pa
 
 from spark_midiv.errors import InputError
-from spark_midiv.settings import DEFAULT_VALUE_COL, Settings
-from spark_midiv.sources.shaping.names import UNNAMED, Roles, find, folded, listed
-from spark_midiv.sources.shaping.rows import Rows
-from spark_midiv.sources.shaping.source import Field
-from spark_midiv.sources.shaping.sql import FILE, FILE_PATH, literal, literals
-from spark_midiv.sources.shaping.values import type_of
+from spark_midiv.parsing.lists import list_format, parse_lists
+from spark_midiv.parsing.spelling import present
+from spark_midiv.parsing.types import has_numbers
+from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, EVERY_COLUMN, MAX_VALUE_COLS, Settings
+from spark_midiv.sources.arrow_types import is_list, type_name
+from spark_midiv.sources.compression import SUFFIX
+from spark_midiv.sources.names import UNNAMED, Roles, find, folded, listed
+from spark_midiv.sources.samples import Columns, ValueType
+from spark_midiv.sources.shaping.expansions import HEADING, ITEM, Lists
+from spark_midiv.sources.shaping.fields import Field, Fields, Reading, texts_of
+from spark_midiv.sources.shaping.values import by_value, type_of
+from spark_midiv.sources.source import FILE
 
-_SAMPLED = 20_000
-_ROW_LABELS = {
-    "time",
-    "timestamp",
-    "date",
-    "datetime",
-    "index",
-    "position",
-    "row",
-    "step",
-    "unnamed: 0",
-    "index level 0",
-}
-_QUOTED_ITEMS = "^\\[.*[\"']"
-_EXTENSION = r"(?<=[^/])(?:\.[A-Za-z][A-Za-z0-9]*)?(?:\.(?i:gz|bz2|zst|snappy|deflate|lz4))?$"
+_SAMPLED_ITEMS = 20_000
+_PANDAS_INDEX = "index level 0"
+_ROW_LABELS = {"time", "timestamp", "date", "datetime", "index", "position", "row", "step", "unnamed: 0", _PANDAS_INDEX}
+_EXTENSION = re.compile(rf"(?i)(?<=[^/])(\.[a-z][a-z0-9]*)?({SUFFIX.pattern.removeprefix('(?i)')}|$)")
 
 
 @dataclass(frozen=True)
-class Laid:
-    """The value columns; the expression for the id that the layout gives; the condition that a row is a sample."""
+class Layout:
+    """``values`` are the columns of one joint sample or, if ``stacked_as`` has their type, of one sample each.
+
+    ``id`` is the one that the layout makes. ``items`` has, by their names, the items of the ``lists``.
+    """
 
     values: Sequence[Field]
-    id: str | None = None
-    is_sample: str | None = None
+    id: Reading | None = None
+    stacked_as: ValueType | None = None
+    lists: Lists | None = None
+    items: dict[str, Field] = field(default_factory=dict)
 
 
-def lay_out(rows: Rows, roles: Roles, settings: Settings) -> Laid:
-    layout = settings.layout
-    named = [rows.fields[name] for name in roles.values]
-    if layout == "long":
-        return Laid(named)
-    others = [field for name, field in rows.fields.items() if name not in (*roles.used, *rows.table.partitions)]
-    if layout == "wide":
-        return _stacked(rows, named or _alike(rows, others), settings.ragged)
-    if layout == "files":
-        return Laid(named or [_only(rows, others)], id=_file_names(rows))
-    arrays = named or [field for field in others if _holds_arrays(field)]
+def lay_out(fields: Fields, roles: Roles, settings: Settings, like: Columns | None) -> Layout:
+    named = [fields[name] for name in roles.values]
+    is_every = EVERY_COLUMN in settings.value_cols
+    if settings.layout == "long" and not (is_every or settings.exclude_cols):
+        return Layout(named)
+    others = _others(fields, roles, settings, is_lenient=like is not None)
+    if settings.layout == "wide":
+        heading = Reading((Field(DEFAULT_ID_COL, HEADING, pa.string()),), pa.string())
+        return replace(_stacked(fields, named, others if is_every or not named else [], settings), id=heading)
+    if is_every and like and like.values != (DEFAULT_VALUE_COL,):
+        named = [fields[find(name, fields.names, fields.table.name, "--value-col")] for name in like.values]
+    elif is_every:
+        named += _usable(fields, others, in_lists=settings.layout == "array")
+    elif named and settings.exclude_cols and like is None:
+        raise InputError("--exclude-col goes with --value-col '*'; pass that, or name only the columns to compare")
+    if settings.layout == "long":
+        return Layout(named)
+    if settings.layout == "files":
+        return Layout(named or [_only(fields, others)], _file_names(fields))
+    arrays = named or [one for one in others if holds_lists(one, fields)]
     if not arrays and len(others) > 1:
-        return replace(_stacked(rows, _alike(rows, others), settings.ragged), id=None)
-    return _exploded(rows, named or [_only(rows, arrays or others)])
+        return _stacked(fields, [], others, settings)
+    if not named and len(arrays) == 2 and arrays[1].name == f"{arrays[0].name}.time":
+        arrays = arrays[:1]
+    return _exploded(fields, named or [_only(fields, arrays or others)], roles)
 
 
-def _only(rows: Rows, fields: Sequence[Field]) -> Field:
-    """The one column that could be the value, although it has another name."""
-    if len(fields) == 1:
-        return fields[0]
-    return rows.fields[find(DEFAULT_VALUE_COL, rows.names, rows.table.name, "--value-col")]
+def holds_lists(column: Field, fields: Fields) -> bool:
+    if not column.is_untyped or is_list(column.type):
+        return is_list(column.type)
+    texts = present(fields.texts(column), fields.spelling)
+    return bool(texts) and all(text.startswith("[") for text in texts)
 
 
-def _alike(rows: Rows, fields: Sequence[Field]) -> list[Field]:
-    """The columns of samples: those of the commonest type, less any that number or date the rows."""
-    if len(set(rows.names)) < len(rows.names):
-        twice = Counter(rows.names).most_common(1)[0][0]
-        raise InputError(f"{rows.table.name} has several columns named {twice!r}; give each its own name")
-    has_header = not all(UNNAMED.fullmatch(field.name) for field in fields)
-    types = {
-        field.name: type_of(field, rows.spelling)
-        for field in fields
-        if folded(field.name) not in _ROW_LABELS and not (has_header and _is_unnamed_index(field))
-    }
-    counts = Counter(filter(None, types.values()))
-    if not counts:
-        raise InputError(f"{rows.table.name} has no columns of samples; name them with --value-col")
-    commonest = max(counts, key=lambda held: (counts[held], held == "number", held))
-    if left_out := [field.name for field in fields if types.get(field.name) != commonest]:
-        rows.warnings.append(
-            f"Columns of {rows.table.name} that do not look like samples were left out: {listed(left_out)}. "
+def _others(fields: Fields, roles: Roles, settings: Settings, is_lenient: bool) -> list[Field]:
+    """Return the columns with no role, less those that are left out. A struct counts by its fields."""
+    for name in () if is_lenient else settings.exclude_cols:
+        if not any(folded(own).startswith(f"{folded(name)}.") for own in fields.names):
+            find(name, fields.names, fields.table.name, "--exclude-col")
+    excluded = tuple(f"{folded(name)}." for name in settings.exclude_cols)
+    taken = set(roles.used)
+    if settings.layout != "long":
+        taken |= {key for keys in {file.keys for file in fields.table.source.files} for key in keys}
+    free = [fields[name] for name in fields.names if name not in taken and not f"{folded(name)}.".startswith(excluded)]
+    if twice := [name for name, times in Counter(one.name for one in free).items() if times > 1]:
+        raise InputError(f"{fields.table.name} has several columns named {twice[0]!r}; give each its own name")
+    kinds = [one.type.value_type if is_list(one.type) else one.type for one in free]
+    return [one for one, kind in zip(free, kinds, strict=True) if not (pa.types.is_struct(kind) and len(kind))]
+
+
+def _usable(fields: Fields, others: Sequence[Field], in_lists: bool) -> list[Field]:
+    """Return the columns that ``*`` stands for."""
+    usable = [
+        one
+        for one in others
+        if holds_lists(one, fields) == in_lists and (in_lists or type_of(one, fields))
+        if folded(one.name) not in (_PANDAS_INDEX, "unnamed: 0")
+    ]
+    if len(usable) > MAX_VALUE_COLS:
+        raise InputError(f"{len(usable):,} value columns are more than {MAX_VALUE_COLS}; split the run")
+    if usable:
+        _warn_of_the_rest(fields, others, usable)
+    elif not in_lists:
+        raise InputError(f"{fields.table.name} has no column left for --value-col '*'. Columns: {listed(fields.names)}")
+    return usable
+
+
+def _warn_of_the_rest(fields: Fields, columns: Sequence[Field], kept: Sequence[Field]) -> None:
+    names = {one.name for one in kept}
+    if left_out := [one.name for one in columns if one.name not in names]:
+        fields.warnings.append(
+            f"Columns of {fields.table.name} that do not look like samples were left out: {listed(left_out)}. "
             "Choose columns with --value-col."
         )
-    return [field for field in fields if types.get(field.name) == commonest]
 
 
-def _is_unnamed_index(field: Field) -> bool:
-    return field.name == "column_1" and field.sample is not None and list(field.sample[:2]) in (["0", "1"], ["1", "2"])
+def _only(fields: Fields, candidates: Sequence[Field]) -> Field:
+    """The one column that could be the value, although it has another name."""
+    if len(candidates) == 1:
+        return candidates[0]
+    return fields[find(DEFAULT_VALUE_COL, fields.names, fields.table.name, "--value-col")]
 
 
-def _stacked(rows: Rows, fields: Sequence[Field], ragged: bool) -> Laid:
-    """A sequence per column. An empty cell is a missing value, or in a ``ragged`` table no sample at all."""
-    from pyspark.sql.types import DoubleType
-
-    first = fields[0]
-    cells = [field.sql for field in fields]
-    if len({field.type for field in fields}) > 1:
-        if any(field.kind not in ("whole", "fraction", "void") for field in fields):
-            types = sorted({field.type.simpleString() for field in fields})
-            raise InputError(
-                f"the columns of {rows.table.name} mix {listed(types)}; choose alike ones with --value-col"
-            )
-        cells, first = [f"CAST({cell} AS DOUBLE)" for cell in cells], replace(first, type=DoubleType())
-    position, cell = rows.explode(f"array({', '.join(cells)})")
-    name = f"array({literals(field.name for field in fields)})[{position}]"
-    sample = None
-    if first.sample is not None:
-        by_row = chain.from_iterable(zip_longest(*(field.sample or () for field in fields), fillvalue=""))
-        sample = list(islice(filter(None, by_row), _SAMPLED))
-    value = replace(first, name=DEFAULT_VALUE_COL, sql=cell, sample=sample, label=name)
-    if ragged:
-        return Laid([value], name, f"{cell} IS NOT NULL" + ("" if sample is None else f" AND {cell} != ''"))
-    if gaps := [field.name for field in fields if "" in (field.sample or ())]:
-        rows.warnings.append(
-            f"Empty cells in {rows.table.name} ({listed(gaps)}) count as missing values. "
+def _stacked(fields: Fields, named: Sequence[Field], others: Sequence[Field], settings: Settings) -> Layout:
+    """Of the others, keep those of the commonest type, less any that number or date the rows."""
+    has_header = not all(UNNAMED.fullmatch(one.name) for one in others)
+    unlabelled = [
+        one for one in others if folded(one.name) not in _ROW_LABELS and not (has_header and _is_index(one, fields))
+    ]
+    types = {one.name: type_of(one, fields) for one in (*named, *unlabelled)}
+    if not settings.category_cols:
+        types |= dict.fromkeys(_failing_sensors(fields, types), "number")
+    counts = Counter(filter(None, types.values()))
+    if not counts:
+        raise InputError(f"{fields.table.name} has no columns of samples; name them with --value-col")
+    commonest = max(counts, key=lambda held: (counts[held], held == "number", held))
+    if mixed := {type_name(one.type) for one in named if types[one.name] != commonest and not one.is_untyped}:
+        raise InputError(
+            f"the columns of {fields.table.name} mix {listed(sorted(mixed))} with {commonest} values; "
+            "choose alike ones with --value-col"
+        )
+    kept = [*named, *(one for one in unlabelled if types[one.name] == commonest)]
+    _warn_of_the_rest(fields, others, kept)
+    if not settings.ragged and (gaps := [one.name for one in kept if one.is_untyped and "" in fields.texts(one)]):
+        fields.warnings.append(
+            f"Empty cells in {fields.table.name} ({listed(gaps)}) count as missing values. "
             "Pass --ragged if they only pad shorter sequences."
         )
-    return Laid([value], name)
+    return Layout(kept, stacked_as=commonest)
 
 
-def _holds_arrays(field: Field) -> bool:
-    return field.kind == "array" or any(text.startswith("[") for text in field.sample or ())
+def _is_index(column: Field, fields: Fields) -> bool:
+    return column.name == "column_1" and column.is_untyped and fields.texts(column)[:2] in (["0", "1"], ["1", "2"])
 
 
-def _exploded(rows: Rows, fields: Sequence[Field]) -> Laid:
-    """A sequence per row. Several arrays are read side by side."""
-    arrays, items = zip(*(_array(rows, field) for field in fields), strict=True)
-    sizes = [f"IF({array} IS NULL, 0, size({array}))" for array in arrays]
-    first = arrays[0]
-    if len(arrays) > 1:
-        refusal = fields[0].refuse("is not as long as the other arrays in its row; give them one length")
-        first = f"IF(least({', '.join(sizes)}) = greatest({', '.join(sizes)}), {first}, {refusal})"
-        # Exploding the arrays together spares each row of the result a copy of them.
-        position, zipped = rows.explode(f"arrays_zip({', '.join([rows.add(first), *arrays[1:]])})")
-        cells = [f"{zipped}.{name}" for name in rows.frame.select(f"{zipped}.*").columns]
-    else:
-        position, cell = rows.explode(first)
-        cells = [cell]
-    values = [replace(item, sql=cell) for item, cell in zip(items, cells, strict=True)]
-    return Laid(values, is_sample=f"{position} IS NOT NULL")
+def _failing_sensors(fields: Fields, types: dict[str, ValueType | None]) -> list[str]:
+    """Return the columns of words that have numbers too, or are named or worded like columns of numbers."""
+    numeric = [name for name, held in types.items() if held == "number"]
+    worded = [fields[name] for name, held in types.items() if held == "text" and fields[name].type == pa.string()]
+    if not numeric or not worded:
+        return []
+    texts = dict(zip((one.name for one in worded), map(texts_of, fields.samples(worded)), strict=True))
+    failing = {name for name, own in texts.items() if has_numbers(own, fields.spelling)}
+    seen = {
+        text for name in (*failing, *numeric[:100]) if fields[name].is_untyped for text in fields.texts(fields[name])
+    }
+    patterns = Counter(re.sub(r"\d+", "0", name) for name in numeric if not UNNAMED.fullmatch(name))
+    for name, own in texts.items():
+        if patterns[re.sub(r"\d+", "0", name)] > 1 or set(present(own, fields.spelling)) <= seen:
+            failing.add(name)
+    return list(failing) if len(failing) < 10 * len(numeric) else []
 
 
-def _array(rows: Rows, field: Field) -> tuple[str, Field]:
-    """Return a column of arrays, and the field of their items."""
-    if field.kind == "array":
-        return field.sql, replace(field, type=field.type.elementType)  # type: ignore[attr-defined]
-    if field.sample is None:
-        raise InputError(f"--layout array needs arrays, and column {field.name!r} holds {field.type.simpleString()}")
-    brackets = r"^[\[({]\s*|\s*[\])}]$"
-    lists = [re.sub(brackets, "", text) for text in field.sample]
-    separator = _item_separator(lists)
-    sample = list(islice((item.strip("\"'") for text in lists for item in re.split(separator, text)), _SAMPLED))
-    bare = f"nullif(regexp_replace({field.sql}, {literal(brackets)}, ''), '')"
-    as_json = f"IF({field.sql} RLIKE {literal(_QUOTED_ITEMS)}, from_json({field.sql}, 'array<string>'), NULL)"
-    return rows.add(f"coalesce({as_json}, split({bare}, {literal(separator)}))"), replace(field, sample=sample)
+def _exploded(fields: Fields, values: Sequence[Field], roles: Roles) -> Layout:
+    """A sequence per row. Times, positions or counts that are lists too are read beside the values."""
+    beside = [fields[name] for name in (*roles.times, roles.position, roles.count) if name]
+    formats, items = {}, {}
+    for column in dict.fromkeys((*values, *(one for one in beside if holds_lists(one, fields)))):
+        if not (is_list(column.type) or column.is_untyped):
+            raise InputError(f"--layout array needs arrays, and column {column.name!r} holds {type_name(column.type)}")
+        formats[column] = form = None if is_list(column.type) else list_format(fields.texts(column))
+        kind = pa.string() if form else column.type.value_type
+        items[column.name] = Field(column.name, ITEM + column.name, kind, column.is_untyped)
+        if kind == pa.string() or column not in values:
+            (sample,) = fields.samples([column])
+            cells = (parse_lists(sample, form) if form else sample).flatten()
+            fields.take_as_sample(ITEM + column.name, cells[:: len(cells) // _SAMPLED_ITEMS + 1])
+    return Layout([items[one.name] for one in values], lists=Lists(formats), items=items)
 
 
-def _item_separator(lists: Sequence[str]) -> str:
-    text = "\n".join(lists)
-    if re.search("[\"']", text):
-        return r"\s*,\s*"
-    if mark := re.search("[;|]", text):
-        return rf"\s*[{mark[0]}]\s*"
-    return r"\s+" if re.search(r"\w +[-\w]", text) and ", " not in text else r"\s*,\s*"
-
-
-def _file_names(rows: Rows) -> str:
+def _file_names(fields: Fields) -> Reading:
     """Each file's path below the folder that all share, less its extension unless only that tells two apart."""
-    paths = rows.table.files or [re.sub("^file:/+", "/", unquote(uri)) for uri in rows.frame.inputFiles()]
+    paths = [file.path for file in fields.table.source.files]
     if not paths:
-        raise InputError(f"--layout files needs files, and {rows.table.name} was not read from any; use --id-col")
-    if not rows.has_files:
-        rows.frame = rows.frame.selectExpr("*", f"input_file_name() AS {FILE}")
-    shared = os.path.commonprefix(list(paths)).rpartition("/")[0]  # noqa: RUF071
-    depth = max(path[len(shared) :].count("/") for path in paths)
-    # Counted from the end, since Spark may spell a URI's start in another way.
-    if all(path[len(shared) :].count("/") == depth for path in paths):
-        name = f"substring_index({FILE_PATH}, '/', -{depth})"
-    else:
-        folder = re.sub("^[a-z0-9]+://[^/]*", "", shared) + "/"
-        name = f"substr({FILE_PATH}, instr({FILE_PATH}, {literal(folder)}) + {len(folder)})"
-    if len({re.sub(_EXTENSION, "", path) for path in paths}) == len(paths):
-        return f"regexp_replace({name}, {literal(_EXTENSION)}, '')"
-    return name
+        raise InputError(f"--layout files needs files, and {fields.table.name} was not read from any; use --id-col")
+    shared = os.path.commonprefix(paths).rpartition("/")[0] + "/"  # noqa: RUF071
+    is_bare = len({_EXTENSION.sub("", path) for path in paths}) == len(paths)
+    read = partial(by_value, partial(_names_of_files, shared, is_bare))
+    return Reading((Field(DEFAULT_ID_COL, FILE, pa.string()),), pa.string(), read)
+
+
+def _names_of_files(shared: str, is_bare: bool, paths: pa.Array) -> pa.Array:
+    names = (path.removeprefix(shared) for path in paths.to_pylist())
+    return pa.array([_EXTENSION.sub("", name) if is_bare else name for name in names], pa.string())

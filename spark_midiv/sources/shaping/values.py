@@ -1,122 +1,216 @@
-"""The type of each value column, and the expressions for values, keys and counts."""
+"""What each column holds, and the `Reading` that makes a value, key, count, time or position of it."""
 
-import re
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from spark_midiv.errors import InputError
+from spark_midiv.parsing import types
+from spark_midiv.parsing.numbers import NumberFormat, is_number, number_format, parse_booleans, parse_numbers
+from spark_midiv.parsing.periods import DAY, SECOND, micros_of
+from spark_midiv.parsing.spelling import MISSING_TEXTS, BadValue, Spelling, as_mask, present, without
+from spark_midiv.parsing.times import TimeFormat, parse_times, time_format
+from spark_midiv.parsing.zones import clocks_of
+from spark_midiv.sources.arrow_types import CLOCK_TYPE, INSTANT_TYPE, is_numeric, plain, type_name
 from spark_midiv.sources.samples import ValueType
-from spark_midiv.sources.shaping import dates, numbers
-from spark_midiv.sources.shaping.periods import SECOND, clock_of, days_of
-from spark_midiv.sources.shaping.rows import Rows
-from spark_midiv.sources.shaping.source import Field, Spelling
-from spark_midiv.sources.shaping.sql import literal, literals
-from spark_midiv.sources.shaping.times import instants
+from spark_midiv.sources.shaping.fields import Field, Fields, Reading
 
-_TYPES: dict[str, ValueType] = {
-    "whole": "number",
-    "fraction": "number",
-    "void": "number",
-    "daytimeinterval": "number",
-    "string": "text",
-    "binary": "text",
-    "boolean": "boolean",
-    "date": "date",
-    "timestamp": "timestamp",
-    "timestamp_ntz": "timestamp",
-}
 _TIMES = ("date", "timestamp")
-_MOST = 0.9
+_TYPES: dict[pa.DataType, ValueType] = {
+    pa.null(): "number",
+    pa.duration("us"): "number",
+    pa.string(): "text",
+    pa.binary(): "text",
+    pa.bool_(): "boolean",
+    pa.date32(): "date",
+    INSTANT_TYPE: "timestamp",
+    CLOCK_TYPE: "timestamp",
+}
 
 
-def type_of(field: Field, spelling: Spelling) -> ValueType | None:
-    """Return what a column holds, judging untyped text by its sample; None if it holds no single values."""
-    if field.sample is None:
-        return _TYPES.get(field.kind)
-    texts = numbers.present(field.sample, spelling)
-    if numbers.are_numbers(texts):
-        return "number"
-    if sum(text.lower() in ("true", "false") for text in texts) >= _MOST * len(texts):
-        return "boolean"
-    times = [text for text in texts if dates.is_time(text)]
-    if len(times) >= _MOST * len(texts):
-        return "timestamp" if any(re.search(r":|\dT\d", text) for text in times) else "date"
-    return "text"
+def stored_as(field: Field) -> ValueType | None:
+    """Return what a column's type says that it holds, or None if that is no single value."""
+    return "number" if is_numeric(field.type) else _TYPES.get(field.type)
 
 
-def value_sql(rows: Rows, field: Field, wanted: ValueType, *, is_code: bool = False) -> tuple[str, bool]:
-    """Return the expression that reads a column as the wanted type, and whether that is a mere cast."""
-    held = _TYPES[field.kind]
+def type_of(field: Field, fields: Fields) -> ValueType | None:
+    """Return what a column holds, judging untyped text by its sample."""
+    is_text = field.is_untyped and field.type == pa.string()
+    return types.type_of(fields.texts(field), fields.spelling) if is_text else stored_as(field)
+
+
+def value_reading(
+    field: Field, fields: Fields, wanted: ValueType, *, is_code: bool = False, unit: str | None = None
+) -> tuple[Reading, str]:
+    """Return how a column is read as the wanted type, and the unit in which its numbers come out."""
+    held, spelling = stored_as(field), fields.spelling
     if wanted == "text":
-        return _text(field, rows.spelling, is_code)
-    if field.kind == "void":
-        return "CAST(NULL AS DOUBLE)", False
-    if wanted in _TIMES and held in (*_TIMES, "text"):
-        return _time(rows, field, wanted)
-    if wanted in _TIMES or held in _TIMES or field.kind == "binary":
+        missing = spelling.missing + MISSING_TEXTS * field.is_untyped
+        is_ready = pa.types.is_integer(field.type) or (field.type == pa.string() and not is_code)
+        read = None if is_ready and not missing else partial(by_value, partial(_categories, is_code, missing))
+        return Reading((field,), pa.string(), read), ""
+    if field.type == pa.null():
+        return Reading((field,), pa.float64(), as_doubles), ""
+    if wanted in _TIMES and held in (*_TIMES, "text") and field.type != pa.binary():
+        if field.type == (pa.date32() if wanted == "date" else INSTANT_TYPE):
+            return Reading((field,), pa.float64()), ""
+        instants, _ = time_reading([field], fields)
+        return replace(instants, type=pa.float64(), then=partial(_days, fields.zone) if wanted == "date" else None), ""
+    if wanted in _TIMES or held in _TIMES or field.type == pa.binary():
         raise InputError(
-            f"column {field.name!r} of {rows.table.name} holds {held} values, and is compared with {wanted} values; "
+            f"column {field.name!r} of {fields.table.name} holds {held} values, and is compared with {wanted} values; "
             "give both the same type"
         )
-    if held == "text":
-        read = numbers.number_sql if wanted == "number" else _boolean
-        return read(field, rows.spelling), False
-    if field.kind == "daytimeinterval":
-        return f"CAST(CAST(CAST({field.sql} AS INTERVAL SECOND) AS DECIMAL(19, 6)) AS DOUBLE)", False
-    number = f"CAST({field.sql} AS DOUBLE)"
-    return numbers.without_codes(number, rows.spelling), not rows.spelling.missing
+    if held == "text" and wanted == "boolean":
+        return Reading((field,), pa.float64(), partial(parse_booleans, spelling=spelling)), ""
+    if field.type == pa.duration("us"):
+        return Reading((field,), pa.float64(), as_doubles), ""
+    if held != "text" and not spelling.missing:
+        return Reading((field,), pa.float64()), ""
+    form = number_format(fields.texts(field) if held == "text" else (), spelling, field.name, unit)
+    return Reading((field,), pa.float64(), partial(parse_numbers, form=form)), form.unit * (held == "text")
 
 
-def _time(rows: Rows, field: Field, wanted: ValueType) -> tuple[str, bool]:
-    if field.kind == wanted == "date":
-        return f"CAST(unix_date({field.sql}) AS DOUBLE)", True
-    instant = instants(rows, field)
-    if wanted == "date":
-        return f"CAST({days_of(clock_of(instant, rows.zone))} AS DOUBLE)", False
-    return f"({instant} / {SECOND}D)", field.kind == "timestamp" or (field.kind, rows.zone) == ("timestamp_ntz", "UTC")
+def key_reading(field: Field) -> Reading:
+    if pa.types.is_nested(field.type):
+        raise InputError(
+            f"column {field.name!r} holds {type_name(field.type)}, which cannot name a sequence; name another column"
+        )
+    if field.is_untyped or field.type == pa.null():
+        return Reading((field,), pa.string(), _written_keys)
+    return Reading((field,), field.type)
 
 
-def _boolean(field: Field, spelling: Spelling) -> str:
-    complaint = "is not true or false. Count it as missing with --missing WORD, or pass --category-col"
-    otherwise = numbers.otherwise_sql(field, spelling, complaint)
-    return f"CAST(coalesce(try_cast({field.sql} AS BOOLEAN), {otherwise}) AS DOUBLE)"
+def time_reading(columns: Sequence[Field], fields: Fields) -> tuple[Reading, TimeFormat]:
+    """Return how one column, or several between them, give instants."""
+    for field in columns:
+        if stored_as(field) in (None, "boolean") or field.type == pa.binary():
+            raise InputError(f"column {field.name!r} holds {type_name(field.type)}, not times; name another column")
+    are_typed = all(stored_as(field) in _TIMES for field in columns)
+    samples = [pa.array([], field.type) for field in columns] if are_typed else fields.samples(columns)
+    form = time_format(samples, [field.name for field in columns], fields.spelling, fields.zone)
+    return Reading(tuple(columns), INSTANT_TYPE, partial(_instants, form)), form
 
 
-def _text(field: Field, spelling: Spelling, is_code: bool) -> tuple[str, bool]:
+def count_reading(field: Field, fields: Fields) -> Reading:
+    if not (is_numeric(field.type) or field.type == pa.string()):
+        raise InputError(f"--count-col {field.name!r} holds {type_name(field.type)}; name a column of whole numbers")
+    return Reading((field,), pa.int64(), partial(_counts, _plain_numbers(field, fields)))
+
+
+def position_reading(field: Field, fields: Fields) -> Reading:
+    """Return the reading of a column of numbers or times, as numbers in the same order."""
+    is_text = field.type == pa.string()
+    held = types.type_of(fields.texts(field), fields.spelling) if is_text else stored_as(field)
+    if held in _TIMES:
+        return as_position(time_reading([field], fields)[0])
+    if held != "number":
+        raise InputError(f"column {field.name!r} holds neither numbers nor times, and so gives no order; name another")
+    # As doubles, neighbours among long counters or nanoseconds would tie.
+    texts = present(fields.texts(field), fields.spelling) if is_text else []
+    if pa.types.is_integer(field.type) or (texts and all(text.isdecimal() and 15 < len(text) < 20 for text in texts)):
+        return Reading((field,), pa.int64(), _whole_numbers)
+    read = partial(parse_numbers, form=_plain_numbers(field, fields)) if is_text else as_doubles
+    return Reading((field,), pa.float64(), read)
+
+
+def as_position(instants: Reading) -> Reading:
+    return replace(instants, type=pa.int64(), then=_whole_numbers)
+
+
+def as_doubles(column: pa.Array) -> pa.Array:
+    """Return a value that is not text as the number that is compared."""
+    if pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type):
+        return pc.divide(column.cast(pa.int64()).cast(pa.float64(), safe=False), float(SECOND))
+    if pa.types.is_null(column.type):
+        return column.cast(pa.float64())
+    return parse_numbers(column.cast(pa.int32()) if pa.types.is_date(column.type) else column, NumberFormat())
+
+
+def by_value(read: Callable[[pa.Array], pa.Array], column: pa.Array) -> pa.Array:
+    """Return what ``read`` makes of a column, calling it on each distinct value once."""
+    if pa.types.is_null(column.type):
+        return column.cast(pa.string())
+    coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
+    new = read(coded.dictionary).dictionary_encode()
+    return pa.DictionaryArray.from_arrays(new.indices.take(coded.indices), new.dictionary)
+
+
+def _plain_numbers(field: Field, fields: Fields) -> NumberFormat:
+    """A code for a missing value, such as 0 or -1, is an ordinary count or position."""
+    words = tuple(word for word in fields.spelling.missing if not is_number(word))
+    spelling: Spelling = replace(fields.spelling, missing=words)
+    return number_format(fields.texts(field) if field.type == pa.string() else (), spelling, field.name)
+
+
+def _categories(is_code: bool, missing: tuple[str, ...], values: pa.Array) -> pa.Array:
     """A code is the same text whether the source held 7, 7.0 or "7"."""
-    column = field.sql
-    if field.kind == "binary":
-        return f"hex({column})", False
-    if field.kind == "timestamp":
-        return f"CAST(convert_timezone('UTC', {column}) AS STRING)", False
-    text = f"CAST({column} AS STRING)"
-    if field.kind == "fraction":
-        whole = f"try_cast({column} AS DECIMAL(38, 0))"
-        fraction = f"CAST(nanvl(CAST({column} AS DOUBLE), NULL) AS STRING)"
-        text = f"IF({whole} = {column}, CAST({whole} AS STRING), {fraction})"
-    elif field.kind == "string" and is_code:
-        text = f"regexp_replace({column}, {literal('^(-?[0-9]+)[.,]0+$')}, {literal('$1')})"
-    missing: Sequence[str] = spelling.missing + (() if field.sample is None else numbers.MISSING_TEXTS)
-    if missing:
-        return f"IF({text} IN ({literals(missing)}), NULL, {text})", False
-    return text, field.kind == "whole" or (field.kind == "string" and not is_code)
+    kind = values.type
+    if pa.types.is_binary(kind):
+        texts = pa.array([value.hex().upper() for value in values.to_pylist()], pa.string())
+    elif pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        codes = parse_numbers(values, NumberFormat(missing=missing)).is_null().to_pylist()
+        numbers = zip(values.to_pylist(), codes, strict=True)
+        texts = pa.array([None if is_null else _number_text(number) for number, is_null in numbers], pa.string())
+    elif pa.types.is_timestamp(kind):
+        texts = pc.replace_substring_regex(values.cast(CLOCK_TYPE).cast(pa.string()), r"\.0*$|(\.\d*[1-9])0*$", r"\1")
+    else:
+        texts = values.cast(pa.string())
+        texts = pc.replace_substring_regex(texts, r"^(-?[0-9]+)[.,]0+$", r"\1") if is_code else texts
+    return without(texts, missing)
 
 
-def key_sql(field: Field) -> str:
-    if field.kind in ("array", "map", "struct", "variant"):
-        raise InputError(
-            f"column {field.name!r} holds {field.kind}s, which cannot name a sequence; name another column"
-        )
-    if field.sample is not None:
-        return f"IF({field.sql} = '', NULL, {field.sql})"
-    return f"CAST({field.sql} AS STRING)" if field.kind == "void" else field.sql
+def _number_text(number: float | Decimal) -> str | None:
+    """Return a number as Spark writes it, since saved models hold their categories so."""
+    if not math.isfinite(number):
+        return None if math.isnan(number) else "Infinity" if number > 0 else "-Infinity"
+    if number == int(number) and abs(number) < 1e38:
+        return str(int(Decimal(str(number))))
+    if 1e-3 <= abs(number) < 1e7:
+        return repr(float(number))
+    digits, _, exponent = np.format_float_scientific(float(number), trim="0").partition("e")
+    return f"{digits}E{int(exponent)}"
 
 
-def count_sql(rows: Rows, field: Field) -> str:
-    if field.kind not in ("whole", "fraction", "string"):
-        raise InputError(
-            f"--count-col {field.name!r} holds {field.type.simpleString()}; name a column of whole numbers"
-        )
-    count = rows.add(numbers.number_sql(field, rows.spelling)) if field.kind == "string" else field.sql
-    whole = f"try_cast({count} AS BIGINT)"
-    refusal = field.refuse("is not a count; --count-col needs a whole number from 0 up in every row")
-    return f"IF({count} >= 0 AND {count} = {whole}, {whole}, {refusal})"
+def _written_keys(texts: pa.Array) -> pa.Array:
+    return without(plain(texts).cast(pa.string()), [""])
+
+
+def _instants(form: TimeFormat, *columns: pa.Array) -> pa.Array:
+    return parse_times(columns, form)
+
+
+def _days(zone: str, instants: pa.Array) -> pa.Array:
+    return pa.array(clocks_of(micros_of(instants), zone) // DAY, mask=as_mask(instants.is_null()))
+
+
+def _whole_numbers(column: pa.Array) -> pa.Array:
+    if column.type not in (pa.string(), pa.dictionary(pa.int32(), pa.string())):
+        return column.cast(pa.int64())
+    texts = without(plain(column), MISSING_TEXTS)
+    is_whole = pc.match_substring_regex(texts, r"^-?(\d{1,18}|[1-8]\d{18})$")
+    if (row := pc.index(is_whole, False).as_py()) >= 0:
+        raise BadValue(texts[row].as_py(), row, "is not a whole number, as the other positions are; correct it")
+    return texts.cast(pa.int64())
+
+
+def _counts(form: NumberFormat, column: pa.Array) -> pa.Array:
+    complaint = "is not a count; --count-col needs a whole number from 0 up in every row"
+    try:
+        counts = column if pa.types.is_integer(column.type) else parse_numbers(column, form)
+    except BadValue as error:
+        raise BadValue(error.text, error.row, complaint) from None
+    numbers = counts.to_numpy(zero_copy_only=False)
+    are_counts = numbers >= 0
+    if numbers.dtype.kind == "f":
+        are_counts &= (numbers == np.floor(numbers)) & (numbers < 2.0**63)
+    if not are_counts.all():
+        row = int(np.argmin(are_counts))
+        raise BadValue(plain(column[row : row + 1]).cast(pa.string())[0].as_py() or "", row, complaint)
+    return counts.cast(pa.int64(), safe=False)

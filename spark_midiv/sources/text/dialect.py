@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from spark_midiv.errors import InputError
+from spark_midiv.sources.names import folded
 from spark_midiv.sources.settings import SPACES
-from spark_midiv.sources.shaping.names import folded
 
 _LONGEST_QUOTE = 2**20
 WAY_OUT = "Correct the row, or say how the file is written with --separator, --header-line or --multiline"

@@ -15,8 +15,8 @@ from spark_midiv.errors import EmptyInput
 from spark_midiv.parsing.numbers import shown_decimal
 from spark_midiv.settings import Settings
 from spark_midiv.sources.listing import File
+from spark_midiv.sources.names import listed
 from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shaping.names import listed
 from spark_midiv.sources.text.bad_rows import BadRows
 from spark_midiv.sources.text.delimited import Columns, Delimited
 from spark_midiv.sources.text.dialect import keys_of

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from spark_midiv.parsing.dates import is_time
 from spark_midiv.parsing.numbers import is_number
 from spark_midiv.parsing.spelling import is_missing
-from spark_midiv.sources.shaping.names import folded
+from spark_midiv.sources.names import folded
 
 JUDGED_COLUMNS = 60
 _LONGEST_PREAMBLE = 100

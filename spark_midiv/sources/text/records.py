@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from spark_midiv.parsing.dates import is_time
 from spark_midiv.settings import DEFAULT_VALUE_COL, Settings
-from spark_midiv.sources.shaping.names import folded, wanted_names
+from spark_midiv.sources.names import folded, wanted_names
 
 Path = tuple[str, ...]
 Record = dict[Path, Any]

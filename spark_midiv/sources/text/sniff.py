@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from spark_midiv.errors import InputError
+from spark_midiv.sources.names import folded
 from spark_midiv.sources.settings import SEPARATORS, SPACES, ReadSettings
-from spark_midiv.sources.shaping.names import folded
 from spark_midiv.sources.text.dialect import Dialect, Grammar
 from spark_midiv.sources.text.header import (
     JUDGED_COLUMNS,

@@ -11,8 +11,8 @@ from spark_midiv.errors import InputError
 from spark_midiv.parsing.numbers import is_number
 from spark_midiv.settings import Settings
 from spark_midiv.sources.listing import File
+from spark_midiv.sources.names import folded, is_wanted, listed, wanted_names
 from spark_midiv.sources.settings import SEPARATORS, ReadSettings
-from spark_midiv.sources.shaping.names import folded, is_wanted, listed, wanted_names
 from spark_midiv.sources.text.bad_rows import BadRows
 from spark_midiv.sources.text.delimited import Delimited
 from spark_midiv.sources.text.dialect import Dialect, keys_of

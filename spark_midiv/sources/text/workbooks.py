@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import IO, Any
 
 from spark_midiv.errors import InputError, did_you_mean
-from spark_midiv.sources.shaping.names import listed
+from spark_midiv.sources.names import listed
 
 EVERY_SHEET = "*"
 _AS_CSV = "save the sheet as CSV (File > Save As > CSV UTF-8) and pass that"

@@ -4,25 +4,36 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from spark_midiv.errors import InputError, did_you_mean
-from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, Settings
+from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, EVERY_COLUMN, Settings
 from spark_midiv.sources.samples import MEASURES, PERIOD
 
 UNNAMED = re.compile(r"column_\d+")
 _LISTED = 20
-_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`((?:[^`]|``)+)`|(?<![\w.])([^\W\d]\w*)\b(?!\s*\()""")
+_NAME = r"`(?:[^`]|``)+`|[^\W\d]\w*"
+TOKEN = re.compile(
+    rf"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|(?<![\w.])(?P<name>(?:{_NAME})(?:\.(?:{_NAME}))*)|--|/\*|[][()]""",
+    re.DOTALL,
+)
+"""In Spark SQL: a quoted text, a name with any fields after it, the start of a comment, or a bracket."""
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Columns by their names in the table. ``values`` is empty where the layout is to choose them."""
+    """Columns by their names in the table. ``values`` are those that were named; the layout may choose others.
+
+    With ``groups_by_layout``, the group is the id that the layout makes.
+    """
 
     group: str | None
     ids: tuple[str, ...]
-    time: str | None
+    times: tuple[str, ...]
     count: str | None
+    position: str | None
     values: tuple[str, ...]
+    groups_by_layout: bool = False
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -30,9 +41,10 @@ class Roles:
 
     @property
     def used(self) -> list[str]:
-        return [name for name in (*self.keys, self.time, self.count, *self.values) if name is not None]
+        return [name for name in (*self.keys, *self.times, self.count, self.position, *self.values) if name is not None]
 
 
+@lru_cache(maxsize=2**16)
 def folded(name: str) -> str:
     """Return a name without what people vary in typing it: letter case, stray spaces, a space for an underscore."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("\ufeff", "").replace("_", " ").split())
@@ -42,23 +54,32 @@ def matches(wanted: str, names: Sequence[str]) -> list[str]:
     return [name for name in names if name == wanted] or [name for name in names if folded(name) == folded(wanted)]
 
 
+def parts_of(name: str) -> list[str]:
+    """Return the column and the fields in a name as Spark SQL writes it."""
+    return [part[1:-1].replace("``", "`") if part[0] == "`" else part for part in re.findall(_NAME, name)]
+
+
 def mentioned(where: str | None) -> list[str]:
-    """Return the words of a filter that could be columns."""
-    words = (quoted.replace("``", "`") or bare for quoted, bare in _TOKEN.findall(where or ""))
-    return list(dict.fromkeys(filter(None, words)))
+    """Return the names in a filter that could be columns."""
+    names = (token["name"] for token in TOKEN.finditer(where or "") if token["name"])
+    return list(dict.fromkeys(".".join(parts_of(name)) for name in names))
 
 
 def wanted_names(settings: Settings) -> list[str]:
     """Return the names that a table's header may be expected to hold."""
     named = [*(settings.id_cols or [DEFAULT_ID_COL]), *(settings.value_cols or [DEFAULT_VALUE_COL])]
-    return named + [
-        name for name in (settings.group_col, *settings.time_cols, settings.count_col, settings.position_col) if name
-    ]
+    named += [settings.group_col or "", *settings.time_cols, settings.count_col or "", settings.position_col or ""]
+    return [name for name in named if name and name != EVERY_COLUMN]
 
 
 def is_wanted(name: str, settings: Settings) -> bool:
-    """Say whether the settings, their filter included, name this column."""
-    return folded(name) in map(folded, wanted_names(settings) + mentioned(settings.where))
+    """Say whether the settings, their filter included, name this column or a field of it."""
+    wanted = map(folded, wanted_names(settings) + mentioned(settings.where))
+    return any(f"{one}.".startswith(f"{folded(name)}.") for one in wanted)
+
+
+def reads_every_column(settings: Settings) -> bool:
+    return EVERY_COLUMN in settings.value_cols or (settings.layout == "wide" and not settings.value_cols)
 
 
 def listed(names: Sequence[str]) -> str:
@@ -77,6 +98,9 @@ def find(wanted: str, names: Sequence[str], table: str, flag: str) -> str:
         way_out = f" It seems to have no header: name a column with {flag}, or the header with --header-line."
     else:
         way_out = did_you_mean(wanted, names) or f" Name one with {flag}."
+        way_out += " To compare them all, pass --value-col '*'." * (
+            flag == "--value-col" and wanted == DEFAULT_VALUE_COL
+        )
     raise InputError(f"no column {wanted!r} in {table}.{way_out} Columns: {listed(names)}")
 
 
@@ -87,17 +111,22 @@ def roles_of(names: Sequence[str], settings: Settings, table: str, *, is_referen
         return None if wanted is None or (optional and not matches(wanted, names)) else find(wanted, names, table, flag)
 
     values = _values(names, settings, table)
-    group = resolve(settings.group_col, "--group-col", is_reference)
-    time = resolve(settings.time_col, "--time-col", is_reference)
+    makes_id = settings.layout in ("wide", "files")
+    groups_by_layout = makes_id and settings.group_col == DEFAULT_ID_COL
+    group = None if groups_by_layout else resolve(settings.group_col, "--group-col", is_reference)
+    times = [resolve(name, "--time-col", is_reference) for name in settings.time_cols]
     count = resolve(settings.count_col, "--count-col", is_reference)
-    if settings.layout in ("wide", "files"):
+    position = resolve(settings.position_col, "--position-col")
+    if makes_id:
         wanted_ids = [name for name in settings.id_cols if name != DEFAULT_ID_COL]
     else:
         wanted_ids = list(settings.id_cols or [DEFAULT_ID_COL])
-    optional = is_reference or (time is not None and settings.period is not None and not settings.id_cols)
+    optional = is_reference or (settings.period is not None and not settings.id_cols)
     found = [resolve(name, "--id-col", optional) for name in wanted_ids]
     ids = tuple(dict.fromkeys(name for name in found if name is not None and name != group))
-    roles = Roles(group, ids, time, count, values)
+    roles = Roles(
+        group, ids, tuple(filter(None, times)) if all(times) else (), count, position, values, groups_by_layout
+    )
     if not is_reference:
         _check_keys(roles, settings)
     return roles
@@ -111,14 +140,14 @@ def _values(names: Sequence[str], settings: Settings, table: str) -> tuple[str, 
             return ()
         if absent and settings.layout in ("array", "files"):
             return ()
-    values = tuple(find(name, names, table, "--value-col") for name in wanted)
+    values = tuple(find(name, names, table, "--value-col") for name in wanted if name != EVERY_COLUMN)
     if len(set(values)) < len(values):
         raise InputError(f"--value-col names a column of {table} twice ({listed(values)}); name each once")
     return values
 
 
 def _check_keys(roles: Roles, settings: Settings) -> None:
-    taken = [*MEASURES, PERIOD] if roles.time else list(MEASURES)
+    taken = [*MEASURES, PERIOD] if settings.period else list(MEASURES)
     if settings.layout in ("wide", "files"):
         taken.append(DEFAULT_ID_COL)
     for name in roles.keys:

@@ -1,0 +1,215 @@
+"""Read a split of a Parquet or ORC file with pyarrow, inside a task."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import TYPE_CHECKING, NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyarrow.orc import ORCFile
+
+from spark_midiv.errors import InputError, Unreadable
+from spark_midiv.sources.arrow_types import (
+    Path,
+    as_stored,
+    field_of,
+    find_field,
+    is_list,
+    is_numeric,
+    repeated,
+    stored_type,
+)
+from spark_midiv.sources.filters.scans import partition_value
+from spark_midiv.sources.footers import has_old_calendar, orc_schema, parquet_schema
+from spark_midiv.sources.listing import File
+from spark_midiv.sources.shares import Split
+from spark_midiv.sources.source import Needs, Stored
+
+if TYPE_CHECKING:
+    from spark_midiv.sources.filters import Predicate
+
+_BUFFER_BYTES = 2**20
+_BATCH_VALUES = 2**23
+_SCANNED = "\0scanned "
+
+
+class StoredField(NamedTuple):
+    """Where a column lies in the table's files, and its type in the table."""
+
+    path: Path
+    type: pa.DataType
+
+
+class Located(NamedTuple):
+    """A field as one file has it. ``prefix`` is as much of ``path`` as can be read by itself."""
+
+    path: Path
+    prefix: Path
+    type: pa.DataType
+
+
+@dataclass(frozen=True)
+class ColumnarReader:
+    """A `SplitReader`. It keeps only the rows that pass ``condition``, and may skip those that fail ``pruning``.
+
+    With ``as_spark``, the types are those of a DataFrame's scan, and a file that Spark might read otherwise is
+    `Unreadable`.
+    """
+
+    form: str
+    fields: Mapping[str, StoredField]
+    condition: "Predicate | None" = None
+    condition_types: Mapping[str, pa.DataType] | None = None
+    pruning: "Predicate | None" = None
+    as_spark: bool = False
+    batch_rows: int = 2**20
+
+    def __call__(self, split: Split, needs: Needs) -> Iterator[Stored]:
+        file: File = split.part.content
+        try:
+            with file.open_arrow() as stream:
+                yield from (self._orc if self.form == "orc" else self._parquet)(stream, file, split, needs)
+        except MemoryError:
+            raise
+        except (OSError, pa.ArrowException) as error:
+            cause = str(error).partition("\n")[0].rstrip(". ")[:200]
+            # Where the fault may be pyarrow's, or lie in credentials that only Spark has, Spark gets its turn.
+            is_in_doubt = isinstance(error, NotImplementedError) or "crypt" in cause.lower() or not file.is_local
+            if is_in_doubt and file.in_spark:
+                raise Unreadable(f"pyarrow cannot read {file.path}: {cause}") from None
+            raise InputError(
+                f"{file.path} cannot be read: it is truncated, corrupt or gone ({cause}). Replace it or leave it out"
+            ) from None
+
+    def _parquet(self, stream: pa.NativeFile, file: File, split: Split, needs: Needs) -> Iterator[Stored]:
+        footer = pq.read_metadata(stream)
+        schema = parquet_schema(footer)
+        located = self._locate(self._wanted(needs()), schema, file)
+        if self.as_spark and has_old_calendar(footer) and any(has_dates(own.type) for own in located.values()):
+            raise Unreadable(f"{file.path} has dates in the calendar of Spark 2")
+        reader = pq.ParquetFile(
+            stream,
+            metadata=footer,
+            read_dictionary=[own.path[0] for own in located.values() if len(own.path) == 1 and _is_text(own.type)],
+            coerce_int96_timestamp_unit="us",
+            buffer_size=_BUFFER_BYTES,
+            pre_buffer=False,
+            page_checksum_verification=True,
+        )
+        for group in self._row_groups(footer, file, split):
+            wanted = self._wanted(needs())
+            if not wanted.keys() <= located.keys():
+                located = self._locate(wanted, schema, file)
+            prefixes = list(dict.fromkeys(".".join(located[name].prefix) for name in wanted if name in located))
+            size, rows = self._batch_rows(footer.row_group(group), wanted), 0
+            for batch in reader.iter_batches(size, [group], prefixes, use_threads=False):
+                rows += len(batch)
+                yield self._columns(batch, wanted, located, file)
+            if rows != footer.row_group(group).num_rows:
+                raise pa.ArrowInvalid("a row group does not hold the rows that the footer lists")
+
+    def _orc(self, stream: pa.NativeFile, file: File, split: Split, needs: Needs) -> Iterator[Stored]:
+        reader = ORCFile(stream)
+        schema = orc_schema(reader)
+        for stripe in _within(split, [1] * reader.nstripes):
+            wanted = self._wanted(needs())
+            located = self._locate(wanted, schema, file)
+            names = list({own.path[0] for own in located.values()}) or schema.names[:1]
+            # ORC takes a dot in a name for a step into a struct.
+            rows = reader.read_stripe(stripe, None if any("." in name for name in names) else names)
+            size = min(self.batch_rows, _BATCH_VALUES // max(len(wanted), 1))
+            for start in range(0, len(rows), size):
+                yield self._columns(rows.slice(start, size), wanted, located, file)
+
+    def _wanted(self, names: list[str]) -> dict[str, StoredField]:
+        tested = {_SCANNED + name: StoredField((name,), kind) for name, kind in (self.condition_types or {}).items()}
+        return {name: self.fields[name] for name in names} | tested
+
+    def _locate(self, wanted: Mapping[str, StoredField], schema: pa.Schema, file: File) -> dict[str, Located]:
+        """Return the fields that the file holds. Its folders' names come before its own columns."""
+        keys, columns = set(map(str.lower, file.keys)), {field.name: field for field in schema}
+        located = {}
+        for name, (path, kind) in wanted.items():
+            top = None if path[0].lower() in keys else columns.get(path[0]) or find_field(schema, path[0])
+            if top and (own := locate(top, path[1:])):
+                if self.as_spark and not _widens(stored_type(own.type), kind):
+                    raise Unreadable(f"column {path[0]!r} is {own.type} in {file.path}, and {kind} in the table")
+                located[name] = own
+        return located
+
+    def _row_groups(self, footer: pq.FileMetaData, file: File, split: Split) -> list[int]:
+        groups = _within(split, [footer.row_group(group).num_rows for group in range(footer.num_row_groups)])
+        for predicate in filter(None, (self.condition, self.pruning)):
+            possible = set(predicate.row_groups(footer, dict(file.partition)))
+            groups = [group for group in groups if group in possible]
+        return groups
+
+    def _batch_rows(self, group: pq.RowGroupMetaData, wanted: Mapping[str, StoredField]) -> int:
+        values = len(wanted) * group.num_rows
+        if any(is_list(field.type) for field in wanted.values()):
+            values = sum(group.column(index).num_values for index in range(group.num_columns))
+        return max(1, min(self.batch_rows, _BATCH_VALUES * group.num_rows // max(values, 1)))
+
+    def _columns(
+        self, batch: pa.RecordBatch, wanted: Mapping[str, StoredField], located: Mapping[str, Located], file: File
+    ) -> Stored:
+        folders = {key.lower(): text for key, text in file.partition}
+        columns = {}
+        for name, (path, kind) in wanted.items():
+            if own := located.get(name):
+                columns[name] = as_stored(field_of(batch[own.path[0]], own.path[1:]), kind)
+            else:
+                text = folders.get(path[0].lower())
+                columns[name] = repeated(
+                    pa.scalar(None, kind) if text is None else partition_value(text, kind), len(batch)
+                )
+        if self.condition is None:
+            return columns
+        passes = self.condition.mask({name: columns.pop(_SCANNED + name) for name in self.condition.columns})
+        return {name: column.filter(passes) for name, column in columns.items()} if passes.false_count else columns
+
+
+def locate(column: pa.Field, names: Path) -> Located | None:
+    """Return the field of a file's column that the names lead to, if it has one."""
+    path, prefix, kind, lists = [column.name], [column.name], column.type, 0
+    for name in names:
+        if is_list(kind):
+            kind, lists = kind.value_type, lists + 1
+        if not (field := find_field(list(kind), name) if pa.types.is_struct(kind) else None):
+            return None
+        path.append(field.name)
+        prefix += [] if lists else [field.name]
+        kind = field.type
+    for _ in range(lists):
+        kind = pa.list_(kind)
+    return Located(tuple(path), tuple(prefix), kind)
+
+
+def _within(split: Split, sizes: list[int]) -> list[int]:
+    """Return the groups of rows that would fall in the split, were the file's rows spread evenly over its bytes."""
+    total = sum(sizes)
+    return [
+        group
+        for group, (rows, end) in enumerate(zip(sizes, accumulate(sizes), strict=True))
+        if rows and split.start <= (2 * end - rows) * split.part.size // (2 * total) < split.end
+    ]
+
+
+def _widens(own: pa.DataType, wanted: pa.DataType) -> bool:
+    """Say whether Spark reads a file's type as the table's by the same cast as Arrow."""
+    if is_list(own) and is_list(wanted):
+        return _widens(own.value_type, wanted.value_type)
+    if pa.types.is_integer(own) and pa.types.is_integer(wanted):
+        return bool(own.bit_width <= wanted.bit_width)
+    if wanted == pa.float64():
+        return is_numeric(own) and not pa.types.is_decimal(own)
+    return bool(own in (wanted, pa.null()) or (pa.types.is_timestamp(own) and pa.types.is_timestamp(wanted)))
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
+
+
+def has_dates(kind: pa.DataType) -> bool:
+    return any(word in str(kind) for word in ("date32", "timestamp["))

@@ -1,0 +1,73 @@
+"""Samples of files that arrive after a run was planned."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import pyarrow as pa
+
+from spark_midiv.errors import EmptyInput, InputError
+from spark_midiv.settings import Settings
+from spark_midiv.sources.columnar import ColumnarSource
+from spark_midiv.sources.file_source import SplitSource
+from spark_midiv.sources.listing import File, Listing
+from spark_midiv.sources.names import matches
+from spark_midiv.sources.read import files_table
+from spark_midiv.sources.samples import Samples
+from spark_midiv.sources.settings import ReadSettings
+from spark_midiv.sources.shaping.route import Conversion
+from spark_midiv.sources.shares import Split, SplitReader, read_splits
+from spark_midiv.sources.source import HIDDEN_TYPES, Needs, Stored
+from spark_midiv.sources.text_source import TextSource
+
+
+class Follower:
+    """Reads new files in a task, without Spark, in the formats that the first files settled."""
+
+    def __init__(self, samples: Samples, told: ReadSettings, settings: Settings) -> None:
+        route, source = samples.route, samples.table.source
+        self._conditions = [*route.rows.on_folders, *route.rows.conditions]
+        if (
+            not isinstance(source, SplitSource)
+            or not route.in_tasks
+            or not all(one.predicate for one in self._conditions)
+        ):
+            reason = "its filter is one that only Spark can evaluate" if route.in_tasks else route.reason
+            raise InputError(f"{samples.table.name} cannot be followed, since {reason}")
+        self._told, self._settings = replace(told, format=samples.table.reading["format"]), settings
+        self._converter, self._names = route.converter, samples.names
+        self._columnar = source.reader() if isinstance(source, ColumnarSource) else None
+        needed = self._converter.inputs(list(self._converter.readings))
+        needed += [stored for condition in self._conditions for stored in condition.inputs]
+        self._needed = [name for name in needed if name not in HIDDEN_TYPES]
+
+    def __call__(
+        self, files: Sequence[File], needs: Needs | None = None, warnings: list[str] | None = None
+    ) -> Iterator[pa.RecordBatch]:
+        """Yield the files' samples, and add to ``warnings`` what the user should know of them."""
+        for place, file in enumerate(files):
+            try:
+                table = files_table(None, Listing([file]), self._told, self._settings, file.path)
+            except EmptyInput:
+                continue
+            if table is None or not isinstance(table.source, SplitSource):
+                raise InputError(f"{file.path} cannot be read without Spark")
+            own = {name: next(iter(matches(name, table.schema.names)), "") for name in self._needed}
+            if lacking := [name for name in own if not own[name]]:
+                raise InputError(
+                    f"no column {lacking[0]!r} in {file.path}, though earlier files have it; correct or remove it"
+                )
+            read = self._columnar or partial(_renamed, table.source.reader(), own)
+            splits = [Split(part, 0, part.size, place) for part in table.source.parts()]
+            yield from Conversion(partial(read_splits, read), self._conditions, self._converter, self._names)(
+                splits, needs
+            )
+            skipped = table.source.bad_rows.warning() if isinstance(table.source, TextSource) else None
+            if warnings is not None:
+                warnings += filter(None, [*table.warnings, skipped])
+
+
+def _renamed(read: SplitReader, own: dict[str, str], split: Split, needs: Needs) -> Iterator[Stored]:
+    names = needs()
+    for columns in read(split, lambda: [own[name] for name in names]):
+        yield {name: columns[own[name]] for name in names}
