@@ -127,4 +127,6 @@ def _qualified(spark: SparkSession, path: str) -> str:
 
 
 def _spark_reaches(spark: SparkSession, path: str) -> bool:
+    if is_connect(spark) and path.startswith("s3a:"):  # Only a server with the connector knows that scheme.
+        return True
     return not is_s3(path) or locate(path, spark)[0].in_spark

@@ -49,6 +49,9 @@ def staged(spark: "SparkSession", uri: str, overwrite: bool, inputs: Sequence[st
         _move(system, previous, folder)
         check()
     try:
+        if isinstance(system, S3):  # A bucket that takes no files should end the run before its work, not after.
+            _mark(system, staging)
+            system.delete(f"{staging}/{_INCOMPLETE}")
         with tempfile.TemporaryDirectory() as scratch:
             yield Stage(Path(scratch), staging)
             for file in sorted(filter(Path.is_file, Path(scratch).rglob("*"))):

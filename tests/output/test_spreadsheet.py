@@ -1,6 +1,8 @@
 import csv
 from datetime import datetime, timezone
 
+import pytest
+
 from spark_midiv.outcome import Outcome
 from spark_midiv.output.spreadsheet import write_outliers
 from spark_midiv.sources.samples import Columns
@@ -18,7 +20,9 @@ TEXTS = {
 }
 
 
-def test_texts_stay_text_numbers_stay_exact_and_times_are_in_the_stated_zone(spark, tmp_path):
+@pytest.mark.parametrize("at_once", [100, 4])
+def test_texts_stay_text_numbers_stay_exact_and_times_are_in_the_stated_zone(spark, tmp_path, monkeypatch, at_once):
+    monkeypatch.setattr("spark_midiv.output.spreadsheet._COLLECTED_AT_ONCE", at_once)
     start = datetime(2024, 10, 27, 1, tzinfo=timezone.utc)
     rows = [(text, 2**62 + 1, start, 9, 1.0, -float(i), 0.1, 0.1, True, text, "ok") for i, text in enumerate(TEXTS)]
     names = "id_0 id_1 period n_samples divergence score p_value q_value is_outlier reason status"

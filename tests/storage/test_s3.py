@@ -55,6 +55,11 @@ def test_what_is_not_an_output_is_kept(s3):
     assert (read_bytes(f"{bucket}/mine/thesis.txt"), content(f"{bucket}/out")) == (b"mine", "old")
 
 
+def test_an_absent_bucket_is_refused_before_any_work(s3):
+    with pytest.raises(InputError, match="Check the bucket"), OutputFolder("s3://absent/out").staged(None):
+        pytest.fail("the run began")
+
+
 def test_a_run_cut_off_at_any_step_leaves_a_whole_output_to_the_next(s3, monkeypatch):
     def cut_off(method, steps):
         def counted(*arguments):

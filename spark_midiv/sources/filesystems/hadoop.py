@@ -122,20 +122,24 @@ class Hadoop(FileSystem):
 class _ByUri:
     """HDFS or Google's storage, through pyarrow's own client."""
 
-    def __init__(self, uri: str) -> None:
+    def __init__(self, uri: str, options: str = "") -> None:
         from pyarrow.fs import FileSystem
 
         self._root = "/".join(uri.split("/")[:3])
-        self._system, self._prefix = FileSystem.from_uri(self._root)
+        self._system, self._prefix = FileSystem.from_uri(self._root + options)
 
     def open_arrow(self, path: str) -> Any:
         return self._system.open_input_file(self._prefix.rstrip("/") + path.removeprefix(self._root))
 
 
-def _through_pyarrow(uri: str, spark: "SparkSession") -> S3 | _ByUri | None:
+def _through_pyarrow(uri: str, spark: Any) -> S3 | _ByUri | None:
     if is_s3(uri):
         return S3.of(uri, spark)
-    return _ByUri(uri) if uri.startswith(("hdfs://", "gs://")) else None
+    if uri.startswith("gs://"):
+        endpoint = spark._jsparkSession.sessionState().newHadoopConf().get("fs.gs.storage.root.url")
+        is_public = endpoint in (None, "https://storage.googleapis.com/")
+        return _ByUri(uri, "?retry_limit_seconds=15") if is_public else None
+    return _ByUri(uri) if uri.startswith("hdfs://") else None
 
 
 @contextmanager
