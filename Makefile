@@ -8,7 +8,7 @@ BIN = $(VENV)/bin
 within = env -u SPARK_HOME -u PYSPARK_PYTHON -u PYSPARK_DRIVER_PYTHON PATH="$(abspath $(1))/bin:$$PATH"
 RUN = $(call within,$(VENV)) python
 
-.PHONY: help demo test lint test-slow test-spark35 test-docker bench quality zip java
+.PHONY: help demo test lint test-slow test-spark35 test-docker bench quality stubs zip java
 .NOTPARALLEL:
 
 help: ## List these targets
@@ -39,6 +39,9 @@ bench: java $(VENV)/.has-dev ## Measure speed beside three peers; QUICK=1 uses s
 
 quality: java $(VENV)/.has-dev ## Measure false alarms and power beside other measures
 	@$(RUN) -m benchmarks.quality $(ARGS)
+
+stubs: $(VENV)/.has-dev ## Remake the stubs that editors complete from
+	@$(RUN) scripts/stubs.py
 
 zip: ## Build dist/spark_midiv.zip for spark-submit --py-files
 	@$(PYTHON) scripts/build_zip.py dist/spark_midiv.zip

@@ -44,7 +44,7 @@ _COMPARISONS = {
     "LessThanOrEqual": ("less", True, True),
     "GreaterThanOrEqual": ("less", False, True),
 }
-_LOGIC = {"And": "and", "Or": "or", "Not": "not", "IsNull": "is_null", "IsNaN": "is_nan"}
+_LOGIC = {"And": "and", "Or": "or", "Not": "not", "IsNaN": "is_nan"}
 _SEARCHES = {"StartsWith": "starts_with", "EndsWith": "ends_with", "Contains": "contains"}
 _LENGTHS = {"Length": "length", "OctetLength": "bytes"}
 _PARTS = {"Year": "year", "Month": "month", "DayOfMonth": "day", "Hour": "hour", "Minute": "minute"}
@@ -124,8 +124,9 @@ class Plan:
             return Expression("column", kind, options=(*arguments[0].options, field))
         if name in _LOGIC:
             return condition(_LOGIC[name], *arguments)
-        if name == "IsNotNull":
-            return condition("not", condition("is_null", *arguments))
+        if name in ("IsNull", "IsNotNull"):
+            is_null = condition("is_null", _instant_behind(arguments[0]) or arguments[0])
+            return is_null if name == "IsNull" else condition("not", is_null)
         if kind is None or not any(one.columns for one in arguments) or any(one.type is None for one in arguments):
             raise Unreadable(f"the filter uses {node.prettyName()} in an unusual way")
         return _call(node, name, kind, arguments)
@@ -159,14 +160,18 @@ def _call(node: Any, name: str, kind: pa.DataType, arguments: list[Expression]) 
 def _compare(function: str, *sides: Expression) -> Expression:
     """A clock time that occurs just once is compared as its instant, which is quicker, and suits the statistics."""
     for index, (one, other) in enumerate((sides, sides[::-1])):
-        is_clock = one.function == "cast" and (one.arguments[0].type, one.type) == (INSTANT, CLOCK)
-        if is_clock and other.function == "literal" and other.options[0].is_valid:
+        if _instant_behind(one) and other.function == "literal" and other.options[0].is_valid:
             with suppress(OverflowError):
                 clock = datetime(1970, 1, 1, tzinfo=ZoneInfo(one.options[1])) + timedelta(0, 0, other.options[0].value)
                 if (offset := clock.utcoffset()) is not None and offset == clock.replace(fold=1).utcoffset():
                     instant = literal(other.options[0].value - offset // timedelta(0, 0, 1), INSTANT)
                     return condition(function, *(one.arguments[0], instant)[:: -1 if index else 1])
     return condition(function, *sides)
+
+
+def _instant_behind(clock: Expression) -> Expression | None:
+    is_clock = clock.function == "cast" and (clock.arguments[0].type, clock.type) == (INSTANT, CLOCK)
+    return clock.arguments[0] if is_clock else None
 
 
 def _is_in(operand: Expression, choices: list[Any]) -> Expression:
