@@ -19,19 +19,24 @@ LEAST_PERIODS = 5
 MOST_SCORE = 37.0
 _NEAR = 4.5
 """Counts further than this many standard deviations from a first estimate are left out of the second."""
-_LEAST_SPREAD = (0.7, 0.01)
+_LEAST_SPREAD = (0.7, 0.02)
 """In samples, and as a share of the mean: a series that never varied is not flagged for one lost sample."""
 _FOLDS = 12
+_RECENT_CYCLES = 3
 _LEAST_MEAN = 1e-3
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """Each field has a row per series. Time is counted in periods from the first of the history."""
+    """Each field has a row per series. Time is counted in periods from the first of the history.
+
+    ``season`` has a column per slot. So has ``unrest``: the relative error of a slot that has lately left its factor.
+    """
 
     level: FloatArray
     slope: FloatArray
     season: FloatArray
+    unrest: FloatArray
     phi: FloatArray
     alpha: FloatArray
     freedom: FloatArray
@@ -41,15 +46,15 @@ class Forecast:
 
     def expected(self, times: IntArray, slots: IntArray) -> FloatArray:
         """Return the mean counts; NaN for a series with too little history."""
-        season = np.pad(self.season, ((0, 0), (0, slots.max(initial=0))), constant_values=np.nan)[:, slots]
+        season = _of_slots(self.season, slots)
         return np.maximum(self.level * season * _growth(self.slope, times - self.last), _LEAST_MEAN)
 
-    def scores(self, counts: FloatArray, means: FloatArray, times: IntArray, doubt: FloatArray) -> FloatArray:
+    def scores(self, counts: FloatArray, means: FloatArray, times: IntArray, slots: IntArray, doubt: FloatArray) -> FloatArray:
         """Return normal scores, negative for too few. ``doubt`` is a further relative error of the means."""
         beyond = np.maximum(np.maximum(times - self.last, self.first - times), 0)
         variance = (self.phi * means + self.alpha * means**2) * (1 + (self.slope_error * beyond) ** 2)
         least = np.maximum(_LEAST_SPREAD[0], _LEAST_SPREAD[1] * means) ** 2
-        variance = np.maximum(variance, least) + (doubt * means) ** 2
+        variance = np.maximum(variance, least) + (doubt**2 + _of_slots(self.unrest, slots) ** 2) * means**2
         # Counts are whole, so the tail starts half a sample nearer.
         nearer = counts - np.clip(counts - means, -0.5, 0.5)
         residuals = _residuals(nearer, means, variance)
@@ -85,7 +90,11 @@ def forecast(counts: FloatArray, slots: IntArray, cycle: int, *, local: bool) ->
         freedom = np.maximum(0.7 * used * (1 - np.where(repeats > 1, 1 / repeats, 0)), 2)
         is_enough = (number >= 2 * cycle) & ((counts > 0).sum(axis=1, keepdims=True) >= LEAST_PERIODS)
         level = np.where(is_enough, level, np.nan)
-        return Forecast(level, slope, season, phi, alpha, freedom, slope_error, first * 1.0, last * 1.0)
+        unrest = np.zeros_like(season)
+        if local and cycle > 1:
+            recent = slice(-_RECENT_CYCLES * cycle, None)
+            unrest = _unrest(counts[:, recent], (level * shape)[:, recent], slots[recent], phi, alpha)
+        return Forecast(level, slope, season, unrest, phi, alpha, freedom, slope_error, first * 1.0, last * 1.0)
 
 
 def among(counts: FloatArray) -> Forecast:
@@ -95,7 +104,7 @@ def among(counts: FloatArray) -> Forecast:
         noise = np.maximum(1.4826 * _quantile(np.abs(roots - _quantile(roots))), _least_noise(counts))
         level = _level(counts, np.ones_like(counts), noise)
         phi, alpha, used = _dispersion(counts, level * np.ones_like(counts), noise, one * (1 + 2 / counts.size))
-        return Forecast(level, 0 * one, one, phi, alpha, np.maximum(0.7 * used - 1, 2), 0 * one, 0 * one, 0 * one)
+        return Forecast(level, 0 * one, one, 0 * one, phi, alpha, np.maximum(0.7 * used - 1, 2), 0 * one, 0 * one, 0 * one)
 
 
 def _growth(slope: FloatArray, times: FloatArray) -> FloatArray:
@@ -168,23 +177,42 @@ def _season(
     series, periods = counts.shape
     if cycle == 1:
         return np.ones((series, 1)), np.zeros((series, 1))
-    sizes = np.bincount(slots)
-    by_slot = np.full((len(sizes), sizes.max()), periods)
-    order = np.argsort(slots, kind="stable")
-    by_slot[slots[order], np.arange(periods) - np.repeat(np.cumsum(sizes) - sizes, sizes)] = order
-    blocks = -(-periods // cycle)
+    by_slot, blocks = _by_slot(slots), -(-periods // cycle)
     by_cycle = np.append(np.full(blocks * cycle - periods, periods), np.arange(periods)).reshape(blocks, cycle)
 
     def levels(shape: FloatArray, places: IntArray) -> FloatArray:
-        laid = (np.pad(part, ((0, 0), (0, 1)), constant_values=np.nan)[:, places] for part in (counts, shape))
-        return np.maximum(_level(*laid, noise[:, None])[..., 0], _LEAST_MEAN)
+        found = _level(_of_slots(counts, places), _of_slots(shape, places), noise[:, None])
+        return np.maximum(found[..., 0], _LEAST_MEAN)
 
     # Each cycle gets a level of its own, so that a step in the history does not pass for a season.
     rough = levels(growth, by_slot)
     own = np.repeat(levels(growth * rough[:, slots], by_cycle), cycle, axis=1)[:, -periods:]
     season = levels(growth * own, by_slot)
     season /= np.nanmean(np.where(np.isnan(season).all(axis=1, keepdims=True), 1.0, season), axis=1, keepdims=True)
-    return season, np.isfinite(counts).sum(axis=1, keepdims=True) / np.count_nonzero(sizes)
+    return season, np.isfinite(counts).sum(axis=1, keepdims=True) / len(np.unique(slots))
+
+
+def _unrest(counts: FloatArray, means: FloatArray, slots: IntArray, phi: FloatArray, alpha: FloatArray) -> FloatArray:
+    """Return each slot's median relative error, less what chance explains.
+
+    A new timetable for Saturdays alone is so flagged twice, and not for the six weeks that its factor takes to follow.
+    """
+    by_slot, means = _by_slot(slots), np.maximum(means, 1.0)
+    errors, chance = (_quantile(_of_slots(part, by_slot))[..., 0] for part in (counts / means - 1, phi / means + alpha))
+    return np.sqrt(np.fmax(errors**2 - 2 * chance, 0))
+
+
+def _by_slot(slots: IntArray) -> IntArray:
+    """Return a row for each slot with the places that it has, padded with the place after the last."""
+    sizes = np.bincount(slots)
+    places, order = np.full((len(sizes), sizes.max()), len(slots)), np.argsort(slots, kind="stable")
+    places[slots[order], np.arange(len(slots)) - np.repeat(np.cumsum(sizes) - sizes, sizes)] = order
+    return places
+
+
+def _of_slots(table: FloatArray, places: IntArray) -> FloatArray:
+    """Return the table's columns at these places; NaN for a place beyond its last."""
+    return np.pad(table, ((0, 0), (0, 1)), constant_values=np.nan)[:, np.minimum(places, table.shape[1])]
 
 
 def _levels_from_neighbours(counts: FloatArray, shape: FloatArray, noise: FloatArray, width: int) -> FloatArray:

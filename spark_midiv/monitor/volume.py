@@ -162,7 +162,7 @@ class Volumes:
             )
             sizes, doubt = self._exposures(ordinals)
             expected[rows] = fitted.expected(ordinals - begin, slots[periods:]) * sizes
-            scores[rows] = _either_way(fitted.scores(counts[rows], expected[rows], ordinals - begin, doubt))
+            scores[rows] = _either_way(fitted.scores(counts[rows], expected[rows], ordinals - begin, slots[periods:], doubt))
         return np.where(np.isnan(scores), np.nan, expected), scores
 
 
@@ -196,7 +196,7 @@ def size_scores(usual: str, samples: IntArray) -> tuple[FloatArray, FloatArray]:
     fitted = Forecast(**{name: np.array([[value]]) for name, value in json.loads(usual).items()})
     now = np.zeros(len(samples), np.int64)
     expected = fitted.expected(now, now)
-    return expected[0], _either_way(fitted.scores(samples[np.newaxis] * 1.0, expected, now, now * 0.0))[0]
+    return expected[0], _either_way(fitted.scores(samples[np.newaxis] * 1.0, expected, now, now, now * 0.0))[0]
 
 
 def combined(score: FloatArray, volume_score: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -36,10 +36,6 @@ def sequences_a_period(settings: Settings) -> int:
     return math.ceil(MOST_SEQUENCES / spans.lookback_periods(settings))
 
 
-def is_enough(sequences: int, settings: Settings) -> bool:
-    return sequences >= max(LEAST_SEQUENCES, min(_ENOUGH_SEQUENCES, spans.warm_up_periods(settings) // 2))
-
-
 def fit_window(grid: Grid, settings: Settings, ordinals: IntArray, counts: IntArray) -> tuple[Fitted, float]:
     """Return the method fitted to a window as to any fleet, so that its outliers are left out; and its k-means cut."""
     calendar = Calendar.of(settings)
@@ -94,3 +90,10 @@ def in_window(ordinals: IntArray, end: int, settings: Settings, periods: int | N
     # A long lookback keeps only some periods. Multiples of the golden ratio spread them over every season.
     is_drawn = ordinals * _GOLDEN % 1 < MOST_SEQUENCES / span
     return (ordinals < end) & (ordinals >= end - (periods or span)) & is_drawn
+
+
+def windows(ordinals: IntArray, ends: IntArray, settings: Settings) -> dict[int, IntArray]:
+    """Return the rows in the window before each end, where they are enough to fit on."""
+    least = max(LEAST_SEQUENCES, min(_ENOUGH_SEQUENCES, spans.warm_up_periods(settings) // 2))
+    inside = {end: np.flatnonzero(in_window(ordinals, end, settings)) for end in np.unique(ends).tolist()}
+    return {end: rows for end, rows in inside.items() if len(rows) >= least}

@@ -137,8 +137,7 @@ def _plan(
     members, latest = {}, None
     if ready is not None and len(wanted):
         ends = window.window_ends(np.append(wanted[wanted >= ready], following), ready, settings)
-        inside = {_name(end, fleet): np.flatnonzero(window.in_window(ordinals, end, settings)) for end in set(ends)}
-        members = {name: some for name, some in inside.items() if window.is_enough(len(some), settings)}
+        members = {_name(end, fleet): some for end, some in window.windows(ordinals, ends, settings).items()}
         latest = name if (name := _name(ends[-1], fleet)) in members else None
     if latest is None and fleet not in has_fit and len(ordinals) >= LEAST_SEQUENCES:
         # This fit judges nothing. It takes the fleet's cells into the model.
