@@ -1,0 +1,139 @@
+"""Whole runs of a monitor: a backtest, the daily job after it, and the warnings of runs without its options."""
+
+import io
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spark_midiv
+from spark_midiv.counting.histograms import pack
+from spark_midiv.counting.in_memory import Arrays, histograms_on
+from spark_midiv.detector import run_detect, run_score
+from spark_midiv.errors import InputError
+from spark_midiv.model import Model
+from spark_midiv.monitor.period import judge_period
+from spark_midiv.settings import Settings
+from spark_midiv.sources.read import table_of
+from tests.monitor.days import DAILY, by_day, day, shops, stored
+
+MONITOR = Settings(**DAILY, id_cols=("shop",), group_col="region", lookback="6w", season="week", volume=True)
+FITTED_DAYS = 66
+
+
+def detected(frame, settings):
+    with run_detect(table_of(frame, settings, "the input"), None, settings) as (outcome, model):
+        return by_day(outcome.scores(), "shop"), saved_and_loaded(model), outcome.summary["warnings"]
+
+
+def scored(frame, model):
+    table = frame and table_of(frame, model.settings, "the input")
+    with run_score(table, model, model.settings) as outcome:
+        return by_day(outcome.scores(), "shop"), saved_and_loaded(outcome.model), outcome.summary["warnings"]
+
+
+def saved_and_loaded(model):
+    return Model.read(io.BytesIO(model.to_bytes()), "the model")
+
+
+def flagged(scores):
+    return set(scores.index[scores.is_outlier])
+
+
+@pytest.fixture(scope="module")
+def year(spark, tmp_path_factory):
+    rows, folder = shops(100, ids=(1, 2, 3, 4, 5, 2**60 + 1)), tmp_path_factory.mktemp("monitor")
+    rows["region"] = np.where(rows.shop <= 3, "north", "south")
+    rows.loc[(rows.day == 44) & (rows.shop == 1), "value"] += 1  # A Wednesday with a weekend's values.
+    rows.loc[(rows.day >= 68) & (rows.region == "south"), "value"] += 3
+    flood = rows[(rows.day == 52) & (rows.shop == 4)]
+    is_lost = (rows.day == 50) & (rows.shop == 2) & (rows.index % 10 < 7)
+    is_absent = (rows.day == 58) | ((rows.day == FITTED_DAYS + 1) & (rows.shop == 2**60 + 1))
+    rows = pd.concat([rows[~is_lost & ~is_absent], flood, flood])
+    frame = stored(spark, rows, folder / "all.parquet")
+    scores, _, warnings = detected(frame, MONITOR)
+    early, model, _ = detected(frame.where(f"day < {FITTED_DAYS}"), MONITOR)
+    return SimpleNamespace(rows=rows, frame=frame, scores=scores, warnings=warnings, early=early, model=model)
+
+
+def test_a_backtest_finds_the_holiday_the_loss_the_flood_and_the_absent_day(year):
+    planted = {(44, 1), (50, 2), (52, 4)} | {(58, shop) for shop in year.rows.shop.unique()}
+    assert planted <= flagged(year.early) and len(flagged(year.early) - planted) <= 3
+    assert year.scores.loc[(58, 1)].n_samples == 0
+    assert "absent" in year.scores.loc[(58, 1)].reason and "volume down" in year.scores.loc[(50, 2)].reason
+
+
+def test_the_first_periods_say_that_they_have_too_little_history(year):
+    assert set(year.scores.loc[:27].status) == {"too little history"}
+    assert set(year.scores.loc[28:].status) == {"ok"}
+
+
+def test_a_lasting_change_is_flagged_at_its_start_and_becomes_typical(year):
+    south = year.scores[year.scores.region == "south"]
+    assert south.loc[68:69].is_outlier.all()
+    assert south.loc[93:].is_outlier.sum() <= 1
+
+
+def test_a_verdict_uses_no_later_data(year):
+    pd.testing.assert_frame_equal(year.early, year.scores.loc[: FITTED_DAYS - 1])
+
+
+def test_daily_runs_give_the_backtests_verdicts_and_an_empty_input_is_the_next_day(year):
+    first, model, warnings = scored(year.frame.where(f"day = {FITTED_DAYS}"), year.model)
+    later, model, _ = scored(year.frame.where(f"day > {FITTED_DAYS} AND day < 75"), model)
+    pd.testing.assert_frame_equal(pd.concat([first, later]), year.scores.loc[FITTED_DAYS:74], check_dtype=False)
+    assert warnings == []
+    nothing, _, warnings = scored(year.frame.where("day < 0"), model)
+    assert flagged(nothing) == set(nothing.index) == {(75, shop) for shop in year.rows.shop.unique()}
+    assert "2024-03-16 is absent" in warnings[0]
+
+
+def test_one_period_judged_without_spark_equals_the_batch(year):
+    rows = year.rows[(year.rows.day == FITTED_DAYS) & (year.rows.region == "north")]
+    counts = histograms_on(year.model.fits.grids()["=north"], Arrays(rows.shop.to_numpy() - 1, [rows.value]))
+    keys, sizes = [["north", str(shop)] for shop in (1, 2, 3)], rows.groupby("shop").size().to_numpy()
+    found = judge_period(year.model, MONITOR, "=north", day(FITTED_DAYS).value // 1000, pack(counts), sizes, keys)
+    for name in ("divergence", "score", "q_value", "is_outlier"):
+        np.testing.assert_allclose(found[name], year.scores.loc[FITTED_DAYS].loc[[1, 2, 3], name], rtol=1e-9)
+
+
+def test_a_model_keeps_its_periods(year):
+    with pytest.raises(InputError, match="keeps its periods"):
+        run_score(None, year.model, replace(MONITOR, period="12h")).__enter__()
+
+
+def test_a_run_without_the_options_warns_of_gaps_and_its_model_goes_stale_and_holds_no_ids(spark, tmp_path):
+    rows = shops(90, ids=("Aberdeen", "Bristol"), weekend=0)
+    rows.loc[rows.day >= 70, "value"] += 1
+    rows = rows[(rows.day != 20) & ((rows.day != 30) | (rows.index % 10 == 0))]
+    frame, settings = stored(spark, rows, tmp_path / "shops.parquet"), Settings(**DAILY, id_cols=("shop",))
+    _, model, warnings = detected(frame.where("day < 60"), settings)
+    absent, short = warnings
+    assert absent.startswith("1 period is absent: 2024-01-21;") and "--volume" in absent
+    assert short.startswith("1 period is far shorter than usual: 2024-01-31 (")
+    assert b"Aberdeen" not in model.to_bytes()
+    later = " ".join(scored(frame.where("day >= 60"), model)[2])
+    assert "looks stale" in later and "since 2024-03-11, are all flagged" in later and "--lookback 12w" in later
+
+
+def test_a_reference_gives_the_season_and_the_volume_and_a_part_of_a_day_is_judged_as_such(spark, tmp_path):
+    rows = shops(70, samples=400)
+    rows.loc[(rows.day == 61) & (rows.shop == "a"), "value"] -= 1  # A Saturday with a working day's values.
+    rows = rows[(rows.time < day(69) + pd.Timedelta(hours=9)) & ((rows.day < 65) | (rows.shop != "c"))]
+    frame = stored(spark, rows, tmp_path / "shops.parquet")
+    options = {"id_cols": ["shop"], "season": "week", "volume": True, "per_period": True, **DAILY}
+    result = spark_midiv.detect(frame.where("day >= 56"), reference=frame.where("day < 56"), **options)
+    assert flagged(by_day(result.scores, "shop")) == {(61, "a")} | {(number, "c") for number in range(65, 70)}
+    assert any("2024-03-10 is only partly covered" in line for line in result.summary["warnings"])
+
+
+def test_without_periods_volume_compares_a_sequence_with_its_fleet(spark, tmp_path):
+    rng = np.random.default_rng(0)
+    sizes = np.append(rng.poisson(300, 40), [60, 900])
+    rows = pd.DataFrame({"sequence_id": np.repeat(np.arange(42), sizes), "value": rng.normal(size=sizes.sum())})
+    frame = stored(spark, rows, tmp_path / "fleet.parquet")
+    result = spark_midiv.detect(frame, volume=True, min_divergence=5.0)
+    assert {row.sequence_id for row in result.outliers.collect()} == {40, 41}
+    assert [row.is_outlier for row in result.model.transform(frame.where("sequence_id = 40")).collect()] == [True]
