@@ -119,7 +119,7 @@ class _Run(ExitStack):
         histograms = self.enter_context(counted(samples, self.settings, grids, warm_up=warm_up))
         census = take_census(histograms, samples, self.settings.where if role == "input" else None)
         self.warnings += census.warnings
-        self.parts[role] = describe_input(samples.table, histograms, census)
+        self.parts[role] = describe_input(samples.table, histograms, census) | {"feed_reason": samples.route.reason}
         return self.monitor.place(histograms), census
 
     def count_nothing(self, table: Table | None, model: Model) -> Counted:

@@ -49,7 +49,9 @@ class Forecast:
         season = _of_slots(self.season, slots)
         return np.maximum(self.level * season * _growth(self.slope, times - self.last), _LEAST_MEAN)
 
-    def scores(self, counts: FloatArray, means: FloatArray, times: IntArray, slots: IntArray, doubt: FloatArray) -> FloatArray:
+    def scores(
+        self, counts: FloatArray, means: FloatArray, times: IntArray, slots: IntArray, doubt: FloatArray
+    ) -> FloatArray:
         """Return normal scores, negative for too few. ``doubt`` is a further relative error of the means."""
         beyond = np.maximum(np.maximum(times - self.last, self.first - times), 0)
         variance = (self.phi * means + self.alpha * means**2) * (1 + (self.slope_error * beyond) ** 2)
@@ -104,7 +106,9 @@ def among(counts: FloatArray) -> Forecast:
         noise = np.maximum(1.4826 * _quantile(np.abs(roots - _quantile(roots))), _least_noise(counts))
         level = _level(counts, np.ones_like(counts), noise)
         phi, alpha, used = _dispersion(counts, level * np.ones_like(counts), noise, one * (1 + 2 / counts.size))
-        return Forecast(level, 0 * one, one, 0 * one, phi, alpha, np.maximum(0.7 * used - 1, 2), 0 * one, 0 * one, 0 * one)
+        return Forecast(
+            level, 0 * one, one, 0 * one, phi, alpha, np.maximum(0.7 * used - 1, 2), 0 * one, 0 * one, 0 * one
+        )
 
 
 def _growth(slope: FloatArray, times: FloatArray) -> FloatArray:

@@ -162,7 +162,9 @@ class Volumes:
             )
             sizes, doubt = self._exposures(ordinals)
             expected[rows] = fitted.expected(ordinals - begin, slots[periods:]) * sizes
-            scores[rows] = _either_way(fitted.scores(counts[rows], expected[rows], ordinals - begin, slots[periods:], doubt))
+            scores[rows] = _either_way(
+                fitted.scores(counts[rows], expected[rows], ordinals - begin, slots[periods:], doubt)
+            )
         return np.where(np.isnan(scores), np.nan, expected), scores
 
 

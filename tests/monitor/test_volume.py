@@ -91,7 +91,8 @@ def test_a_series_is_judged_alike_whatever_else_is_in_the_batch():
 
 
 @pytest.mark.parametrize(
-    ("hours", "last_hour", "share"), [(range(24), 11, 0.5), (range(8, 18), 17, None), (range(8, 18), 9, 0.2), ([0], 0, None)]
+    ("hours", "last_hour", "share"),
+    [(range(24), 11, 0.5), (range(8, 18), 17, None), (range(8, 18), 9, 0.2), ([0], 0, None)],
 )
 def test_a_last_period_covers_the_share_of_samples_that_usually_come_by_then(hours, last_hour, share):
     instants = np.repeat([day * DAY + hour * HOUR for day in range(200) for hour in hours], 5)
