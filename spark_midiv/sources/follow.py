@@ -27,13 +27,12 @@ class Follower:
     def __init__(self, samples: Samples, told: ReadSettings, settings: Settings) -> None:
         route, source = samples.route, samples.table.source
         self._conditions = [*route.rows.on_folders, *route.rows.conditions]
-        if (
-            not isinstance(source, SplitSource)
-            or not route.in_tasks
-            or not all(one.predicate for one in self._conditions)
-        ):
-            reason = "its filter is one that only Spark can evaluate" if route.in_tasks else route.reason
-            raise InputError(f"{samples.table.name} cannot be followed, since {reason}")
+        assert isinstance(source, SplitSource)
+        for sql in (condition.sql for condition in self._conditions if condition.predicate is None):
+            raise InputError(
+                f"--where cannot be applied to a followed folder, since only Spark can evaluate {sql.strip()}; use "
+                "comparisons, IN, BETWEEN, LIKE and null tests, or filter a streaming DataFrame in Python"
+            )
         self._told, self._settings = replace(told, format=samples.table.reading["format"]), settings
         self._converter, self._names = route.converter, samples.names
         self._columnar = source.reader() if isinstance(source, ColumnarSource) else None

@@ -42,9 +42,7 @@ class Input:
 
     def __init__(self, paths: Sequence[str], told: ReadSettings) -> None:
         self._paths, self._told = list(map(str, paths)), told
-        # A URI's password stays out of messages and the summary.
-        first = re.sub(r"(?<=://)([^/:@]*):[^/@]*@", r"\1@", self._paths[0])
-        self._name = first if len(paths) == 1 else f"{first} and {len(paths) - 1:,} more"
+        self._name = name_of(self._paths)
         # The "path" of any other source may be anything, such as a database's table.
         self._is_other_source = told.format is not None and told.format not in FORMATS
         self._listing: Listing | None = None
@@ -105,6 +103,12 @@ class Input:
         form, files, warnings = choose_format(listing.files, told.format)
         paths, layout = listing.for_spark(files)
         return _described(read_source(spark, paths, form, layout | told.spark_options), listing, files, warnings)
+
+
+def name_of(paths: Sequence[str]) -> str:
+    """Return what messages and the summary call these paths, without a URI's password."""
+    first = re.sub(r"(?<=://)([^/:@]*):[^/@]*@", r"\1@", paths[0])
+    return first if len(paths) == 1 else f"{first} and {len(paths) - 1:,} more"
 
 
 def check_inputs(
