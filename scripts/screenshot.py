@@ -12,18 +12,15 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 WIDTH = 1040
-ROWS = 5
 COLOURS = 128
 
 
 def screenshot(report: Path, chromium: str) -> bytes:
-    """Return the page down to its first row of outliers' charts, with the table cut short."""
+    """Return the page down to the end of its timeline, or else of its findings."""
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page(viewport={"width": WIDTH, "height": 800})
         page.goto(report.resolve().as_uri())
-        surplus = page.locator(f"#outliers tbody tr:nth-child(n + {ROWS + 1}), #outliers [role=status]")
-        surplus.evaluate_all("elements => elements.forEach(element => { element.hidden = true; })")
-        last = page.locator("figure").first if page.locator("figure").count() else page.locator("main")
+        last = page.locator("header, #findings, #time").last
         height = last.evaluate("element => element.getBoundingClientRect().bottom") + 12
         return page.screenshot(full_page=True, clip={"x": 0, "y": 0, "width": WIDTH, "height": height})
 

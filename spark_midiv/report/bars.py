@@ -1,6 +1,6 @@
 """Shares beside the typical ones: rows of bars, and a table for pairs."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,10 +37,15 @@ class Bar(NamedTuple):
     is_marked: bool = True
 
 
-def bar_rows(bars: Iterable[Bar], heading: str, text: Callable[[float], str] = lambda share: percent(share, 1)) -> Html:
+def bar_rows(bars: Sequence[Bar], heading: str, *, are_shares: bool = True) -> Html:
     """Return a row for each bar, drawn over its typical one."""
-    bars = list(bars)
+
+    def text(size: float) -> str:
+        return percent(size, 1) if are_shares else f"{size:,.0f}"
+
     top = max(max(bar.observed, bar.typical) for bar in bars) or 1
+    # Alone, a bar as long as its room would say nothing.
+    top = 1 if are_shares and len(bars) == 1 else top
     rows = []
     for name, observed, typical, is_marked in bars:
         kind = "outlier" if is_marked else "observed"
@@ -62,7 +67,7 @@ def share_rows(shares: Shares, name: Callable[[int], str], heading: str) -> Html
     commonest = sorted(occupied, key=lambda place: -typical[place] - observed[place])
     places = list(dict.fromkeys(heaviest + commonest))[:MOST_ROWS]
     places.sort(key=lambda place: (place not in marked, -observed[place], place))
-    table = bar_rows((Bar(name(at), observed[at], typical[at], at in marked) for at in places), heading)
+    table = bar_rows([Bar(name(at), observed[at], typical[at], at in marked) for at in places], heading)
     rest = (float(np.delete(share, places).sum()) for share in (observed, typical))
     left_out = note("All others: {}, typically {}".format(*percents(*rest)))
     return tag("div", table, left_out if len(places) < len(occupied) else None)

@@ -32,7 +32,7 @@ def findings_section(digest: Digest) -> Html | None:
     return section(
         "findings",
         "Findings",
-        _legend("outliers", *[("member", "each of the strongest")] * (digest.findings[0].outliers > 1)),
+        _legend("outliers", *[("member", "each of the strongest")] * (any(len(one.portraits) > 1 for one in drawn))),
         tag("div", (_card(finding, digest) for finding in drawn), class_="cards"),
         tag("ul", lines, class_="lesser") if lines else None,
     )
@@ -47,9 +47,9 @@ def _card(finding: Finding, digest: Digest) -> Html:
     when = circumstances(finding, digest)
     # A chart with a bar for each member names them itself.
     named = [] if finding.portraits[0].departure.kind in BY_MEMBER else others[:_MOST_NAMED]
-    names = [[", " * (n > 0), tag("span", clip(name_of(one), _LONGEST_NAME))] for n, one in enumerate(named)]
+    names = [[" ", tag("span", clip(name_of(one), _LONGEST_NAME), "," * (one is not named[-1]))] for one in named]
     more = finding.outliers - 1 - len(named)
-    also = ["Also ", names, f" and {more:,} more" * (more > 0), ". "] if named else None
+    also = ["Also", names, f" and {more:,} more" * (more > 0), ". "] if named else None
     strongest = tag("strong", clip(name_of(first), _LONGEST_NAME), ": ") if others else None
     everyone = _linked(finding, f"List all {sequence_noun(digest).counted(finding.outliers)}")
     return tag(

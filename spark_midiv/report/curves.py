@@ -14,8 +14,10 @@ from spark_midiv.stats.labels import percent
 _HEIGHT = 118
 _POINTS = 160
 _TAIL = 0.01
-# A density hides a curve that is far flatter than another, and cannot show samples that lie beyond the cells.
-_MAX_PEAK_RATIO = 6
+# A density hides a curve that is far flatter than another, squeezes a skewed one against its bound, and cannot
+# show samples that lie beyond the cells.
+_MAX_PEAK_RATIO = 4
+_MIN_ROOM_BESIDE_THE_MEDIAN = 0.22
 _MAX_OPEN_SHARE = 0.05
 _MAX_SMOOTHING = 8
 
@@ -45,10 +47,12 @@ def draw_curves(curves: Sequence[Curve], name: str, tick: Callable[[float, float
     x = np.linspace(scale.low, scale.high, _POINTS + 1)
     below = [np.interp(x, curve.x, curve.below) for curve in curves]
     densities = [_density(one, curve.samples) for one, curve in zip(below, curves, strict=True)]
-    peaks = [one.max() for one, curve in zip(densities, curves, strict=True) if curve.kind != "member"]
+    peaks = [one.max() for one in densities]
     left, right = max(curve.below[0] for curve in main), max(1 - curve.below[-1] for curve in main)
-    is_density = bool(max(peaks) < _MAX_PEAK_RATIO * min(peaks) and left + right <= _MAX_OPEN_SHARE)
-    heights = [np.minimum(one / (1.15 * max(peaks)), 1) for one in densities] if is_density else below
+    room = max(0.5 - abs(one.searchsorted(0.5) / _POINTS - 0.5) for one in (below[0], below[-1]))
+    is_legible = max(peaks) < _MAX_PEAK_RATIO * min(peaks) and room > _MIN_ROOM_BESIDE_THE_MEDIAN
+    is_density = bool(is_legible and left + right <= _MAX_OPEN_SHARE)
+    heights = [one / max(peaks) for one in densities] if is_density else below
     paths = [
         svg.curve(one, curve.kind, curve.tip, is_filled=is_density and curve.kind != "member")
         for one, curve in zip(heights, curves, strict=True)

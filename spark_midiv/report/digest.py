@@ -18,7 +18,7 @@ from spark_midiv.outcome import Outcome
 from spark_midiv.report import tallies
 from spark_midiv.report.findings import Digest, Finding, Group, HeatMap, Listed, Portrait, Regimes, Stretch, Tally
 from spark_midiv.report.queries import MOST_GROUPS, Queries
-from spark_midiv.report.story import summary_entries
+from spark_midiv.report.story import MOST_TOLD, summary_entries
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import GROUP
 from spark_midiv.stages.explain import histograms, reasons_of
@@ -28,6 +28,7 @@ from spark_midiv.stats.cells import Grid
 MOST_FETCHED = 10_000
 MOST_LISTED = 1000
 MOST_DRAWN = 6
+MOST_DRAWN_ABOVE_A_TIMELINE = 4
 MOST_PORTRAITS = 12
 MOST_NEAREST = 4
 MOST_HEAT_COLUMNS = 24
@@ -77,12 +78,22 @@ def _findings(listed: list[Listed], table: pd.DataFrame) -> tuple[Finding, ...]:
         Finding(label, totals[label]["outliers"], tuple(alike), *(_known(totals[label][e]) for e in ("first", "last")))
         for label, alike in members.items()
     )
-    return tuple(sorted(findings, key=lambda finding: -finding.outliers))
+    ranked = sorted(findings, key=_weight, reverse=True)
+    # The strongest outlier is told of, however many mild ones there are.
+    strongest = [finding for finding in ranked[MOST_TOLD:] if finding.members[0] == listed[0]]
+    rest = [finding for finding in ranked[MOST_TOLD - 1 :] if finding not in strongest]
+    return (*ranked[: MOST_TOLD - 1], *strongest, *rest)
+
+
+def _weight(finding: Finding) -> float:
+    """Return the evidence for a finding: a score's square is about twice a log-likelihood ratio, and those add up."""
+    return finding.outliers * float(np.mean([(one.score or 0) ** 2 for one in finding.members]))
 
 
 def _with_evidence(found: Digest, outcome: Outcome, queries: Queries, rows: dict[Listed, Row], *, page: bool) -> Digest:
     """Add the parts that need histograms or the columns' scores: portraits, the nearest, and the heat map."""
-    drawn = [_of_one_fleet(finding, found) for finding in found.findings[:MOST_DRAWN]]
+    most = MOST_DRAWN_ABOVE_A_TIMELINE if len(found.stretches) > 1 else MOST_DRAWN
+    drawn = [_of_one_fleet(finding, found) for finding in found.findings[:most]]
     nearest = [] if found.outliers else list(found.strongest[:MOST_NEAREST])
     has_heat_map = page and len(found.columns.values) > 1
     heated = (found.outliers[:MOST_HEAT_OUTLIERS] or nearest) if has_heat_map else []

@@ -27,7 +27,7 @@ def draw(finding: Finding, columns: Columns) -> Html | None:
         return None
     first = finding.portraits[0].departure
     if first.kind == "volume":
-        return _members(finding.portraits, BY_MEMBER["volume"], lambda samples: f"{samples:,.0f}")
+        return _members(finding.portraits, BY_MEMBER["volume"])
     assert finding.grid is not None
     explainer, view = Explainer(finding.grid, columns.values, columns.value_types), finding.grid.views[first.view]
     alike = [one for one in finding.portraits if one.departure.view == first.view]
@@ -87,11 +87,11 @@ def _on_an_axis(
     return draw_curves(curves, clip(name, _LONGEST_NAME), tick)
 
 
-def _members(portraits: Sequence[Portrait], heading: str, *text: Callable[[float], str]) -> Html:
+def _members(portraits: Sequence[Portrait], heading: str) -> Html:
     """Return a bar for each of the first members, where one figure says it all."""
     bars = (Bar(name_of(one.sequence), one.departure.observed, one.departure.typical) for one in portraits[:MOST_ROWS])
-    return bar_rows(bars, heading, *text)
+    return bar_rows(list(bars), heading, are_shares=portraits[0].departure.kind != "volume")
 
 
 def _bare(phrase: str) -> str:
-    return phrase.removeprefix("= ")
+    return phrase.removeprefix("= ").replace("in a rare or unseen category", "rare or unseen")

@@ -112,7 +112,7 @@ class Regimes(NamedTuple):
 
 @dataclass(frozen=True)
 class Digest:
-    """``strongest`` has the outliers first, then the highest of the rest. ``findings`` has the largest first.
+    """``strongest`` has the outliers first, then the highest of the rest. ``findings`` has the weightiest first.
 
     Without outliers, ``nearest`` has a finding for each of the strangest sequences. The fields after ``stretches`` are
     for the page alone: ``scores`` are tallied on `STEPS_PER_UNIT` steps per unit of `position`, and ``p_values`` on

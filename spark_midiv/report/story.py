@@ -12,7 +12,7 @@ from spark_midiv.report.timing import Timing, timing
 from spark_midiv.report.wording import counted, figure, key_text, measure_of, name_of, q_figure
 from spark_midiv.stats.labels import clip, listing
 
-_MOST_TOLD = 3
+MOST_TOLD = 3
 _MOST_SUMMARISED = 20
 _MOST_NAMED = 5
 _LONGEST_NAME = 60
@@ -49,7 +49,7 @@ def story(digest: Digest) -> str:
         return _near_miss(digest.strongest[0], digest) if digest.strongest and not digest.outliers else ""
     if findings[0].outliers == total > 1:
         return f"{'Both' if total == 2 else 'All'} have {_label(findings[0])}."
-    first = findings[:_MOST_TOLD]
+    first = findings[: MOST_TOLD + (len(findings) == MOST_TOLD + 1)]
     parts = [f"{_subject(one, digest, format(one.outliers, ','))} {_label(one)}" for one in first]
     if digest.summary["totals"]["scored"] == 1:
         parts = [f"It has {_label(first[0])}"]

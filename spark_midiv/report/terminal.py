@@ -34,7 +34,7 @@ def _findings(digest: Digest) -> list[str]:
     """Return one table of the strongest outliers, under a heading for each finding where there are several."""
     shown = shortlist(digest, MOST_ROWS)
     lines, *rows = _table([one for _, members in shown for one in members], digest, "reason")
-    has_headings = len(shown) > 1 and shown[0][0].outliers > 1
+    has_headings = len(shown) > 1 and any(finding.outliers > 1 for finding, _ in shown)
     for finding, members in shown:
         lines += ["", *_wrap(f"{told(finding, digest)}:")] if has_headings else []
         lines += [line for _ in members for line in rows.pop(0)]

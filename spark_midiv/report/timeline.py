@@ -35,7 +35,10 @@ def time_section(digest: Digest) -> Html | None:
     charts = [_scores(stretches, digest), _flagged_shares(stretches, digest)]
     is_judged = any(one.judged for one in stretches)
     if is_judged or len({one.samples for one in digest.stretches}) > 1:
-        keys += [("plain", "samples"), *[("expected", "expected samples")] * is_judged]
+        keys += [
+            ("plain", "samples"),
+            *[("expected", "expected"), ("outlier", "an outlier's shortfall or surplus")] * is_judged,
+        ]
         charts.append(_volume(stretches, digest))
     else:
         told += f" Each has {counted(digest.stretches[0].samples, 'sample')}."
@@ -93,7 +96,7 @@ def _scores(stretches: list[Stretch], digest: Digest) -> Html:
         x = min(max(x_of(stretch.first), _LABEL_WIDTH / 3), 1 - _LABEL_WIDTH / 4)
         marks.append(svg.label(x, y_of(stretch.highest) - 9, digest.day(stretch.first), kind="name wide"))
     if (warm_up := x_of(scored[0].first)) > _LABEL_WIDTH / 2:
-        marks += [
+        marks[:0] = [
             svg.box(0, warm_up, 0, _HEIGHT, "heat0"),
             svg.label(warm_up / 2, _HEIGHT / 2, "not judged", kind="wide"),
         ]
@@ -133,8 +136,10 @@ def _volume(stretches: list[Stretch], digest: Digest) -> Html:
     for stretch, n in zip(stretches, periods, strict=True):
         tip = f"{_when(stretch, digest)}: {stretch.samples:,} samples"
         tip += f", expected {stretch.expected:,.0f}" * bool(stretch.judged)
-        is_flagged = stretch.judged and stretch.outliers > stretch.sequences / 2
-        marks.append(_bar(stretch, stretch.samples / n / top, "outlier" if is_flagged else "plain", tip, digest))
+        marks.append(_bar(stretch, stretch.samples / n / top, "plain", tip, digest))
+        if stretch.judged and stretch.outliers:
+            low, high = sorted((stretch.samples / n / top, stretch.expected / n / top))
+            marks.append(_bar(stretch, high, "outlier", tip, digest, base=low))
         if stretch.judged:
             y, half = _SMALL_HEIGHT * (1 - stretch.expected / n / top), digest.period_seconds / 2
             marks.append(svg.line(x_of(stretch.first - half), y, x_of(stretch.last + half), y, "expected"))
@@ -146,11 +151,11 @@ def _volume(stretches: list[Stretch], digest: Digest) -> Html:
     )
 
 
-def _bar(stretch: Stretch, height: float, kind: str, tip: str, digest: Digest) -> Html:
+def _bar(stretch: Stretch, height: float, kind: str, tip: str, digest: Digest, base: float = 0) -> Html:
     # Gaps between bars a pixel or two wide would shimmer.
     x_of, reach = time_scale(digest), digest.period_seconds * (0.42 if len(digest.stretches) < 150 else 0.53)
     left, right = x_of(stretch.first - reach), x_of(stretch.last + reach)
-    return svg.box(left, right - left, _SMALL_HEIGHT * (1 - height), _SMALL_HEIGHT * height, kind, tip)
+    return svg.box(left, right - left, _SMALL_HEIGHT * (1 - height), _SMALL_HEIGHT * (height - base), kind, tip)
 
 
 def _when(stretch: Stretch, digest: Digest) -> str:

@@ -51,7 +51,7 @@ def measure_of(sequence: Listed, digest: Digest) -> float | None:
 
 
 def shortlist(digest: Digest, rows: int) -> list[tuple[Finding, tuple[Listed, ...]]]:
-    """Return the largest findings, each with its strongest members: at most ``rows`` in all, shared out evenly."""
+    """Return the first findings, each with its strongest members: at most ``rows`` in all, shared out evenly."""
     findings = digest.findings[: rows // 2]
     turns = sorted((rank, index) for index, one in enumerate(findings) for rank in range(min(len(one.members), rows)))
     taken = Counter(index for _, index in turns[:rows])

@@ -9,7 +9,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from spark_midiv.clock import DAY, WEEKDAYS, local_time, parse_span, span_text
-from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, unpack
+from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, STRAYS, unpack
+from spark_midiv.counting.strays import particulars
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import PERIOD, Columns
 from spark_midiv.stages.measure import COLUMN_SCORES, TYPICAL
@@ -24,16 +25,8 @@ DEPARTURE = "departure"
 PERIOD_SECONDS = "period_seconds"
 
 _EVIDENCE = (
-    FLEET,
-    N_SAMPLES,
-    COUNTS,
-    TYPICAL,
-    COLUMN_SCORES,
-    "view_scores",
-    "regime",
-    "expected_samples",
-    "volume_score",
-    "score",
+    *(FLEET, N_SAMPLES, COUNTS, STRAYS, TYPICAL),
+    *("score", COLUMN_SCORES, "view_scores", "regime", "expected_samples", "volume_score"),
 )
 _CELLS_AT_ONCE = 1_000_000
 
@@ -83,7 +76,7 @@ def reasons_of(
         waiting, at_once = list(compared), max(_CELLS_AT_ONCE // explainer.grid.size, 1)
         for some in (waiting[first : first + at_once] for first in range(0, len(waiting), at_once)):
             counts, typical = histograms([compared[place] for place in some], explainer.grid)
-            contexts = [_context(compared[place], settings) for place in some]
+            contexts = [_context(compared[place], settings, explainer.grid) for place in some]
             for place, reason in zip(some, explainer.explain(typical, counts, contexts), strict=True):
                 found[place] = reason
     return found
@@ -99,13 +92,14 @@ def _is_nan(value: object) -> bool:
     return value is pd.NA or (isinstance(value, float) and np.isnan(value))
 
 
-def _context(row: Mapping[str, Any], settings: Settings) -> Context:
+def _context(row: Mapping[str, Any], settings: Settings, grid: Grid | None = None) -> Context:
     samples, expected = int(row.get(N_SAMPLES, 0)), row.get("expected_samples")
     # The score combines volume and values, and lies a little below the stronger of the two.
-    leads = COUNTS not in row or row.get("volume_score", -np.inf) >= row.get("score", np.inf)
+    leads = grid is None or row.get("volume_score", -np.inf) >= row.get("score", np.inf)
     is_notable = expected is not None and (leads or row.get("volume_score", 0) >= MIN_MENTIONED_SCORE)
     volume = volume_departure(samples, expected) if is_notable else None
-    return Context(_baseline(row, settings), row.get("view_scores"), {}, volume, leads and volume is not None)
+    known = particulars(bytes(row[STRAYS]), grid) if grid and STRAYS in row else {}
+    return Context(_baseline(row, settings), row.get("view_scores"), known, volume, leads and volume is not None)
 
 
 def _baseline(row: Mapping[str, Any], settings: Settings) -> str:

@@ -111,14 +111,20 @@ class Labels:
         named = [place for place in places if self.line[place] < self.bins.regular or place < self.ordered]
         return self.phrase(places if self.line[places[-1]] == self.bins.size - 1 else named or places) if places else ""
 
+    def sample(self, value: float) -> str:
+        return self._point(value, math.inf) if self._type != "number" else exact(value)
+
     def tick(self, value: float, step: float) -> str:
         """Return the label of a mark on an axis whose marks are ``step`` apart."""
         return rounded(value, step) if self._type == "number" else self._point(value, step).removesuffix(" UTC")
 
-    def estimate(self, quantile: Quantile) -> str:
-        """Return a quantile with the digits that its cell supports, or the cell's bounds where no more is known."""
+    def estimate(self, quantile: Quantile, precision: float = 0.0) -> str:
+        """Return a quantile with the digits that its cell supports, or the cell's bounds where no more is known.
+
+        Digits after the third are left out where they are finer than ``precision``.
+        """
         if quantile.value is not None:
-            return self._near(quantile.value, quantile)
+            return self._near(quantile.value, quantile, min(precision, abs(quantile.value) / 100))
         if quantile.low == -math.inf:
             return f"{self._words['under']} {self._near(quantile.high, quantile)}"
         if quantile.high == math.inf:
@@ -133,7 +139,7 @@ class Labels:
             ends.append(self._near(outer, quantile) if is_bounded else self.estimate(quantile))
         return " to ".join(ends)
 
-    def _near(self, value: float, quantile: Quantile) -> str:
+    def _near(self, value: float, quantile: Quantile, precision: float = 0.0) -> str:
         width = quantile.high - quantile.low
         if self._type != "number" or not math.isfinite(value):
             return self._point(value, width or math.inf)
@@ -143,7 +149,7 @@ class Labels:
             edges = self.bins.points
             return rounded(value, (edges[-1] - edges[0]) / 100) if 0 < edges[-1] - edges[0] < math.inf else exact(value)
         # The scale of the first digit bounds the precision too: a wide cell must not round 140 to 100.
-        return rounded(value, max(min(width / 2, max(abs(value) / 10, width / 100)), 1e-300))
+        return rounded(value, max(min(width / 2, max(abs(value) / 10, width / 100)), precision, 1e-300))
 
     def _run(self, start: int, stop: int) -> str:
         if start >= self.ordered:

@@ -10,6 +10,7 @@ from spark_midiv.stats.cells import Bins
 from spark_midiv.stats.fitted import FloatArray
 
 Span = tuple[float, float]
+"""The least and the greatest of the samples that lie in the open cells at the ends."""
 UNBOUNDED: Span = (-math.inf, math.inf)
 
 # Interpolation assumes that samples are spread over their cell. One that holds more than this share may hide a spike.
@@ -45,17 +46,21 @@ class Axis:
 
     @cached_property
     def is_whole(self) -> bool:
-        """Whether the column seems to hold integers. The few edges beyond the data need not be any."""
+        """Whether the column seems to hold integers. The edges beyond the data need not be any."""
         whole = [float(point).is_integer() for point in self._bins.points]
-        return len(whole) > 8 and sum(whole) >= len(whole) - 6
+        return len(whole) > 8 and sum(whole) > len(whole) / 2
 
     def quantile(self, shares: FloatArray, level: float, span: Span = UNBOUNDED) -> Quantile:
-        """Return a quantile of the ordered ``shares``, which sum to 1. ``span`` bounds the samples."""
+        """Return a quantile of the ordered ``shares``, which sum to 1. ``span`` closes the open cells."""
         below = shares.cumsum()
         place = min(int(below.searchsorted(level - 1e-12)), len(shares) - 1)
-        low, high = max(float(self.lows[place]), span[0]), min(float(self.highs[place]), span[1])
-        if low >= high or (self.is_whole and self.highs[place] - self.lows[place] <= 1):
+        low, high = float(self.lows[place]), float(self.highs[place])
+        if math.isinf(high - low):
+            low, high = max(low, span[0]), min(high, span[1])
+        if low >= high:
             return Quantile(place, low, low, low)
+        if self.is_whole and self.highs[place] - self.lows[place] <= 1 and (only := float(math.ceil(low))) < high:
+            return Quantile(place, only, only, only)
         if not math.isfinite(high - low) or shares[place] > _MAX_INTERPOLATED_SHARE:
             return Quantile(place, low, high, None)
         value = high - (high - low) * float((below[place] - level) / shares[place])
@@ -65,5 +70,5 @@ class Axis:
         """Return the corners of the cumulative curve. It starts and ends short by the shares of cells left open."""
         above = shares.cumsum()
         x, y = np.column_stack([self.lows, self.highs]).ravel(), np.column_stack([above - shares, above]).ravel()
-        x = x.clip(*span)
+        x[:2], x[-2:] = x[:2].clip(*span).clip(max=x[1]), x[-2:].clip(*span).clip(min=x[-2])
         return x[np.isfinite(x)], y[np.isfinite(x)]

@@ -82,7 +82,7 @@ def sensors():
 
 
 def test_the_story_counts_those_that_depart_alike():
-    told = "12 have higher temp; 3 have stuck temp; sensor 15 has lower temp; 1 more differs in another way."
+    told = "12 have higher temp; 3 have stuck temp; sensor 15 has lower temp; sensor 16 has missing temp."
     assert story(sensors()) == told
 
 

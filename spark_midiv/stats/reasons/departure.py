@@ -14,7 +14,7 @@ class Departure(NamedTuple):
     ``label`` completes "these sequences have ...", as in ``higher temp``, and is the same for all that depart alike.
     ``text`` has this sequence's figures and ends with the typical one; ``advice`` may follow it. ``places`` are the
     cells of ``view`` that differ most, and ``observed`` and ``typical`` their shares, or the numbers of samples.
-    ``span`` bounds the column's samples.
+    ``span`` closes the column's open cells.
     """
 
     kind: Kind
@@ -29,7 +29,7 @@ class Departure(NamedTuple):
 
 
 class Particulars(NamedTuple):
-    """What a histogram cannot say of one column: its categories that have no cell, commonest first, and its ends."""
+    """What a histogram cannot say of one column: the texts that have no cell, and the ends of such numbers."""
 
     unseen: tuple[str, ...] = ()
     lowest: float | None = None

@@ -9,8 +9,9 @@ from spark_midiv.stats.cells import Bins
 from spark_midiv.stats.contrast import Contrast
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.labels import Labels, exact, listing, percents, quoted
-from spark_midiv.stats.quantiles import UNBOUNDED, Axis, Quantile, Span
+from spark_midiv.stats.quantiles import Axis, Quantile, Span
 from spark_midiv.stats.reasons.departure import Departure, Kind, Particulars
+from spark_midiv.stats.wild import looks_like_a_code
 
 # The gap between two cumulative curves peaks at the medians under a pure shift. Where a share s of the samples moves
 # to one end, the gap there is only 1 / (2 - 2s) of its peak, so medians are given from about s = 0.3.
@@ -20,6 +21,7 @@ _MIN_OPPOSITE_GAP = 0.4
 _MIN_SPREAD_RATIO = 1.15
 _MAX_GAP_BESIDE_A_BUMP = 0.25
 _MIDDLE = (0.1, 0.9)
+_MOST_NAMED = 3
 _MIN_STUCK_SHARE = 0.95
 NEGLIGIBLE = 5e-4
 # As for Tukey's fences, but from the middle 80% and further out, so that a long tail is not called wild.
@@ -46,7 +48,7 @@ class ColumnWording:
         if contrast.start >= len(ordered) or not self.has_scale or not p.any() or not q.any():
             return self._by_share(contrast, known)
         p, q = p / p.sum(), q / q.sum()
-        span = UNBOUNDED if known.lowest is None or known.highest is None else (known.lowest, known.highest)
+        span = -math.inf if known.lowest is None else known.lowest, math.inf if known.highest is None else known.highest
         main = (
             self._stuck(p, q, contrast, span)
             or self._shifted(p, q, contrast, span)
@@ -54,16 +56,21 @@ class ColumnWording:
             or self._in_a_tail(p, q, contrast)
             or self._by_share(contrast, known)
         )._replace(span=span)
-        return self._with_wild_value(main, p, q, span) if self._is_number and span != UNBOUNDED else main
+        return self._with_wild_value(main, p, q, span) if self._is_number else main
 
     def _with_wild_value(self, main: Departure, p: FloatArray, q: FloatArray, span: Span) -> Departure:
         """Name an end that stands far apart from the typical values, or is a code: as the departure, or after it."""
         low, high = (self.axis.quantile(q, level).middle for level in _MIDDLE)
         first, last = np.flatnonzero(p)[[0, -1]].tolist()
-        for value, beyond, place, inward in ((span[0], low - span[0], first, 1), (span[1], span[1] - high, last, -1)):
-            is_code = is_likely_code(value) and beyond > high - low
-            is_far = beyond > _WILD_SPREADS * (high - low) > 0 and first < last and not p[place + inward]
-            if (is_code or is_far) and q[place] < p[place] / 2:
+        for place, inward in ((first, 1), (last, -1)):
+            # A code that is common in the fleet has a cell that starts at it.
+            is_open = place == (0 if inward > 0 else len(p) - 1)
+            value = span[inward < 0] if is_open else float(self.axis.lows[place])
+            beyond = low - value if inward > 0 else value - high
+            is_apart = first < last and not p[place + inward]
+            is_code = looks_like_a_code(value) and beyond > (high - low) * (1 if is_open or is_apart else _WILD_SPREADS)
+            is_far = is_open and is_apart and beyond > _WILD_SPREADS * (high - low) > 0
+            if math.isfinite(value) and (is_code or is_far) and q[place] < p[place] / 2:
                 text = exact(value)
                 advice = f"if {text} means missing, add --missing={text}" if is_code else ""
                 if p[place] < abs(main.observed - main.typical) / 4:
@@ -81,12 +88,12 @@ class ColumnWording:
         # One cell beyond the typical values can be wide enough to hold a whole moving signal.
         if median.value is None and (q[place] < 10 * NEGLIGIBLE or not math.isfinite(median.high - median.low)):
             return None
-        where = self.labels.phrase([place]) if median.value is None else f"at {self.labels.estimate(median)}"
+        where = "at " * (median.value is not None) + self.labels.estimate(median)
         return self._made("share", f"stuck {self.name}", f"stuck {where}: {self._shares(contrast)}", contrast)
 
     def _shifted(self, p: FloatArray, q: FloatArray, contrast: Contrast, span: Span) -> Departure | None:
         observed, typical = self.axis.quantile(p, 0.5, span), self.axis.quantile(q, 0.5)
-        texts = self.labels.estimate(observed), self.labels.estimate(typical)
+        texts = [self.labels.estimate(one, abs(observed.middle - typical.middle) / 10) for one in (observed, typical)]
         is_rough = observed.value is None or typical.value is None
         if texts[0] == texts[1] or (is_rough and observed.place == typical.place):
             return None
@@ -113,7 +120,8 @@ class ColumnWording:
         if not is_nested or _width(outer) <= _MIN_SPREAD_RATIO * _width(inner):
             return None
         word = "more" if outer is observed else "less"
-        what = f"varies {word}: middle 80% {self.labels.between(*observed)}, typically {self.labels.between(*typical)}"
+        spans = self.labels.between(*observed), self.labels.between(*typical)
+        what = "varies {}: middle 80% from {}, typically {}".format(word, *spans)
         return self._made("spread", f"{word} variable {self.name}", what, contrast)
 
     def _in_a_tail(self, p: FloatArray, q: FloatArray, contrast: Contrast) -> Departure | None:
@@ -143,7 +151,12 @@ class ColumnWording:
             label = f"a {novelty} {self.name}"
             if known.unseen:
                 noun = f"a {novelty} category" if len(known.unseen) == 1 else f"{novelty} categories"
-                cells = f"has {noun}, {'such as ' * (len(known.unseen) > 2)}{listing(list(map(quoted, known.unseen)))}"
+                named = listing([quoted(text) for text in known.unseen[:_MOST_NAMED]])
+                cells = f"has {noun}, {'such as ' * (len(known.unseen) > _MOST_NAMED)}{named}"
+        elif self.bins.kind == "values" and cell == self.bins.extra("other") and is_surplus:
+            label, inside = f"an unseen value of {self.name}", self.bins.points
+            if inside and known.lowest is not None and inside[0] < known.lowest < inside[-1]:
+                cells += f", such as {self.labels.sample(known.lowest)}"
         elif cells.startswith("= "):
             label = f"{'more' if is_surplus else 'less'} {self.name} {cells}"
         else:
@@ -156,14 +169,6 @@ class ColumnWording:
     def _made(self, kind: Kind, label: str, what: str, contrast: Contrast) -> Departure:
         figures = contrast.view, contrast.places, contrast.observed, contrast.typical
         return Departure(kind, label, f"{self.name} {what}", *figures)
-
-
-def is_likely_code(value: float) -> bool:
-    """Return whether a number looks like a stand-in for a missing one: nines, a round negative, or a type's limit."""
-    digits = f"{abs(value):g}".replace(".", "")
-    is_round_negative = value <= -100 and len(digits.rstrip("0")) == 1
-    is_limit = abs(value) in (2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1)
-    return (len(digits) > 1 and set(digits) == {"9"}) or is_round_negative or is_limit or value == -1
 
 
 def _is_bump(p: FloatArray, q: FloatArray, contrast: Contrast) -> bool:

@@ -1,0 +1,168 @@
+# Made by scripts/stubs.py from the declarations of the settings. Change those, not this.
+# fmt: off
+from collections.abc import Sequence
+
+from pyspark.sql import DataFrame
+
+from spark_midiv import ml
+from spark_midiv.api import Data, Result
+from spark_midiv.errors import InputError as InputError
+from spark_midiv.ml import MIDivergenceModel as MIDivergenceModel
+
+__version__: str
+__all__ = ['InputError', 'MIDivergenceDetector', 'MIDivergenceModel', 'detect']
+
+def detect(
+    data: Data,
+    *,
+    reference: Data | None = None,
+    id_cols: str | Sequence[str] = ...,
+    value_cols: str | Sequence[str] = ...,
+    exclude_cols: str | Sequence[str] = ...,
+    group_col: str | None = ...,
+    time_col: str | Sequence[str] | None = ...,
+    period: str | None = ...,
+    time_zone: str = 'UTC',
+    layout: str = 'long',
+    ragged: bool = False,
+    count_col: str | None = ...,
+    where: str | None = ...,
+    missing: str | float | Sequence[str | float] = ...,
+    position_col: str | None = ...,
+    ordered: bool = False,
+    per_period: bool = False,
+    lookback: str | None = ...,
+    season: str | None = ...,
+    volume: bool = False,
+    lateness: str = '0s',
+    bins: int | Sequence[float] | str | None = ...,
+    category_cols: str | Sequence[str] = ...,
+    divergence: str = 'mi',
+    omega: float | str = 1.0,
+    order: float | None = ...,
+    estimator: str = 'ensemble',
+    preset: str | None = ...,
+    max_outlier_share: float = 0.5,
+    fdr: float = ...,
+    min_divergence: float = 0.0,
+    seed: int = 0,
+    fast_path: bool = True,
+    format: str | None = ...,
+    read_options: str | Sequence[str] = ...,
+    separator: str | None = ...,
+    encoding: str | None = ...,
+    header_line: int | None = ...,
+    decimal: str | None = ...,
+    dates: str | None = ...,
+    multiline: bool = False,
+    sheets: str | Sequence[str] = ...,
+    skip_bad_rows: int = 0,
+) -> Result:
+    """Find the sequences in ``data`` whose values follow a different distribution.
+
+    Args:
+        data: A DataFrame of Spark's or of pandas', an RDD of Rows, dicts or tuples (ids, then values), or a path or
+            list of paths. A local Spark session is started if none is active.
+        reference: Known-good data with the same columns. Without it, what is typical is learned from ``data``.
+        **settings: The options of ``spark-midiv detect``, as in ``id_cols=["shop"], value_cols=["amount"], fdr=0.01``,
+            and those for reading, as in ``separator=";"``.
+
+    Raises:
+        InputError: The data or a setting cannot be used; the message says why.
+
+    Settings:
+        id_cols: what names a sequence (default: sequence_id)
+        value_cols: what is measured; several are one joint sample, and * is all the rest (default: value)
+        exclude_cols: a column that --value-col '*' leaves out
+        group_col: each group has its own bins, reference, null and error rate
+        time_col: the time that --period cuts by; repeat it for a date and a time, or year, month, day
+        period: cut each id's rows into periods, such as 15min, 1h, 1d, 1w, 1mo
+        time_zone: the zone whose clock starts each period
+        layout: a row per sample (long), or a column (wide), a row (array) or a file (files) per sequence
+        ragged: empty cells of a wide table only pad shorter sequences
+        count_col: how many samples each row stands for
+        where: a Spark SQL filter on the input
+        missing: one more word or code for a missing value; * for any word among numbers
+        position_col: orders each sequence's samples; how they follow one another is compared too
+        ordered: the same, in the order of --time-col, or as stored for array, wide and files
+        per_period: judge each period apart from the others in the batch
+        lookback: learn what is typical of a period from this span before it, such as 12w
+        season: compare the same hour of the day (day), or time of the week (week)
+        volume: judge the number of samples too, and give an absent period a row
+        lateness: how long a period of a stream waits for late rows, such as 10min
+        bins: how many ranges a numeric column gets, or their edges, as in 0,10,60 (default: from the data)
+        category_cols: a value column whose numbers are codes with no order
+        divergence: mi, kl, renyi, alpha, beta, gamma, js
+        omega: how strongly M-I amplifies a ratio, or auto
+        order: the order of renyi, alpha, beta or gamma (default: 2 for alpha, else 0.5)
+        estimator: ensemble, kernel or plugin
+        preset: paper: Algorithm 2 as printed, with no guards
+        max_outlier_share: without a reference, a cluster that holds more of the fleet is a regime, and typical
+        fdr: false discovery rate (default: 0.05, or 0.01 with --per-period)
+        min_divergence: the least divergence worth a flag
+        seed: seeds every random draw
+        fast_path: let each task read its own part of the files
+        format: parquet, csv, json, orc, xlsx, or the name of any Spark source (default: from the files)
+        read_options: an option for Spark's own reader
+        separator: a character, or tab, semicolon, pipe, comma, spaces (default: detected)
+        encoding: such as cp1251 or shift_jis (default: detected)
+        header_line: the line with the column names, or 0 for none (default: detected)
+        decimal: the decimal mark: point or comma (default: detected)
+        dates: day-first, month-first, year-first or a strftime pattern; for numbers, seconds, milliseconds and so on,
+            or spreadsheet (default: detected)
+        multiline: quoted text may hold line breaks (default: detected in the first 32 MB)
+        sheets: a workbook's sheet, or * for all (default: detected)
+        skip_bad_rows: leave out up to this many malformed rows of text
+    """
+
+class MIDivergenceDetector(ml.MIDivergenceDetector):
+    """Learns what is typical of a fleet. Takes ``reference``, a DataFrame of known-good data, and any Params."""
+    def __init__(
+        self,
+        *,
+        reference: DataFrame | None = None,
+        idCols: str | Sequence[str] = ...,
+        valueCols: str | Sequence[str] = ...,
+        excludeCols: str | Sequence[str] = ...,
+        groupCol: str | None = ...,
+        timeCol: str | Sequence[str] | None = ...,
+        period: str | None = ...,
+        timeZone: str = 'UTC',
+        layout: str = 'long',
+        ragged: bool = False,
+        countCol: str | None = ...,
+        where: str | None = ...,
+        missing: str | float | Sequence[str | float] = ...,
+        positionCol: str | None = ...,
+        ordered: bool = False,
+        perPeriod: bool = False,
+        lookback: str | None = ...,
+        season: str | None = ...,
+        volume: bool = False,
+        lateness: str = '0s',
+        bins: int | Sequence[float] | str | None = ...,
+        categoryCols: str | Sequence[str] = ...,
+        divergence: str = 'mi',
+        omega: float | str = 1.0,
+        order: float | None = ...,
+        estimator: str = 'ensemble',
+        preset: str | None = ...,
+        maxOutlierShare: float = 0.5,
+        fdr: float = ...,
+        minDivergence: float = 0.0,
+        seed: int = 0,
+        fastPath: bool = True,
+        id_cols: str | Sequence[str] = ...,
+        value_cols: str | Sequence[str] = ...,
+        exclude_cols: str | Sequence[str] = ...,
+        group_col: str | None = ...,
+        time_col: str | Sequence[str] | None = ...,
+        time_zone: str = 'UTC',
+        count_col: str | None = ...,
+        position_col: str | None = ...,
+        per_period: bool = False,
+        category_cols: str | Sequence[str] = ...,
+        max_outlier_share: float = 0.5,
+        min_divergence: float = 0.0,
+        fast_path: bool = True,
+    ) -> None: ...
