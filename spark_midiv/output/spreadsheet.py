@@ -61,6 +61,6 @@ def _outliers(outcome: Outcome, names: list[str]) -> Iterable[Row]:
     if number <= _COLLECTED_AT_ONCE:
         return outcome.strongest_first(rows).take(number) if number else []
     # The driver holds a partition at a time, and a plain sort would make as few as the session's settings say.
-    order = [rows["score"].desc(), *outcome.columns.keys]
+    order: list[Any] = [rows["score"].desc(), *outcome.columns.keys]
     parts = rows.where("is_outlier").repartitionByRange(math.ceil(number / _COLLECTED_AT_ONCE), *order)
     return parts.sortWithinPartitions(*order).toLocalIterator(prefetchPartitions=True)

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark import TaskContext
 from pyspark.sql import DataFrame
-from pyspark.sql.pandas.types import to_arrow_schema
 
 from spark_midiv.errors import InputError
+from spark_midiv.sources.arrow_types import arrow_type
 from spark_midiv.sources.filesystems import Disk, FileSystem, locate
 
 _ROW_GROUP_BYTES = 2**25
@@ -40,7 +40,7 @@ def _write_in_tasks(frame: DataFrame, system: FileSystem, folder: str) -> None:
             system.delete(entry.path)
     if not written:
         with system.create(f"{folder}/part-00000.parquet") as stream:
-            pq.write_table(to_arrow_schema(frame.schema).empty_table(), stream)
+            pq.write_table(pa.schema(arrow_type(frame.schema)).empty_table(), stream)
     with system.create(f"{folder}/_SUCCESS"):
         pass
 
@@ -51,7 +51,8 @@ def _write_part(system: FileSystem, folder: str, batches: Iterator[pa.RecordBatc
         return
     path = f"{folder}/part-{task.partitionId() if task else 0:05}-{uuid.uuid4()}.parquet"
     with system.create(path) as stream, pq.ParquetWriter(stream, first.schema) as writer:
-        held, size = [], 0
+        held: list[pa.RecordBatch] = []
+        size = 0
         for batch in chain([first], batches):
             if size >= _ROW_GROUP_BYTES:
                 writer.write_table(pa.Table.from_batches(held))

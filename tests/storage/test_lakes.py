@@ -75,6 +75,8 @@ def delta_with_deletion_vector(path, positions):
 def test_rows_in_a_deletion_vector_do_not_count(spark, tmp_path):
     live = delta_with_deletion_vector(tmp_path / "a table", [0, 4, 5, 9])
     assert read(spark, tmp_path / "a table")[0] == live
+    rows = read_lake(spark, "delta", str(tmp_path / "a table"), lambda name: name == "value").collect()
+    assert Counter(map(tuple, rows)) == Counter((None, None, None, row[3]) for row in live)
 
 
 def test_a_delta_table_that_cannot_be_read_is_refused_with_the_cause(spark, tmp_path, monkeypatch):

@@ -117,3 +117,20 @@ def test_calls_to_the_jvm_do_not_grow_with_files_or_folders(spark, tmp_path, mon
         assert len(list_files([f"{uri}/{name}/*/*.csv"], spark).files) == number
         counts.append(calls.count("c"))
     assert counts[1] <= counts[0]
+
+
+def test_of_a_sink_that_spark_wrote_a_stray_copy_does_not_count(spark, tmp_path):
+    sink = tmp_path / "a sink"
+    touch(tmp_path, "in/a.txt", "in/b.txt", "in/c.txt")
+    stream = spark.readStream.option("maxFilesPerTrigger", 1).text(str(tmp_path / "in")).selectExpr("*", "'ü' AS k")
+    spark.conf.set("spark.sql.streaming.fileSink.log.compactInterval", 2)
+    try:
+        writer = stream.writeStream.partitionBy("k").option("checkpointLocation", str(tmp_path / "checkpoint"))
+        writer.trigger(availableNow=True).start(str(sink), "parquet").awaitTermination()
+    finally:
+        spark.conf.unset("spark.sql.streaming.fileSink.log.compactInterval")
+    written = sorted(sink.glob("k=*/*.parquet"))
+    written[0].with_name("part-00000-stray.parquet").write_bytes(written[0].read_bytes())
+    listing = list_files([str(sink)])
+    assert (len(written), listing.warnings) == (3, ())
+    assert [file.path for file in listing.files] == list(map(str, written))

@@ -5,10 +5,13 @@ import io
 import itertools
 import json
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from spark_midiv import InputError
+from spark_midiv.cli import main
 from spark_midiv.ml import MIDivergenceModel
 from spark_midiv.output import OutputFolder
 from spark_midiv.sources.filesystems import S3, locate
@@ -34,7 +37,7 @@ def test_tasks_write_tables_and_an_output_is_replaced_whole_and_only_on_request(
         with OutputFolder(out, overwrite=True).staged(spark) as stage:
             fill(stage, str(rows))
             stage.write_table("scores", spark.range(0, rows, 1, 2).selectExpr("id + 9007199254740993 AS id"), rows)
-            stage.write_table("columns", spark.range(0), 0)
+            stage.write_table("columns", spark.range(0).selectExpr("id", "now() AS period"), 0)
     with pytest.raises(InputError, match="--overwrite"):
         write(out, "other", spark)
     assert content(out) == "5"
@@ -124,6 +127,24 @@ def test_credentials_that_reach_only_one_prefix_are_enough(s3, tmp_path, monkeyp
     with pytest.raises(InputError, match="ACCESS_DENIED"):
         exists(uri.replace("/data", "/_delta_log"))
     assert [file.name for file in list_files([uri]).files] == ["a.csv"]
+
+
+def test_a_filtered_delta_table_is_fitted_and_scored_with_everything_on_s3(spark, s3, tmp_path):
+    deltalake = pytest.importorskip("deltalake")
+    ids = np.repeat(np.arange(30), 200)
+    values = np.random.default_rng(0).normal(3.0 * (ids == 7))
+    table = pa.table({"sequence_id": ids, "value": values, "city": np.where(ids < 25, "Zürich", "Bern")})
+    deltalake.write_deltalake(
+        tmp_path, table, partition_by=["city"], configuration={"delta.columnMapping.mode": "name"}
+    )
+    deltalake.DeltaTable(tmp_path).delete("sequence_id = 0")
+    lake, out = upload(s3, tmp_path), new_bucket(s3)
+    assert main(["detect", lake, "--where", "city = 'Zürich' AND value < 99", "-o", f"{out}/a", "--no-report"]) == 0
+    assert main(["score", lake, "--model", f"{out}/a/model", "-o", f"{out}/b", "--no-report"]) == 0
+    for name, sequences in (("a", 24), ("b", 29)):
+        summary = json.loads(read_bytes(f"{out}/{name}/summary.json"))
+        assert (summary["totals"]["sequences"], summary["input"]["feed"]) == (sequences, "parquet")
+        assert pd.read_csv(io.BytesIO(read_bytes(f"{out}/{name}/outliers.csv")))["sequence_id"][0] == 7
 
 
 def test_a_model_is_saved_and_loaded(spark, s3):

@@ -38,9 +38,10 @@ def folder(tmp_path_factory):
         ["007/day=2024-01-01/city=a,b", "8/day=2024-01-02/city=__HIVE_DEFAULT_PARTITION__"]
     ):
         table = pa.table({"id": ["a", "b", None], "p": [{"v": 1.5 + index, "w": 1}, None, {"v": 4.0, "w": 2}]})
-        for form, write in (("parquet", pq.write_table), ("orc", orc.write_table)):
+        timed = table.append_column("t", pa.array([0, 1, 2], pa.timestamp("us", "UTC")))
+        for form, write, rows in (("orc", orc.write_table, table), ("parquet", pq.write_table, timed)):
             (folder / f"{form}/k={partition}").mkdir(parents=True)
-            write(table, folder / f"{form}/k={partition}/x.{form}")
+            write(rows, folder / f"{form}/k={partition}/x.{form}")
     return folder
 
 

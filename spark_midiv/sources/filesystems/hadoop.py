@@ -36,10 +36,10 @@ def hadoop_path(spark: "SparkSession | None", uri: str) -> tuple[Any, Any]:
 class Hadoop(FileSystem):
     """A pickled one has no JVM, and opens files only where pyarrow was seen to reach the same storage."""
 
-    def __init__(self, spark: "SparkSession | None", uri: str) -> None:
+    def __init__(self, spark: Any, uri: str) -> None:
         self._system, _ = hadoop_path(spark, uri)
-        self._spark: Any = spark
-        self._path = self._spark._jvm.org.apache.hadoop.fs.Path
+        self._spark = spark
+        self._path = spark._jvm.org.apache.hadoop.fs.Path
         self._direct: Any = None
         self._tried = False
 

@@ -9,8 +9,7 @@ from pyarrow.types import is_boolean, is_date, is_decimal, is_floating, is_integ
 
 from spark_midiv.errors import Unreadable
 from spark_midiv.parsing.zones import clocks_of, instants_of
-
-CLOCK, INSTANT = pa.timestamp("us"), pa.timestamp("us", "UTC")
+from spark_midiv.sources.arrow_types import CLOCK_TYPE, INSTANT_TYPE
 
 _DAY = r"[1-9]\d{3}-\d\d-\d\d"
 _PLAIN_TEXTS = {
@@ -29,7 +28,7 @@ def is_time(kind: pa.DataType) -> bool:
 def keeps_order(source: pa.DataType, target: pa.DataType, zone: str) -> bool:
     """Say whether a cast never swaps two values, so that it maps the bounds of a row group to bounds."""
     if is_time(source) and is_time(target):
-        return zone == "UTC" or INSTANT not in (source, target)
+        return zone == "UTC" or INSTANT_TYPE not in (source, target)
     return all(is_integer(kind) or is_floating(kind) for kind in (source, target))
 
 
@@ -39,11 +38,11 @@ def cast(values: pa.Array, target: pa.DataType, zone: str) -> pa.Array:
     if source == target:
         return values
     if is_string(source):
-        values = _plain(values, target).cast(CLOCK if target == INSTANT else target)
+        values = _plain(values, target).cast(CLOCK_TYPE if target == INSTANT_TYPE else target)
         return cast(values, target, zone)
     if is_time(source) and is_time(target):
-        clocks = _shifted(values, clocks_of, zone) if source == INSTANT else values.cast(CLOCK)
-        return _shifted(clocks, instants_of, zone).cast(INSTANT) if target == INSTANT else clocks.cast(target)
+        clocks = _shifted(values, clocks_of, zone) if source == INSTANT_TYPE else values.cast(CLOCK_TYPE)
+        return _shifted(clocks, instants_of, zone).cast(INSTANT_TYPE) if target == INSTANT_TYPE else clocks.cast(target)
     if is_string(target) and (is_integer(source) or is_boolean(source) or is_date(source)):
         return _plain(values.cast(target), source)
     if is_floating(target) and (is_integer(source) or is_floating(source) or is_boolean(source)):
@@ -64,7 +63,7 @@ def partition_value(text: str | None, kind: pa.DataType) -> pa.Scalar:
         if text is None:
             return pa.scalar(None, kind)
         is_clock = is_timestamp(kind) and not (text.endswith("Z") or set(text[10:]) & set("+-"))
-        return (texts.cast(CLOCK) if is_clock else texts).cast(kind)[0]
+        return (texts.cast(CLOCK_TYPE) if is_clock else texts).cast(kind)[0]
     except pa.ArrowException:
         raise Unreadable(f"the partition value {text!r} is not plainly a {kind}") from None
 
@@ -78,8 +77,8 @@ def _plain(texts: pa.Array, kind: pa.DataType) -> pa.Array:
 
 def _shifted(times: pa.Array, shift: Callable[[Any, str], Any], zone: str) -> pa.Array:
     if zone == "UTC" or times.null_count == len(times):
-        return times.cast(CLOCK)
+        return times.cast(CLOCK_TYPE)
     micros = times.cast(pa.int64())
     nulls = micros.is_null().to_numpy(zero_copy_only=False) if micros.null_count else None
     filled = micros if nulls is None else micros.fill_null(pc.min(micros))
-    return pa.array(shift(filled.to_numpy(), zone), mask=nulls).cast(CLOCK)
+    return pa.array(shift(filled.to_numpy(), zone), mask=nulls).cast(CLOCK_TYPE)

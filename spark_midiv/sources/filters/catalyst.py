@@ -13,12 +13,11 @@ import pyarrow as pa
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
-from pyspark.sql.pandas.types import from_arrow_type
-from pyspark.sql.types import DataType, DecimalType, LongType, StringType, StructField, StructType
 
 from spark_midiv.deployment import is_connect
 from spark_midiv.errors import Unreadable
-from spark_midiv.sources.filters.casts import CLOCK, INSTANT, cast
+from spark_midiv.sources.arrow_types import CLOCK_TYPE, INSTANT_TYPE, spark_type, stored_type
+from spark_midiv.sources.filters.casts import cast
 from spark_midiv.sources.filters.expressions import Expression, condition, literal
 from spark_midiv.sources.filters.predicate import Predicate
 
@@ -32,8 +31,8 @@ _TYPES = {
     "double": pa.float64(),
     "string": pa.string(),
     "date": pa.date32(),
-    "timestamp": INSTANT,
-    "timestamp_ntz": CLOCK,
+    "timestamp": INSTANT_TYPE,
+    "timestamp_ntz": CLOCK_TYPE,
 }
 # Each as a function, whether its arguments change places, and whether it is negated.
 _COMPARISONS = {
@@ -60,8 +59,8 @@ def compile_where(
     with analysing(spark) as session:
         as_clocks = zone not in (None, spark.conf.get("spark.sql.session.timeZone"))
         zones = {field.name: zone for field in schema if as_clocks and getattr(field.type, "tz", None)}
-        seen = pa.struct(field.with_type(CLOCK) if field.name in zones else field for field in schema)
-        rows = session._jsparkSession.parseDataType(_spark_type(seen).json())
+        seen = pa.struct(field.with_type(CLOCK_TYPE) if field.name in zones else field for field in schema)
+        rows = session._jsparkSession.parseDataType(spark_type(stored_type(seen)).json())
         # The optimiser would do away with a filter on a frame that it knows to be empty.
         frame = session._jsparkSession.createDataFrame(session._jsc.emptyRDD(), rows).where(where)
         plan = Plan(frame.queryExecution().optimizedPlan(), zones)
@@ -79,7 +78,7 @@ def analysing(spark: SparkSession) -> Iterator[Any]:
         raise Unreadable("Spark Connect does not show its plans")
     try:
         yield spark
-    except (Py4JError, PySparkException, RecursionError, pa.ArrowException) as error:
+    except (Py4JError, PySparkException, RecursionError, TypeError, pa.ArrowException) as error:
         raise Unreadable(f"the plan is an unusual one: {str(error).strip().splitlines()[0][:200]}") from None
 
 
@@ -109,12 +108,12 @@ class Plan:
         return Predicate(condition("and", *terms)) if terms else None
 
     def translate(self, node: Any) -> Expression:
-        name, kind = node.nodeName(), arrow_type(node.dataType())
+        name, kind = node.nodeName(), _flat_type(node.dataType())
         if name == "AttributeReference":
             if (alias := self._aliases.get(node.exprId().id())) is not None:
                 return self.translate(alias)
             if zone := self._zones.get(node.name()):
-                return _cast(Expression("column", INSTANT, options=(node.name(),)), CLOCK, zone)
+                return _cast(Expression("column", INSTANT_TYPE, options=(node.name(),)), CLOCK_TYPE, zone)
             return Expression("column", kind, options=(node.name(),))
         if name == "Literal" and kind is not None:
             return literal(_value(node.value(), kind), kind)
@@ -143,9 +142,9 @@ def _call(node: Any, name: str, kind: pa.DataType, arguments: list[Expression]) 
     if name == "InSet":
         return _is_in(first, [_value(choice, first.type) for choice in items(node.hset())])
     if name == "Cast":
-        return _cast(first, kind, node.zoneId().getId() if INSTANT in (kind, first.type) else "UTC")
+        return _cast(first, kind, node.zoneId().getId() if INSTANT_TYPE in (kind, first.type) else "UTC")
     if name in _PARTS:
-        clock = _cast(first, CLOCK, node.zoneId().getId()) if first.type == INSTANT else first
+        clock = _cast(first, CLOCK_TYPE, node.zoneId().getId()) if first.type == INSTANT_TYPE else first
         return Expression("part_of_time", kind, (clock,), (_PARTS[name],))
     if name in _LENGTHS and first.type == pa.string():
         return Expression(_LENGTHS[name], kind, (first,))
@@ -164,13 +163,13 @@ def _compare(function: str, *sides: Expression) -> Expression:
             with suppress(OverflowError):
                 clock = datetime(1970, 1, 1, tzinfo=ZoneInfo(one.options[1])) + timedelta(0, 0, other.options[0].value)
                 if (offset := clock.utcoffset()) is not None and offset == clock.replace(fold=1).utcoffset():
-                    instant = literal(other.options[0].value - offset // timedelta(0, 0, 1), INSTANT)
+                    instant = literal(other.options[0].value - offset // timedelta(0, 0, 1), INSTANT_TYPE)
                     return condition(function, *(one.arguments[0], instant)[:: -1 if index else 1])
     return condition(function, *sides)
 
 
 def _instant_behind(clock: Expression) -> Expression | None:
-    is_clock = clock.function == "cast" and (clock.arguments[0].type, clock.type) == (INSTANT, CLOCK)
+    is_clock = clock.function == "cast" and (clock.arguments[0].type, clock.type) == (INSTANT_TYPE, CLOCK_TYPE)
     return clock.arguments[0] if is_clock else None
 
 
@@ -220,7 +219,7 @@ def _terms(node: Any, connective: str) -> list[Any]:
     return terms
 
 
-def arrow_type(kind: Any) -> pa.DataType | None:
+def _flat_type(kind: Any) -> pa.DataType | None:
     """Return the Arrow type of one of the JVM's types, unless it is nested, collated or unusual."""
     name = kind.simpleString()
     decimal = re.fullmatch(r"decimal\((\d+),(\d+)\)", name)
@@ -231,18 +230,3 @@ def _value(value: Any, kind: Any) -> Any:
     if value is None or isinstance(value, int | float):
         return value
     return Decimal(value.toString()) if pa.types.is_decimal(kind) else value.toString()
-
-
-def _spark_type(kind: pa.DataType) -> DataType:
-    """A field of a type that Spark lacks is left out, so that a filter on it is not translated."""
-    if pa.types.is_struct(kind):
-        fields = []
-        for field in kind:
-            with suppress(TypeError, PySparkException):
-                fields.append(StructField(field.name, _spark_type(field.type)))
-        return StructType(fields)
-    if pa.types.is_dictionary(kind):
-        return _spark_type(kind.value_type)
-    if pa.types.is_unsigned_integer(kind):
-        return DecimalType(20) if kind.bit_width == 64 else LongType()
-    return StringType() if str(kind) == "string_view" else from_arrow_type(kind, prefer_timestamp_ntz=True)

@@ -68,7 +68,7 @@ class Predicate:
         return [group for group in groups if _can_be(True, self.expression, constants, partial(bounds, group))]
 
     def _constants(self, partition: Partition) -> dict[Path, pa.Array]:
-        constants = {}
+        constants: dict[Path, pa.Array] = {}
         for path, kind in self.expression.columns.items():
             if len(path) == 1 and path[0] in partition and kind is not None:
                 with suppress(Unreadable):

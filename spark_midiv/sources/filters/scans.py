@@ -8,10 +8,10 @@ from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import _parse_datatype_json_string
 
 from spark_midiv.errors import Unreadable
+from spark_midiv.sources.arrow_types import arrow_type
 from spark_midiv.sources.filesystems import Disk, locator
 from spark_midiv.sources.filesystems.java_lists import entries_of, from_scala, mapped, texts_of
 from spark_midiv.sources.filters.casts import is_time, partition_value
@@ -27,6 +27,7 @@ _FORMATS = {f"{_SOURCES}.parquet.ParquetFileFormat": "parquet", f"{_SOURCES}.orc
 _HARMLESS_OPTIONS = re.compile(
     r"(?i)paths?|basePath|mergeSchema|recursiveFileLookup|pathGlobFilter|modified(Before|After)|compression"
 )
+_SPECIAL_COLUMN = re.compile(r'EXISTS_DEFAULT|COLLATIONS|CHAR_VARCHAR|"type":"(udt|variant|interval|geo|time\()')
 _CHANGES_ROWS = {
     "spark.sql.caseSensitive": "true",
     "spark.sql.files.ignoreCorruptFiles": "true",
@@ -96,9 +97,9 @@ def _relation(spark: SparkSession, leaf: Any) -> tuple[str, Any]:
 def _schema(relation: Any, names: set[str]) -> pa.Schema:
     stored: Any = _parse_datatype_json_string(relation.schema().json())
     fields = [field for field in stored if field.name in names]
-    if len(fields) != len(names) or any(re.search("EXISTS_DEFAULT|COLLATIONS|CHAR_VARCHAR", f.json()) for f in fields):
-        raise Unreadable("a column is not stored in the files, or has a default, a collation or a fixed width")
-    return pa.schema((field.name, to_arrow_type(field.dataType)) for field in fields)
+    if len(fields) != len(names) or any(re.search(_SPECIAL_COLUMN, f.json()) for f in fields):
+        raise Unreadable("a column is not stored in the files, or has a default, a collation or an unusual type")
+    return pa.schema((field.name, arrow_type(field.dataType)) for field in fields)
 
 
 def _files(spark: Any, index: Any, keys: list[pa.Field]) -> list[File]:

@@ -1,5 +1,6 @@
 """Delta and Iceberg tables at their current snapshot, with no JAR. A library lists the files, on the driver alone."""
 
+from collections.abc import Callable
 from importlib import import_module
 
 from py4j.protocol import Py4JError
@@ -13,13 +14,15 @@ from spark_midiv.sources.filters.scans import Scan
 __all__ = ["read_lake"]
 
 
-def read_lake(spark: SparkSession, form: str, path: str) -> Scan | DataFrame | None:
+def read_lake(
+    spark: SparkSession, form: str, path: str, is_used: Callable[[str], bool] = lambda _: True
+) -> Scan | DataFrame | None:
     """Return the table's files where they hold just its rows, or else the rows; None if Spark's own source must."""
     if form not in ("delta", "iceberg"):
         return None
     try:
         snapshot = import_module(f"{__name__}.{form}").current_snapshot(spark, path)
-        return snapshot.as_scan() or snapshot.as_frame(spark)
+        return snapshot.as_scan() or snapshot.as_frame(spark, is_used)
     except ImportError as error:
         obstacle = f"needs {error.name}; run pip install 'spark-midiv[{form}]', or add"
     except Unreadable as error:

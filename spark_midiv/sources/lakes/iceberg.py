@@ -83,7 +83,8 @@ def _snapshot(store: _Store, metadata: Any) -> Snapshot:
         raise Unreadable("has a column with a default for older rows")
     aliases = dict(_aliases(metadata.name_mapping() or ()))
     schema = pa.schema(annotated(one, lambda field: _notes(aliases, field)) for one in metadata.schema().as_arrow())
-    files, deleted, current = [], {}, metadata.current_snapshot()
+    deleted: dict[str, bytes] = {}
+    files, current = [], metadata.current_snapshot()
     for manifest in current.manifests(store) if current else ():
         spec = metadata.specs()[manifest.partition_spec_id]
         for held in (entry.data_file for entry in manifest.fetch_manifest_entry(store, discard_deleted=True)):
