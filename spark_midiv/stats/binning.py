@@ -19,7 +19,7 @@ MAX_CELLS = 100_000
 
 _RANGES = 32
 _TAIL_SHARES = np.array([1 / 64, 1 / 128, 1 / 256, 1 / 1024])
-_BEYOND_IN_SPREADS = np.array([1 / 8, 1 / 2, 2])
+_BEYOND_IN_SPREADS = np.array([1 / 8, 1 / 2, 2, 8, 32])
 _MAX_PAIRS = 28
 _MAX_COLUMNS_IN_A_FULL_VIEW = 4
 

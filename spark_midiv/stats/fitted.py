@@ -33,6 +33,8 @@ class Sequences:
     counts: IntArray
     pooled: IntArray
     total: int
+    strata: IntArray | None = None
+    """A small whole number for each row, such as its weekday. A sequence is compared only with its own stratum."""
 
 
 class Measures(NamedTuple):
@@ -43,13 +45,23 @@ class Measures(NamedTuple):
     p_value: FloatArray
 
 
+class Details(NamedTuple):
+    """`Measures`, and with a row per sequence: each value column by itself, each view's score, and the regime."""
+
+    measures: Measures
+    column_divergences: FloatArray
+    column_scores: FloatArray
+    view_scores: FloatArray
+    regime: IntArray
+
+
 class Fitted(Protocol):
     """A method fitted to one fleet."""
 
     @property
     def grid(self) -> Grid: ...
 
-    def typical_for(self, counts: IntArray) -> FloatArray:
+    def typical_for(self, counts: IntArray, strata: IntArray | None = None) -> FloatArray:
         """Return, for each histogram, the shares of the cells that it is compared with; each view sums to 1."""
 
     @property
@@ -59,8 +71,15 @@ class Fitted(Protocol):
     @property
     def warnings(self) -> tuple[str, ...]: ...
 
-    def measure(self, counts: IntArray) -> Measures:
+    @property
+    def regimes(self) -> tuple[tuple[float, FloatArray], ...]:
+        """Each regime's share of the typical sequences, and its shares of the cells; empty if there is only one."""
+
+    def measure(self, counts: IntArray, strata: IntArray | None = None) -> Measures:
         """Measure a batch. A row's result does not depend on the rest of the batch."""
+
+    def measure_all(self, counts: IntArray, strata: IntArray | None = None) -> Details:
+        """Return `measure`'s result with its parts, in one pass."""
 
     def measure_columns(self, counts: IntArray) -> tuple[FloatArray, FloatArray]:
         """Return the divergence and the score of each value column by itself, with a row per histogram."""

@@ -41,6 +41,19 @@ def smooth(counts: ArrayLike, window: int, ordered: Sequence[int], renormalize: 
     return shares
 
 
+def smooth_alike(
+    shares: FloatArray, others: FloatArray, lengths: FloatArray, window: int, ordered: int
+) -> tuple[FloatArray, FloatArray]:
+    """Return two batches of p.m.f.s, smoothed with the weights that suit the first, so that both have the same bias."""
+    gives, per_neighbour, spread = _geometry(shares.shape[1:], window, (ordered,))
+    change, other = (_neighbour_sums(one, window, (ordered,)) * per_neighbour - one * gives for one in (shares, others))
+    slope = np.einsum("ik,ik->i", shares, gives + change)
+    curvature = np.einsum("ik,k->i", shares, spread) + (lengths - 1) * np.einsum("ik,ik->i", change, change)
+    weight = (slope / np.maximum(curvature, 1e-300)).clip(0, 1)[:, None]
+    p, q = shares + weight * change, others + weight * other
+    return p / p.sum(axis=1, keepdims=True), q / q.sum(axis=1, keepdims=True)
+
+
 def smoothing_weight(counts: ArrayLike, window: int, ordered: Sequence[int]) -> FloatArray:
     """Return the weight that `smooth` gives each table: the paper's ŝ₀."""
     weight = _smoothing(np.asarray(counts, dtype=np.float64), window, tuple(ordered))[2]

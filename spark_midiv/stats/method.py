@@ -3,15 +3,18 @@
 from typing import Any
 
 from spark_midiv.stats.cells import Grid
+from spark_midiv.stats.default.fit import DefaultFit
+from spark_midiv.stats.default.learning import learn
+from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import Fitted, Method, Sequences
-from spark_midiv.stats.guarded import GuardedFit
+from spark_midiv.stats.format1.fit import Format1Fit
 
 
 def fit(grid: Grid, method: Method, fleet: Sequences, reference: Sequences | None) -> Fitted:
     """Return the default method, fitted to a fleet and to its known-good sequences if there are any."""
-    return GuardedFit.fit(grid, method, fleet, reference)
+    return learn(grid, method, fleet, reference, Tuning())
 
 
 def load(grid: Grid, method: Method, saved: dict[str, Any], format_version: int) -> Fitted:
     """Return the fit whose ``to_json`` gave ``saved``. It saves again in the same format."""
-    return GuardedFit.from_json(grid, method, saved)
+    return (Format1Fit if format_version == 1 else DefaultFit).from_json(grid, method, saved)

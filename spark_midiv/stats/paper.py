@@ -9,7 +9,7 @@ import numpy as np
 from spark_midiv.stats.cells import Grid, IntArray
 from spark_midiv.stats.divergences import divergence, symmetrised
 from spark_midiv.stats.ensemble import ensemble_of, flattened, split_estimate
-from spark_midiv.stats.fitted import FloatArray, Measures, Method, Sequences
+from spark_midiv.stats.fitted import Details, FloatArray, Measures, Method, Sequences
 from spark_midiv.stats.kernel import smooth
 from spark_midiv.stats.split import Split, split
 
@@ -39,18 +39,22 @@ class PaperFit:
     def to_json(self) -> dict[str, Any]:
         return {"pooled": self.pooled.tolist(), "seen": self.seen.tolist()}
 
-    def typical_for(self, counts: IntArray) -> FloatArray:
+    def typical_for(self, counts: IntArray, strata: IntArray | None = None) -> FloatArray:
         return np.broadcast_to(self.pooled / self.pooled[self.grid.slices[0]].sum(), counts.shape)
 
     @property
-    def facts(self) -> dict[str, float]:
+    def facts(self) -> dict[str, Any]:
         return {"omega": float(self.method.omega)} if self.method.divergence == "mi" else {}
 
     @property
     def warnings(self) -> tuple[str, ...]:
         return ()
 
-    def measure(self, counts: IntArray) -> Measures:
+    @property
+    def regimes(self) -> tuple[tuple[float, FloatArray], ...]:
+        return ()
+
+    def measure(self, counts: IntArray, strata: IntArray | None = None) -> Measures:
         counts = np.take(counts, self._cells, axis=1)
         with np.errstate(invalid="ignore", over="ignore"):
             if self.method.estimator == "ensemble":
@@ -65,6 +69,12 @@ class PaperFit:
             np.isfinite(found) & estimating & (self._pooled_row.sum() >= self._least_length), found, np.nan
         )
         return Measures(found, found, np.full(len(found), np.nan))
+
+    def measure_all(self, counts: IntArray, strata: IntArray | None = None) -> Details:
+        measures = self.measure(counts)
+        columns = self.measure_columns(counts)[0] if self.grid.joints else measures.score[:, None]
+        views = np.column_stack([columns, *[measures.score] * (len(self.grid.views) - len(self.grid.bins))])
+        return Details(measures, columns, columns, views, np.zeros(len(counts), np.int64))
 
     def measure_columns(self, counts: IntArray) -> tuple[FloatArray, FloatArray]:
         alone = (

@@ -1,14 +1,11 @@
-"""Run the default method on arrays, as the stages do on tables."""
+"""Small fleets for the default method, and what it makes of them by the product's own cells and flags."""
 
 import numpy as np
-import pandas as pd
-from scipy.stats import false_discovery_control, mannwhitneyu
+from scipy.stats import mannwhitneyu
 
+from spark_midiv.experiments.in_memory import Counted
 from spark_midiv.experiments.sources import binomial
-from spark_midiv.stats import binning
 from spark_midiv.stats.cells import Bins, Grid
-from spark_midiv.stats.fitted import Method, Sequences
-from spark_midiv.stats.guarded import GuardedFit
 
 TWELVE_VALUES = Grid((Bins("values", tuple(map(float, range(12)))),))
 
@@ -18,53 +15,20 @@ def binomials(rng, chances, samples=2000):
     return np.pad(rng.multinomial(samples, binomial(np.asarray(chances))), ((0, 0), (0, 4)))
 
 
-def grid_of(columns, weights=None):
-    weights = np.ones(len(columns[0])) if weights is None else weights
-    bins = []
-    for column in columns:
-        seen = pd.Series(weights).groupby(column).sum()
-        if column.dtype == object:
-            bins.append(binning.category_bins(list(seen.index), seen.to_numpy(), seen.sum()))
-        else:
-            bins.append(binning.numeric_bins(seen.index, seen.to_numpy(), True, None))
-    totals = [np.bincount(one.assign(column), weights, one.size) for one, column in zip(bins, columns, strict=True)]
-    return binning.make_grid(bins, totals, False)
-
-
-def count(grid, sequence, columns, weights=None):
-    cells = [bins.assign(column) for bins, column in zip(grid.bins, columns, strict=True)]
-    rows = sequence.max() + 1
-    tables = (np.bincount(sequence * view.size + view.locate(cells), weights, rows * view.size) for view in grid.views)
-    return np.hstack([table.reshape(rows, -1) for table in tables]).astype(np.int64)
-
-
-def count_rows(grid, table):
-    """Count a matrix with a sequence in each row."""
-    return count(grid, np.repeat(np.arange(len(table)), table.shape[1]), [table.ravel()])
-
-
 def fit(grid, counts, reference=None, **method):
-    fleet, known = (
-        None if part is None else Sequences(part, part.sum(axis=0), len(part)) for part in (counts, reference)
-    )
-    return GuardedFit.fit(grid, Method(**method), fleet, known)
+    return Counted(grid, counts, reference).fit(**method)
 
 
 def measure(grid, counts, reference=None, **method):
-    return fit(grid, counts, reference, **method).measure(counts)
+    return Counted(grid, counts, reference).measure(**method)
+
+
+def measure_rows(table, reference=None, ordered=False, **method):
+    return Counted.of_rows(table, reference, ordered).measure(**method)
 
 
 def measure_fleet(fleet, **method):
-    known = fleet.reference or fleet
-    grid = grid_of(known.columns, known.rows.count)
-    counts, reference = (
-        part and count(grid, part.rows.sequence, part.columns, part.rows.count) for part in (fleet, fleet.reference)
-    )
-    return measure(grid, counts, reference, **method)
-
-
-def flags(measures):
-    return false_discovery_control(measures.p_value) <= 0.05
+    return Counted.of_fleet(fleet).measure(**method)
 
 
 def f1(flagged, truth):

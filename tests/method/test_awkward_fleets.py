@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from spark_midiv.stats.cells import Bins, Grid
-from tests.method.fitting import TWELVE_VALUES, binomials, count_rows, fit, flags, grid_of, measure
+from spark_midiv.stats.flags import flags
+from tests.method.fitting import TWELVE_VALUES, binomials, fit, measure, measure_rows
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -15,11 +16,6 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
-
-
-def measure_rows(table, reference=None):
-    grid = grid_of([(table if reference is None else reference).ravel()])
-    return measure(grid, count_rows(grid, table), None if reference is None else count_rows(grid, reference))
 
 
 @pytest.mark.parametrize("value", [7.0, np.nan, "same"])

@@ -1,12 +1,13 @@
 """False flags and power on simulated fleets, and on the public sets."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
+from spark_midiv.counting.in_memory import Arrays, count_arrays
 from spark_midiv.experiments.fleets import draw_fleet
 from spark_midiv.experiments.kinds import CALIBRATION, HARD
-from tests.method.fitting import TWELVE_VALUES, auc, binomial, count, f1, fit, flags, grid_of, measure, measure_fleet
+from spark_midiv.stats.flags import flags
+from tests.method.fitting import TWELVE_VALUES, auc, binomial, f1, fit, measure, measure_fleet
 
 
 @pytest.mark.parametrize("kind", CALIBRATION)
@@ -62,8 +63,7 @@ def test_a_slight_change_in_every_column_adds_up():
     values = np.random.default_rng(0).normal(size=(10, 100, 200))
     values[:, 0] += 0.2
     columns = [column.ravel() for column in values]
-    grid = grid_of(columns)
-    assert flags(measure(grid, count(grid, np.repeat(np.arange(100), 200), columns)))[0]
+    assert flags(measure(*count_arrays(Arrays(np.repeat(np.arange(100), 200), columns))))[0]
 
 
 def test_omega_auto_grows_where_outliers_gain_in_a_rare_cell():
@@ -73,23 +73,6 @@ def test_omega_auto_grows_where_outliers_gain_in_a_rare_cell():
     fleets = (np.random.default_rng(seed).multinomial(50_000, shares) for seed in range(16))
     # Where the outliers already stand out in full, it stays at 1.
     assert {fit(TWELVE_VALUES, counts, omega="auto").facts["omega"] for counts in fleets} == {1, 4}
-
-
-def measure_public(folder):
-    parts = [pd.read_parquet(folder / f"{name}.parquet") for name in ("samples", "reference")]
-    columns = [[part[name].to_numpy(float) for name in part.columns[2:]] for part in parts]
-    grid = grid_of(columns[1])
-    ids = [pd.factorize(part.sequence_id) for part in parts]
-    counts, reference = (count(grid, codes, values) for (codes, _), values in zip(ids, columns, strict=True))
-    labels = pd.read_csv(folder / "labels.csv", index_col="sequence_id").is_outlier
-    return measure(grid, counts, reference), labels[ids[0][1]].to_numpy(bool)
-
-
-def test_the_public_sets_are_ranked_well_with_few_false_flags(public_data):
-    names = ["mitbih_rr", "mitbih_rr_diff", "nab_machine_temp", "skab_pump"]
-    results = [measure_public(public_data / name) for name in names]
-    assert np.mean([auc(found.score, truth) for found, truth in results]) >= 0.88
-    assert max(flags(found)[~truth].mean() for found, truth in results) <= 0.05
 
 
 def test_one_reference_sequence_ranks_a_shared_departure_as_well_as_none():

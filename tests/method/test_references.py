@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from tests.method.fitting import TWELVE_VALUES, binomials, f1, fit, flags, measure
+from spark_midiv.stats.flags import flags
+from tests.method.fitting import TWELVE_VALUES, binomials, f1, fit, measure
 
 
 @pytest.fixture

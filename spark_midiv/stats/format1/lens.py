@@ -1,7 +1,7 @@
 """The ways in which one view of a histogram is compared with a centre."""
 
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from spark_midiv.stats.cells import Bins
 from spark_midiv.stats.divergences import symmetrised
 from spark_midiv.stats.ensemble import ensemble_of
 from spark_midiv.stats.fitted import FloatArray, Method
-from spark_midiv.stats.guarded.pairs import PSEUDO_COUNT, Pairs, shares_of, unit_rows
+from spark_midiv.stats.format1.pairs import PSEUDO_COUNT, Pairs, shares_of, unit_rows
 from spark_midiv.stats.kernel import smooth
 
 _MOST_PADDING, _MOST_IN_ALL_RANGES = 0.15, 1.4
@@ -36,7 +36,6 @@ class Lens:
 
     method: Method
     ordered: int
-    discounts: ClassVar[int] = 0
 
     def compare(self, pairs: Pairs, effective: FloatArray) -> Comparison:
         """Return each pair's symmetrised divergence, as if both sides held ``effective`` samples."""
@@ -73,7 +72,6 @@ class Cuts(Lens):
 
     order: tuple[int, ...]
     cuts: tuple[int, ...]
-    discounts: ClassVar[int] = 5
 
     def _estimates(self, pairs: Pairs, effective: FloatArray, window: int) -> tuple[FloatArray, FloatArray]:
         p, q = self._sides(pairs.shares), self._sides(pairs.centres)

@@ -1,0 +1,133 @@
+"""Turn the views' statistics into a few tests of the whole sequence, and into tests of each view by itself."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from spark_midiv.stats.default.geometry import quantile
+from spark_midiv.stats.default.null import Examples, Null, strongest
+from spark_midiv.stats.default.statistics import Statistics
+from spark_midiv.stats.default.tuning import Tuning
+from spark_midiv.stats.fitted import FloatArray
+
+_SAMPLING_SHARES = np.array([1, 0.75, 0.5, 0.25, 0.1, 0.03, 0])
+_WILSON_HILFERTY = 1 / 3
+_CV_OF_A_ROOT = 0.3
+"""The coefficient of variation of the root of χ² with six degrees of freedom: the prior where examples are few."""
+
+
+@dataclass(frozen=True)
+class LengthScale:
+    """How a typical divergence falls with length: a ``sampling`` share of it as one over the length, and the rest not.
+
+    Below the ``lengths`` that the fleet has shown all of it grows, and above them none falls.
+    """
+
+    lengths: FloatArray
+    sampling: float
+
+    @classmethod
+    def fit(cls, divergences: FloatArray, lengths: FloatArray) -> "LengthScale":
+        shown = np.sort(lengths)[(np.array([0.05, 0.5, 0.95]) * (len(lengths) - 1)).astype(int)]
+        if shown[0] == shown[2]:
+            return cls(shown, 1.0)
+        scales = np.log([cls(shown, share)(lengths) for share in _SAMPLING_SHARES])
+        residuals = np.log(divergences + 0.01 / lengths).mean(axis=0) - scales
+        return cls(
+            shown, float(_SAMPLING_SHARES[np.abs(residuals - quantile(residuals)[:, None]).sum(axis=1).argmin()])
+        )
+
+    def __call__(self, lengths: FloatArray) -> FloatArray:
+        low, usual, high = self.lengths
+        within = 1 - self.sampling + self.sampling * usual / lengths.clip(low, high)
+        return np.asarray(within * np.maximum(low / lengths, 1))
+
+
+class Values(NamedTuple):
+    """A row per test. Each test's ``power``, and what one sample adds to it before that, for all but the last kind."""
+
+    divergences: FloatArray
+    one_sample: FloatArray
+    is_by_cells: FloatArray
+    gains: FloatArray
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What makes views comparable: each one's level, for the three statistics, and what one sample adds at most."""
+
+    by_length: tuple[LengthScale, ...]
+    levels: tuple[FloatArray, ...]
+    one_sample: float
+
+    @classmethod
+    def fit(cls, found: Statistics, grain: int, bulk: float, cap: float) -> "Scales":
+        by_length = tuple(LengthScale.fit(part, found.lengths) for part in (found.cuts, found.cells))
+        one_sample = grain / float(quantile(found.lengths))
+        parts = (found.cuts / by_length[0](found.lengths), found.cells / by_length[1](found.lengths), found.gains)
+        levels = (
+            np.minimum(quantile(part, bulk) + floor, cap * (quantile(part) + floor))
+            for part, floor in zip(parts, (one_sample, one_sample, 1), strict=True)
+        )
+        return cls(by_length, tuple(levels), one_sample)
+
+    def values(self, found: Statistics, each_view: bool) -> Values:
+        """Return the tests by cuts, by cells and of order, then of rare cells; or those of ``each_view``, so sorted."""
+        parts = zip((found.cuts, found.cells), self.by_length, self.levels, strict=False)
+        ratios = np.concatenate([part / scale(found.lengths) / level[:, None] for part, scale, level in parts])
+        one_sample = self.one_sample / np.concatenate(self.levels[:2])
+        views, plain, gains = len(found.cuts), len(found.cells), found.gains / self.levels[2][:, None]
+        if each_view:
+            return Values(ratios, one_sample, 1.0 * (np.arange(len(ratios)) >= views), np.log1p(gains))
+        families = [slice(plain), slice(views, None), slice(plain, views)][: 2 + (views > plain)]
+        # The root mean square finds both a large change in one view and a slight one in many.
+        means = np.sqrt([sum(ratios[family] ** 2) / len(ratios[family]) for family in families])
+        least = np.array([one_sample[family].mean() for family in families])
+        return Values(means, least, np.array([0.0, 1.0, 0.0][: len(means)]), np.log1p(gains.max(axis=0))[None])
+
+
+@dataclass(frozen=True)
+class Tests:
+    """The null of each row of `Values`, once its divergences are raised to their ``powers``."""
+
+    powers: FloatArray
+    null: Null
+
+    @classmethod
+    def fit(cls, values: Values, examples: Examples, is_near: bool, views: int, tuning: Tuning) -> "Tests":
+        power, reach = (tuning.near_power, tuning.near_reach) if is_near else (tuning.centre_power, tuning.reach)
+        powers = np.where(values.is_by_cells, min(power, _WILSON_HILFERTY), power)
+        usual = quantile(values.divergences) + values.one_sample / 4
+        # Both are relative spreads of a root, carried over to the power that is used.
+        slope, rare = 2 * powers * usual**powers, np.ones(len(values.gains))
+        least = tuning.least_spread * np.sqrt(values.one_sample / usual / views) * (1 + values.is_by_cells) / 2
+        null = Null.fit(
+            _shaped(values, powers),
+            examples,
+            reach=np.append(np.full(len(powers), reach), tuning.reach * rare),
+            least=np.append(slope * least, tuning.rare_spread * rare),
+            prior=np.append(slope * _CV_OF_A_ROOT, tuning.rare_spread * rare),
+            tail=tuning.freedom,
+        )
+        return cls(powers, null)
+
+    def scores(self, values: Values) -> FloatArray:
+        return self.null.scores(_shaped(values, self.powers))
+
+
+def _shaped(values: Values, powers: FloatArray) -> FloatArray:
+    # As in Anscombe's transform, a part of a sample steadies a root near 0.
+    roots = (values.divergences + values.one_sample[:, None] / 4) ** powers[:, None]
+    return np.concatenate([roots, values.gains])
+
+
+def weights_of(values: Values, tuning: Tuning) -> FloatArray:
+    """Return each test's weight."""
+    return np.append(np.where(values.is_by_cells, tuning.minor_weight, 1.0), [tuning.minor_weight] * len(values.gains))
+
+
+def by_view(scores: FloatArray, weights: FloatArray, found: Statistics) -> FloatArray:
+    """Return a row of scores for each view, from those of its tests."""
+    views = np.concatenate([np.arange(len(part)) for part in (found.cuts, found.cells, found.gains)])
+    return np.array([strongest(scores[views == view], weights[views == view]) for view in range(len(found.cuts))])

@@ -1,0 +1,128 @@
+"""Fit the default method: choose exemplars, measure the examples against them, and learn the null from that."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from spark_midiv.stats.cells import Grid, IntArray
+from spark_midiv.stats.default.advice import warnings_for
+from spark_midiv.stats.default.comparing import Comparer
+from spark_midiv.stats.default.exemplars import Centres, Exemplars, regime_of, views_of
+from spark_midiv.stats.default.families import Scales, Tests
+from spark_midiv.stats.default.fit import DefaultFit, Parameters, Scorer
+from spark_midiv.stats.default.geometry import Layout, evenly, layouts_of, quantile, shares_of
+from spark_midiv.stats.default.null import Examples, Ranks
+from spark_midiv.stats.default.shared import Shared
+from spark_midiv.stats.default.statistics import Measurer, Noise
+from spark_midiv.stats.default.tuning import Tuning
+from spark_midiv.stats.default.typical import among, from_fleet, from_reference, spacing, strata_of
+from spark_midiv.stats.fitted import FloatArray, Method, Sequences
+from spark_midiv.stats.flags import q_values
+
+_LEAST_EXAMPLES, _STAND_INS = 3, 16
+_MOST_FOR_DRIFT = 64
+_FDR = 0.05
+_OMEGAS = (0.25, 4.0)
+
+
+class _Rows(NamedTuple):
+    """The examples: so many of the ``fleet``, then known-good ones. Some are part of the exemplars' source."""
+
+    counts: IntArray
+    strata: IntArray | None
+    is_source: NDArray[np.bool_]
+    fleet: int
+
+
+def learn(grid: Grid, method: Method, fleet: Sequences, reference: Sequences | None, tuning: Tuning) -> DefaultFit:
+    layouts, share = layouts_of(grid, tuning.cuts), min(method.max_outlier_share, 0.5)
+    exemplars = from_reference(layouts, reference, tuning) if reference else from_fleet(layouts, fleet, share, tuning)
+    views, rows = views_of(exemplars, layouts, tuning.outward), _examples(layouts, fleet, reference, method.seed)
+    centres = [view.centres(rows.counts, rows.strata, rows.is_source) for view in views]
+    drift = _drift(layouts, exemplars, rows, centres, tuning.drift)
+    noise = Noise.fit(grid, rows.counts, centres, drift, (reference or fleet).pooled)
+    bulk = tuning.bulk if reference else min(1 - share, tuning.bulk)
+    examples, is_near = Examples(rows.fleet, 0.5 if reference else bulk), exemplars.strategy != "centre"
+    judged = slice(rows.fleet or None)
+
+    def fit_at(omega: float) -> tuple[DefaultFit, FloatArray]:
+        measurer = Measurer(grid, layouts, Comparer(method, omega, tuning.blend), noise, tuning)
+        found = measurer.measure(rows.counts, centres, rows.is_source)
+        steady = found._replace(
+            cuts=found.cuts / drift,
+            cells=found.cells / drift[: len(found.cells)],
+            gains=found.gains / drift[: len(found.gains)],
+        )
+        scales = Scales.fit(steady, noise.grain, bulk, tuning.level_cap)
+        tests = Tests.fit(scales.values(steady, each_view=False), examples, is_near, len(found.cells), tuning)
+        plain = layouts[: len(grid.sample_views)]
+        shared = Shared.fit(plain, centres, found.lengths, examples, tuning) if tuning.shared_weight else None
+        scorer = Scorer(scales, tests, shared)
+        scores = scorer.scores(found, centres, tuning)
+        is_outlier = q_values(ndtr(-scores[judged])) <= _FDR
+        known = scores[rows.fleet :]
+        ranks = Ranks.fit(np.append(scores[: rows.fleet][~is_outlier[: rows.fleet]], known), known)
+        view_tests = (
+            Tests.fit(scales.values(steady, each_view=True), examples, is_near, 1, tuning) if views[1:] else None
+        )
+        regimes = regime_of(views, rows.counts[judged][~is_outlier])
+        sizes = np.bincount(regimes, minlength=exemplars.regimes.max() + 1) * fleet.total / len(is_outlier)
+        warnings = warnings_for(layouts, method, fleet, reference, is_outlier[: rows.fleet])
+        sizes_told = tuple(np.rint(sizes).astype(int).tolist())
+        parameters = Parameters(omega, exemplars, noise, scorer, ranks, view_tests, sizes_told, warnings)
+        return DefaultFit(grid, method, parameters, tuning), scores[judged]
+
+    if not isinstance(method.omega, str):
+        return fit_at(float(method.omega))[0]
+    fits = [fit_at(1.0)]
+    # Only where an outlier shows already, so that the choice cannot conjure one in a clean fleet.
+    if (q_values(ndtr(-fits[0][1])) <= _FDR).any():
+        fits += map(fit_at, _OMEGAS)
+    # Clipped, since one more sequence that stands out is worth more than a giant that grows.
+    return max(fits, key=lambda fitted: np.clip(fitted[1] - 2, 0, 3).sum())[0]
+
+
+def _examples(layouts: tuple[Layout, ...], fleet: Sequences, reference: Sequences | None, seed: int) -> _Rows:
+    """Return the sequences that show how far typical ones vary. Where they are too few, independent draws stand in."""
+    parts = [(fleet, reference is None)]
+    if reference is not None and len(reference.counts) > 1:
+        parts = [(reference, True)] if np.array_equal(fleet.counts, reference.counts) else [*parts, (reference, True)]
+    own = 0 if reference is not None and parts[0][1] else len(fleet.counts)
+    if sum(len(part.counts) for part, _ in parts) < _LEAST_EXAMPLES:
+        parts.append((_stand_ins(layouts, fleet, (reference or fleet).pooled, seed), False))
+    has_strata = (reference or fleet).strata is not None
+    strata = np.concatenate([strata_of(part) for part, _ in parts]) if has_strata else None
+    is_source = np.concatenate([np.full(len(part.counts), is_source) for part, is_source in parts])
+    return _Rows(np.concatenate([part.counts for part, _ in parts]), strata, is_source, own)
+
+
+def _stand_ins(layouts: tuple[Layout, ...], fleet: Sequences, pooled: IntArray, seed: int) -> Sequences:
+    """Draw sequences that are as noisy as one of the fleet and the pool together."""
+    rng, first = np.random.default_rng(seed), layouts[0].cells
+    length = int(np.ceil(1 / (1 / fleet.counts[:, first].sum(axis=1).min() + 1 / pooled[first].sum())))
+    counts = np.hstack([rng.multinomial(length, shares_of(pooled[one.cells] + 1e-9), _STAND_INS) for one in layouts])
+    return Sequences(counts, counts.sum(axis=0), _STAND_INS)
+
+
+def _drift(
+    layouts: tuple[Layout, ...], exemplars: Exemplars, rows: _Rows, centres: list[Centres], most: float
+) -> FloatArray:
+    """Return what to divide each example's statistics by, in each view, before the null is learned from them.
+
+    A fleet that lies somewhat farther from the reference than the reference's own sequences do widens the null. It may
+    not do so by more than it varies within itself, or else a fleet that has left as a whole would pass for typical.
+    """
+    drift = np.ones((len(layouts), len(rows.counts)))
+    if exemplars.strategy != "reference" or not rows.fleet:
+        return drift
+    some, first = rows.counts[evenly(rows.fleet, _MOST_FOR_DRIFT)], layouts[0].cells
+    length = quantile(some[:, first].sum(axis=1))
+    # The noise of a short reference is shared by the whole fleet, and is no drift.
+    allowed = most * (1 + most * length / exemplars.counts[:, first].sum())
+    for view, (layout, own) in enumerate(zip(layouts, centres, strict=True)):
+        known = own.nearest[rows.fleet :]
+        within = max(float(spacing(among(layout, some), 1 / 3)), quantile(known) if len(known) else 0.0)
+        drift[view, : rows.fleet] = max(quantile(own.nearest[: rows.fleet]) / (allowed * (within + 0.25 / length)), 1)
+    return drift

@@ -1,0 +1,108 @@
+"""The distribution of statistics over typical sequences, learned from examples of which some are outliers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import log_ndtr, ndtri, ndtri_exp
+
+from spark_midiv.stats.default.geometry import evenly
+from spark_midiv.stats.fitted import FloatArray
+
+_PRIOR_EXAMPLES = 2
+_LEAST_KNOWN_KEPT = 50
+_TAIL_SHARES = np.array([0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 0.01, 0.003])
+_LEAST_BEYOND = 8
+
+
+class Examples(NamedTuple):
+    """Who the examples are: first so many of the ``fleet``, then known-good ones. The least ``bulk`` are typical."""
+
+    fleet: int
+    bulk: float
+
+    def pooled(self, values: FloatArray) -> FloatArray:
+        """Thin the known-good to their quantiles, so that a large, tight reference cannot outvote the fleet."""
+        known = np.sort(values[:, self.fleet :], axis=1)
+        kept = evenly(known.shape[1], max(self.fleet, _LEAST_KNOWN_KEPT))
+        return np.concatenate([values[:, : self.fleet], known[:, kept]], axis=1)
+
+
+@dataclass(frozen=True)
+class Null:
+    """For each of several tests: above its ``centre``, a statistic is Student's t with that ``spread``."""
+
+    centre: FloatArray
+    spread: FloatArray
+    freedom: FloatArray
+
+    @classmethod
+    def fit(
+        cls, values: FloatArray, examples: Examples, reach: ArrayLike, least: ArrayLike, prior: ArrayLike, tail: float
+    ) -> "Null":
+        """Search forward: start from the bulk, and take in the next value while it lies within ``reach`` spreads.
+
+        The centre is the median, and the spread the root mean square of the upper half about it. That is drawn towards
+        the ``prior`` where examples are few, and is never below ``least``. Each of the three has a value per test.
+        """
+        rising, tests = np.sort(examples.pooled(values), axis=1), np.arange(len(values))
+        sizes = np.arange(1, rising.shape[1] + 1)
+        halves, upper = sizes // 2, (sizes + 1) // 2
+        medians = (rising[:, halves] + rising[:, upper - 1]) / 2
+        sums = np.cumsum([rising, rising**2], axis=2)
+        first, second = sums - sums[..., halves] + [rising[:, halves], rising[:, halves] ** 2]
+        squares = np.maximum(second - 2 * medians * first + upper * medians**2, 0)
+        reach, least, prior = (np.reshape(part, (-1, 1)) for part in (reach, least, prior))
+        spreads = np.maximum(np.sqrt((squares + _PRIOR_EXAMPLES * prior**2) / (upper + _PRIOR_EXAMPLES)), least)
+        stops = np.ones(rising.shape, bool)
+        stops[:, :-1] = rising[:, 1:] > (medians + spreads * reach * (1 + 1 / upper))[:, :-1]
+        last = (stops & (sizes >= examples.bulk * sizes[-1])).argmax(axis=1)
+        learned_from = upper[last] * values.shape[1] / sizes[-1] + _PRIOR_EXAMPLES
+        return cls(medians[tests, last], spreads[tests, last], 1 / (1 / tail + 1 / learned_from))
+
+    def scores(self, values: FloatArray) -> FloatArray:
+        """Return normal scores, by Wallace's formula for Student's t."""
+        t, freedom = (values - self.centre[:, None]) / self.spread[:, None], self.freedom[:, None]
+        return np.asarray(np.sign(t) * np.sqrt(freedom * np.log1p(t**2 / freedom)) * (1 - 2 / (8 * freedom + 3)))
+
+
+@dataclass(frozen=True)
+class Ranks:
+    """A rising broken line from the model's scores to those that the typical examples' ranks give."""
+
+    modelled: FloatArray
+    ranked: FloatArray
+
+    @classmethod
+    def fit(cls, typical: FloatArray, known: FloatArray) -> "Ranks":
+        """Follow the ranks as far as enough examples lie beyond, and rejoin the model two deviations on.
+
+        Where the ``known`` good alone show the model's tail to be too light, it stays lowered by that much.
+        """
+        modelled, ranked = _knots(typical)
+        if not len(modelled):
+            return cls(np.zeros(1), np.zeros(1))
+        of_known = _knots(known)
+        lowered = max(of_known[0][-1] - of_known[1][-1], 0) if len(of_known[0]) else 0.0
+        rejoined = max(modelled[-1], ranked[-1] + lowered) + 2
+        return cls(np.append(modelled, rejoined), np.append(ranked, rejoined - lowered))
+
+    def scores(self, modelled: FloatArray) -> FloatArray:
+        return np.asarray(modelled + np.interp(modelled, self.modelled, self.ranked - self.modelled))
+
+
+def _knots(scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return some quantiles, and the normal score of the share at or above each. A tie counts against significance."""
+    rising = np.sort(scores)
+    beyond = (_TAIL_SHARES * len(rising)).astype(np.int64)
+    points = np.unique(rising[len(rising) - beyond[beyond >= _LEAST_BEYOND]])
+    return points, np.asarray(ndtri((np.searchsorted(rising, points) + 0.5) / (len(rising) + 1)))
+
+
+def strongest(scores: FloatArray, weights: FloatArray) -> FloatArray:
+    """Return the score of the least weighted p-value in each column, by Šidák's rule."""
+    # The hazard -log(1 - p) is exponential under the null, and so is the least of hazard / weight.
+    hazards = np.where(scores > 8, log_ndtr(-scores), np.log(-log_ndtr(scores.clip(-8, 8))))
+    least = (hazards - np.log(weights / weights.sum() + 1e-300)[:, None]).min(axis=0)
+    return np.asarray(np.where(least < -30, -ndtri_exp(np.minimum(least, -30)), ndtri_exp(-np.exp(least.clip(-30)))))

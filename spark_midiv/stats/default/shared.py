@@ -1,0 +1,118 @@
+"""A faint departure that a minority shares. Along its direction, far less is noise than in all directions together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from spark_midiv.stats.default.exemplars import Centres
+from spark_midiv.stats.default.geometry import Layout, dots, quantile
+from spark_midiv.stats.default.null import Examples, Null
+from spark_midiv.stats.default.tuning import Tuning
+from spark_midiv.stats.fitted import FloatArray
+
+_LEAST_SEQUENCES = 20
+_LEAST_EXPECTED = 5.0
+"""Cochran's rule: a count that is expected to be smaller is far from normal."""
+_SHARES, _STEPS = (part.reshape(-1, 1, 1) for part in np.meshgrid([0.04, 0.12, 0.35], [2, 2.7, 3.6, 4.8, 6.4]))
+_FARTHEST = 1.5 * _STEPS.max()
+_NORMAL_10_TO_40 = float(ndtri(0.4) - ndtri(0.1))
+
+
+@dataclass(frozen=True)
+class Shared:
+    """A score for each cell of one ``view``, whose mean is a sequence's position; and the ``belief`` in a minority."""
+
+    view: int
+    direction: FloatArray
+    belief: float
+    null: Null
+
+    @classmethod
+    def fit(
+        cls,
+        layouts: tuple[Layout, ...],
+        centres: list[Centres],
+        lengths: FloatArray,
+        examples: Examples,
+        tuning: Tuning,
+    ) -> "Shared | None":
+        """Return the direction with the most evidence, in a fleet that otherwise varies as independent draws do."""
+        if examples.fleet < _LEAST_SEQUENCES:
+            return None
+        fleet, best = slice(examples.fleet), (-np.inf, 0, np.zeros(0))
+        for view, (layout, own) in enumerate(zip(layouts, centres, strict=False)):
+            found = _best_direction(layout, own.shares[fleet], own.regime[fleet], lengths[fleet], tuning.plain_noise)
+            if found is None:
+                return None
+            best = max(best, (found[0], view, found[1]), key=lambda candidate: candidate[0])
+        evidence, view, direction = best
+        belief = float(expit(evidence + np.log(tuning.shared_odds / len(layouts))))
+        if belief < 0.5:
+            return None
+        positions = _positions(direction, centres[view], lengths)
+        # The side away from the minority shows whether the majority is as narrow as its noise.
+        if quantile(positions, 0.4) - quantile(positions, 0.1) > tuning.plain_noise * _NORMAL_10_TO_40:
+            return None
+        # A minority that the reference holds too is typical.
+        known = positions[examples.fleet :]
+        least = max(float(known.std()), 1.0) if len(known) > 2 else 1.0
+        null = Null.fit(positions[None], examples, tuning.near_reach, least, 1.0, 2 * tuning.freedom)
+        return cls(view, direction, belief, null)
+
+    def scores(self, centres: list[Centres], lengths: FloatArray) -> FloatArray:
+        return self.null.scores(_positions(self.direction, centres[self.view], lengths)[None])
+
+
+def _positions(direction: FloatArray, centres: Centres, lengths: FloatArray) -> FloatArray:
+    return np.asarray(((centres.shares - centres.regime) * direction).sum(axis=1) * np.sqrt(lengths))
+
+
+def _best_direction(
+    layout: Layout, shares: FloatArray, centres: FloatArray, lengths: FloatArray, plain_noise: float
+) -> tuple[float, FloatArray] | None:
+    """Return the log Bayes factor of a minority in one view, and its direction; None if the noise is not plain."""
+    mean = centres.mean(axis=0) + 1e-12
+    filled, roots = mean * quantile(lengths) >= _LEAST_EXPECTED, np.sqrt(mean)
+    if np.count_nonzero(filled) < 2:
+        return -np.inf, mean
+    residuals = (shares - centres) / roots * np.sqrt(lengths)[:, None]
+    residuals -= quantile(residuals.T)
+    freedom = np.count_nonzero(filled) - mean[filled].sum()
+    # Sequences so far out that any test finds them would set the direction.
+    residuals = residuals[dots(residuals[:, filled], residuals[:, filled]) <= freedom + _FARTHEST**2]
+    if len(residuals) < _LEAST_SEQUENCES:
+        return None
+    residuals -= residuals.mean(axis=0)
+    covariance = residuals[:, filled].T @ residuals[:, filled] / len(residuals)
+    variances, axes = np.linalg.eigh(covariance)
+    if freedom > 1.9 and not 1 / plain_noise < variances[:-1].sum() / (freedom - 1) < plain_noise:
+        return None
+
+    # Candidates, as scores of the cells: the widest direction, a gain in the widest cell, a shift and a wider spread.
+    scores = np.zeros((4, len(mean)))
+    scores[0, filled] = axes[:, -1] / roots[filled]
+    scores[1, np.flatnonzero(filled)[(covariance.diagonal() / (1 - mean[filled])).argmax()]] = 1
+    rising = mean[layout.rising]
+    scores[2, layout.rising] = ndtri((np.cumsum(rising) - rising / 2).clip(1e-3, 1 - 1e-3))
+    scores[3] = scores[2] ** 2
+    scores -= (scores @ mean)[:, None]
+    scores /= np.sqrt(scores**2 @ mean + 1e-300)[:, None]
+    # A direction that was chosen to suit the fleet pays for its freedom, as in Akaike's criterion.
+    evidence = _evidence(scores * roots @ residuals.T, np.array([freedom, np.log(freedom + 1), 0, 0]))
+    best = int(evidence.argmax())
+    return float(evidence[best] - np.log(len(evidence))), np.concatenate([scores, -scores])[best]
+
+
+def _evidence(positions: FloatArray, penalties: FloatArray) -> FloatArray:
+    """Return the log Bayes factor of a minority some step ahead, and then behind, along each row of centred positions.
+
+    Its rivals are equally likely beforehand: plain noise, and a majority that is simply wider.
+    """
+    count, variances = positions.shape[1], np.tile(positions.var(axis=1), 2)
+    shifted = np.concatenate([positions, -positions]) + _SHARES * _STEPS
+    logs = np.log1p(_SHARES * np.expm1(_STEPS * shifted - _STEPS**2 / 2)) - shifted**2 / 2
+    mixed = np.logaddexp.reduce(logs.sum(axis=2), axis=0) - np.log(len(_SHARES))
+    widest = np.maximum(variances, 1)
+    wider = -count / 2 * (np.log(widest) + variances / widest) - np.log(count) / 2
+    return np.asarray(mixed - np.logaddexp(wider, np.tile(penalties, 2) - count * variances / 2))

@@ -1,0 +1,104 @@
+"""What is measured of each sequence in each view, before anything is known of the null."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spark_midiv.stats.cells import Grid, IntArray
+from spark_midiv.stats.default.comparing import Comparer
+from spark_midiv.stats.default.exemplars import Centres
+from spark_midiv.stats.default.geometry import Layout, dots, quantile
+from spark_midiv.stats.default.rarity import plausible_counts
+from spark_midiv.stats.default.tuning import Tuning
+from spark_midiv.stats.fitted import FloatArray
+
+_LEAST_GRAINS = 10
+
+
+class Statistics(NamedTuple):
+    """A row per view, and a column per sequence. ``cuts`` and ``cells`` are in units of the χ² divergence.
+
+    ``cuts`` covers every view, ``cells`` those that count every sample, and ``gains`` the value columns.
+    """
+
+    lengths: FloatArray
+    divergences: FloatArray
+    cuts: FloatArray
+    cells: FloatArray
+    gains: FloatArray
+
+
+@dataclass(frozen=True)
+class Noise:
+    """How far counts vary. For each value column: its samples in a burst, and its cells that typically hold any.
+
+    ``grain`` divides every count. ``pooled`` is the sum of the value columns' histograms over typical sequences.
+    """
+
+    grain: int
+    bursts: FloatArray
+    filled: FloatArray
+    pooled: IntArray
+
+    @classmethod
+    def fit(cls, grid: Grid, counts: IntArray, centres: list[Centres], drift: FloatArray, pooled: IntArray) -> "Noise":
+        """A burst is how many times farther the median sequence lies from its centre than independent draws would."""
+        first, columns = counts[:, grid.slices[0]], centres[: len(grid.bins)]
+        lengths, grain = first.sum(axis=1), int(np.gcd.reduce(first.ravel()))
+        length = quantile(lengths)
+        # Samples that are all repeated alike hold no more than one of each. A constant column shows no such thing.
+        grain = grain if grain * _LEAST_GRAINS <= length else 1
+        filled = np.array([max(np.minimum(own.local.mean(axis=0) * length, 1).sum() - 1, 1) for own in columns])
+        roots = (np.sqrt(own.shares) - np.sqrt(own.local) for own in columns)
+        pearson = quantile(np.array([4 * lengths * dots(root, root) for root in roots]) / drift[: len(columns)])
+        return cls(grain, np.maximum(pearson / filled, grain), filled, pooled[: grid.slices[len(columns) - 1].stop])
+
+
+@dataclass(frozen=True)
+class Measurer:
+    grid: Grid
+    layouts: tuple[Layout, ...]
+    comparer: Comparer
+    noise: Noise
+    tuning: Tuning
+
+    def measure(self, counts: IntArray, centres: list[Centres], is_pooled: NDArray[np.bool_] | bool) -> Statistics:
+        """A sequence that ``is_pooled`` may be part of the pooled counts, and is taken out of them."""
+        lengths, unit = counts[:, self.grid.slices[0]].sum(axis=1).astype(np.float64), self.comparer.unit
+        divergences, cuts, gains = [], [], []
+        for index, (view, layout, own) in enumerate(zip(self.grid.views, self.layouts, centres, strict=True)):
+            padding = self.tuning.cut_padding * self.noise.bursts[view.columns[0]] / lengths
+            by_cuts = self.comparer.by_cuts(layout, own.shares, own.moved, padding) + unit * own.scatter
+            if index < len(self.grid.sample_views):
+                divergences.append(self.comparer.by_cells(layout, own.shares, own.moved, lengths))
+            else:
+                # A sequence may be too short for a view of order.
+                by_cuts *= own.shares.any(axis=1) & own.local.any(axis=1)
+                divergences.append(by_cuts)
+            cuts.append(by_cuts / unit)
+            if index < len(self.grid.bins):
+                own_counts = counts[:, layout.cells] * np.reshape(is_pooled, (-1, 1))
+                gains.append(self._gains(index, own, own_counts, lengths))
+        found = np.array(divergences)
+        return Statistics(lengths, found, np.array(cuts), found[: len(self.grid.sample_views)] / unit, np.array(gains))
+
+    def _gains(self, column: int, centres: Centres, own_counts: IntArray, lengths: FloatArray) -> FloatArray:
+        """Return ``log(1 + expm1(D) / its value for noise)``. For M-I, that is about the largest ratio of shares."""
+        burst = self.noise.bursts[column]
+        others = np.maximum(self.noise.pooled[self.grid.slices[column]] - own_counts, 0)
+        padding = (
+            np.minimum(others + self._plausible[column], 1) * (self.tuning.rare_padding * burst / lengths)[:, None]
+        )
+        found = self.comparer.of_gains(centres.shares, centres.local, padding)
+        by_noise = self.comparer.unit * burst * self.noise.filled[column] / lengths
+        return np.logaddexp(0, found + np.log(-np.expm1(-found) / by_noise))
+
+    @cached_property
+    def _plausible(self) -> list[FloatArray]:
+        return [
+            plausible_counts(bins, self.noise.pooled[cells] / burst, self.tuning.tail_index)
+            for bins, cells, burst in zip(self.grid.bins, self.grid.slices, self.noise.bursts, strict=False)
+        ]

@@ -1,0 +1,57 @@
+"""Every number of the default method that was set by trial. The study ``tuning`` of `make quality` varies each."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """A saved fit does not hold these, so a change to one that scoring reads needs a new model format."""
+
+    exemplars: int = 200
+    """The most typical sequences that a fit keeps."""
+    bandwidth: float = 0.5
+    """Of the kernel over known-good neighbours, in squared distances to the nearest one."""
+    core: float = 3.0
+    """Without a reference, an exemplar's neighbourhood is at most this many times the usual one."""
+    gap: float = 2.0
+    """Regimes lie this many times farther apart than neighbours do."""
+    outward: float = 1.0
+    """How far a centre may move on, away from its regime's centre, in units of its distance from that."""
+    drift: float = 3.0
+    """A fleet widens the null to at most this many times its own variation, or the reference's."""
+    cuts: int = 24
+    """The most cuts of an ordered view."""
+    blend: float = 0.5
+    """How much of each p.m.f. is added to the other."""
+    cut_padding: float = 0.3
+    """Pseudo-counts on each side of a cut, in bursts."""
+    rare_padding: float = 1.5
+    """Pseudo-counts in a plausible cell, in bursts."""
+    tail_index: float = 3.0
+    """Of the Pareto tail that says how plausible a value beyond all others is."""
+    bulk: float = 0.8
+    """The share of sequences that sets a view's level, where outliers cannot be more than the rest."""
+    level_cap: float = 30.0
+    """A view's level is at most this many times its median."""
+    near_power: float = 0.5
+    """The power of a divergence from neighbours that has the null's shape."""
+    centre_power: float = 0.22
+    """The same for a divergence from a regime's centre, whose tail is longer."""
+    near_reach: float = 2.7
+    """The null of a divergence from neighbours, or of a shared departure, takes in what lies within so many spreads."""
+    reach: float = 3.3
+    """The same for the other tests."""
+    freedom: float = 30.0
+    """The degrees of freedom of the null's tail in a very large fleet."""
+    least_spread: float = 0.5
+    """The least spread of a root divergence, in units of the root divergence that one sample makes."""
+    rare_spread: float = 0.12
+    """The least spread of the rare-cell statistic."""
+    minor_weight: float = 0.2
+    """The weight of the tests by cells and of rare cells; those by cuts and of order have 1."""
+    shared_weight: float = 0.8
+    """The share of all weight that a certain shared departure takes."""
+    shared_odds: float = 1.0
+    """The prior odds of a shared departure."""
+    plain_noise: float = 1.5
+    """A shared departure is sought where the other variation is within this factor of independent draws."""

@@ -1,0 +1,104 @@
+"""Choose a fleet's exemplars, from its reference or else from its own dense part, and sort them into regimes."""
+
+import numpy as np
+
+from spark_midiv.stats.cells import IntArray
+from spark_midiv.stats.default.exemplars import Exemplars
+from spark_midiv.stats.default.geometry import Layout, evenly, quantile, squared_distances
+from spark_midiv.stats.default.tuning import Tuning
+from spark_midiv.stats.fitted import FloatArray, Sequences
+
+# These bound a fit's size and time.
+_MOST_CELLS, _LEAST_EXEMPLARS, _LEAST_IN_A_STRATUM, _MOST_REGIMES = 400_000, 32, 8, 16
+_POWER_ITERATIONS = 8
+
+
+def from_reference(layouts: tuple[Layout, ...], reference: Sequences, tuning: Tuning) -> Exemplars:
+    """Keep known-good sequences of every kind. Two copies of a histogram do as well as many."""
+    rows = np.column_stack([reference.counts, strata_of(reference)])
+    rows = rows[np.lexsort(rows.T)]
+    rows = np.concatenate([rows[:2], rows[2:][(rows[2:] != rows[:-2]).any(axis=1)]])
+    counts, strata = _thinned(rows[:, :-1], rows[:, -1], tuning.exemplars)
+    distances = np.array([among(layout, counts) for layout in layouts])
+    bandwidths = tuning.bandwidth * spacing(distances) + 1e-15
+    return Exemplars("reference", counts, _regimes(distances.sum(axis=0), 1, tuning.gap), strata, bandwidths, 0.0)
+
+
+def from_fleet(layouts: tuple[Layout, ...], fleet: Sequences, share: float, tuning: Tuning) -> Exemplars:
+    """Keep the sequences that have that ``share`` of their stratum about as near as most sequences have."""
+    counts, strata = _thinned(fleet.counts, strata_of(fleet), tuning.exemplars)
+    distances, is_alike = np.array([among(layout, counts) for layout in layouts]), strata[:, None] == strata
+    last = np.ceil(share * (np.count_nonzero(is_alike, axis=1) - 1)).astype(np.int64)
+    radii = np.sort(np.where(is_alike, distances, np.inf), axis=2)[:, np.arange(len(counts)), last]
+    radii += 0.25 / quantile(counts[:, layouts[0].cells].sum(axis=1))
+    radius = np.sqrt(np.mean((radii / quantile(radii, 1 - share)[:, None]) ** 2, axis=0))
+    usual = np.full(len(counts), quantile(radius, 1 - share))
+    for stratum in np.unique(strata):
+        usual[strata == stratum] = max(quantile(radius, 1 - share), quantile(radius[strata == stratum]))
+    core = radius <= tuning.core * usual
+    regimes = _regimes(distances.sum(axis=0)[np.ix_(core, core)], max(int(share / 2 * len(core)), 3), tuning.gap)
+    # One regime at most can hold half of a fleet, and then its centre is the least noisy comparison.
+    strategy = "centre" if share >= 0.5 else "neighbours"
+    near = min(share / float(core.mean()), 1.0)
+    return Exemplars(strategy, counts[core], regimes, strata[core], np.ones(len(layouts)), near)
+
+
+def among(layout: Layout, counts: IntArray) -> FloatArray:
+    """Return the squared distances between histograms, in one view."""
+    points = layout.points(layout.shares(counts))
+    return squared_distances(points, points)
+
+
+def spacing(distances: FloatArray, share: float = 0.0) -> FloatArray:
+    """Return the median squared distance to the neighbour that has that share of the others nearer."""
+    count = distances.shape[-1]
+    return np.asarray(quantile(np.sort(distances, axis=-1)[..., min(1 + int(share * count), count - 1)]))
+
+
+def strata_of(sequences: Sequences) -> IntArray:
+    return np.zeros(len(sequences.counts), np.int64) if sequences.strata is None else sequences.strata
+
+
+def _thinned(counts: IntArray, strata: IntArray, most: int) -> tuple[IntArray, IntArray]:
+    """Return evenly spaced rows of each stratum."""
+    most = min(most, max(_MOST_CELLS // counts.shape[1], _LEAST_EXEMPLARS))
+    if len(counts) <= most:
+        return counts, strata
+    members = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
+    rows = np.concatenate([own[evenly(len(own), max(most // len(members), _LEAST_IN_A_STRATUM))] for own in members])
+    return counts[rows], strata[rows]
+
+
+def _regimes(distances: FloatArray, least: int, gap: float) -> IntArray:
+    """Number the clusters of at least so many, largest first, by splitting for as long as there is a gap."""
+    pending, found = [np.arange(len(distances))], list[IntArray]()
+    while pending:
+        rows = pending.pop(0)
+        may_split = len(rows) >= max(2 * least, 3) and len(found) + len(pending) + 1 < _MOST_REGIMES
+        parts = _split(distances[np.ix_(rows, rows)], least, gap) if may_split else ()
+        pending += [rows[part] for part in parts]
+        found += [] if parts else [rows]
+    regimes = np.empty(len(distances), np.int64)
+    for regime, rows in enumerate(sorted(found, key=len, reverse=True)):
+        regimes[rows] = regime
+    return regimes
+
+
+def _split(distances: FloatArray, least: int, gap: float) -> tuple[IntArray, ...]:
+    """Return the two sides of the widest gap along the first principal component, or nothing if it is narrow."""
+    if not distances.any():
+        return ()
+    means = distances.mean(axis=0)
+    gram = (means + means[:, None] - means.mean() - distances) / 2
+    along = gram[gram.diagonal().argmax()]
+    for _ in range(_POWER_ITERATIONS):
+        along = gram @ (along / np.sqrt(along @ along))
+    along /= (along @ along) ** 0.25
+    order = np.argsort(along, kind="stable")
+    gaps = np.diff(along[order])[least - 1 : len(order) - least]
+    first = least + int(gaps.argmax())
+    parts = order[:first], order[first:]
+    # A straggler at a cluster's edge is no regime: the gap must also be wide beside the spread of the tighter side,
+    # or of the other if that is a lone sequence.
+    spreads = [along[part].var() for part in parts if len(part) > 2] or [0.0]
+    return parts if gaps.max() ** 2 > gap**2 * max(float(spacing(distances)), min(spreads)) else ()
