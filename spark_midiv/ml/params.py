@@ -7,6 +7,7 @@ from pyspark.ml.param import Param, Params
 
 from spark_midiv.options import option_of
 from spark_midiv.settings import DEFAULT_FDR, Settings, settings_from
+from spark_midiv.signatures import defaults_of, with_keywords
 
 SomeParams = TypeVar("SomeParams", bound="SettingsAsParams")
 
@@ -17,6 +18,8 @@ def _camel(name: str) -> str:
 
 
 SETTING_OF = {_camel(setting.name): setting.name for setting in fields(Settings)}
+DEFAULTS = {_camel(name): default for name, default in defaults_of(Settings).items()}
+"""Each Param's default, as the settings declare it."""
 
 
 class SettingsAsParams(Params):
@@ -24,9 +27,10 @@ class SettingsAsParams(Params):
 
     def __init__(self) -> None:
         super().__init__()
-        self._setDefault(**{_camel(setting.name): _as_param(setting.default) for setting in fields(Settings)})
+        self._setDefault(**{param: _as_param(default) for param, default in DEFAULTS.items()})
         self._setDefault(fdr=DEFAULT_FDR)
 
+    @with_keywords(DEFAULTS)
     def setParams(self: SomeParams, **params: Any) -> SomeParams:
         """Set Params by their own names, or by those that `detect` gives them."""
         known = {_camel(name): value for name, value in params.items() if _camel(name) in SETTING_OF}

@@ -8,6 +8,7 @@ from typing_extensions import Self
 from spark_midiv.settings import Settings
 
 SETTING_OF: dict[str, str]
+DEFAULTS: dict[str, object]
 
 class SettingsAsParams(Params):
     idCols: Param[str | Sequence[str]]

@@ -3,10 +3,10 @@
 from spark_midiv.report import svg
 from spark_midiv.report.distributions import BY_MEMBER, draw
 from spark_midiv.report.findings import Digest, Finding
+from spark_midiv.report.listings import LONGEST_LABEL
 from spark_midiv.report.markup import Content, Html, note, section, tag
 from spark_midiv.report.nouns import sequence_noun
 from spark_midiv.report.story import circumstances, headline, nearness, titled, told
-from spark_midiv.report.tables import LONGEST_LABEL
 from spark_midiv.report.wording import name_of
 from spark_midiv.stats.labels import clip
 

@@ -126,7 +126,7 @@ def _portraits(alike: list[Listed], evidence: Evidence, outcome: Outcome) -> tup
     records = [evidence[one] for one in alike]
     compared = [record for record in records if record[COUNTS] is not None and record[TYPICAL] is not None]
     grid = outcome.fit_of(compared[0][FLEET]).grid if compared else None
-    settings = Settings(**outcome.summary["settings"])
+    settings = outcome.model.settings if outcome.model else Settings()
     reasons = reasons_of(pd.DataFrame(records, dtype=object), lambda _: grid, outcome.columns, settings)
     portraits = []
     for sequence, record, reason in zip(alike, records, reasons, strict=True):

@@ -8,14 +8,14 @@ from typing import Any
 
 from spark_midiv.report.cards import findings_section
 from spark_midiv.report.findings import Digest
-from spark_midiv.report.fleet import scores_section
 from spark_midiv.report.heat import heat_section
+from spark_midiv.report.listings import groups_section, outliers_section
 from spark_midiv.report.markup import Html, join, note, section, tag
-from spark_midiv.report.null import null_section
-from spark_midiv.report.regimes import regimes_section
+from spark_midiv.report.null_check import null_section
+from spark_midiv.report.regime_chart import regimes_section
+from spark_midiv.report.score_chart import scores_section
 from spark_midiv.report.story import basis, story, verdict
 from spark_midiv.report.svg import shared_shapes
-from spark_midiv.report.tables import groups_section, outliers_section
 from spark_midiv.report.timeline import time_section
 from spark_midiv.report.wording import counted
 from spark_midiv.stats.labels import clip

@@ -18,7 +18,7 @@ from spark_midiv.stats.cells import Grid, IntArray
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.reasons import MIN_MENTIONED_SCORE, Explainer, Reason, volume_reason
 from spark_midiv.stats.reasons.departure import Context
-from spark_midiv.stats.reasons.volume import volume_departure
+from spark_midiv.stats.reasons.sample_count import volume_departure
 
 DEPARTURE = "departure"
 """A phrase such as ``higher temp``, shared by the outliers that depart alike."""

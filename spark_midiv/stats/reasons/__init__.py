@@ -10,9 +10,9 @@ from spark_midiv.stats.cells import Grid, IntArray, OrderView, View
 from spark_midiv.stats.contrast import Contrast, Contrasts, all_contrasts
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.labels import percents
+from spark_midiv.stats.reasons.column import NEGLIGIBLE, ColumnWording
 from spark_midiv.stats.reasons.departure import Context, Departure, Particulars
 from spark_midiv.stats.reasons.steps import OrderWording
-from spark_midiv.stats.reasons.values import NEGLIGIBLE, ColumnWording
 
 # Another column is mentioned if its difference weighs this share of the first's, and lies well beyond chance: by this
 # many samples' worth of divergence (a likelihood ratio of e^12), and by this score where the views have scores.

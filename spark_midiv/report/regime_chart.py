@@ -10,7 +10,7 @@ from spark_midiv.report.nouns import sequence_noun
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.labels import clip, percent
 from spark_midiv.stats.reasons import Explainer
-from spark_midiv.stats.reasons.values import ColumnWording
+from spark_midiv.stats.reasons.column import ColumnWording
 
 _MOST_DRAWN = 5
 _LONGEST_NAME = 80

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 from spark_midiv.report import svg
 from spark_midiv.report.findings import GROUP_STEPS_PER_UNIT, Digest, Group, Listed
-from spark_midiv.report.fleet import deciding_cut, measure_scale, merged
 from spark_midiv.report.markup import Content, Html, note, section, tag
+from spark_midiv.report.score_chart import deciding_cut, measure_scale, merged
 from spark_midiv.report.wording import counted, figure, key_text, q_figure
 from spark_midiv.stats.labels import clip
 
