@@ -27,12 +27,11 @@ def run_shell(block):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/your-data.md", "docs/python.md"])
+@pytest.mark.parametrize("page", [str(page.relative_to(ROOT)) for page in PAGES if BLOCK.search(page.read_text())])
 def test_the_examples_run(spark, page, tmp_path, monkeypatch):
     """Blocks marked ``sh`` set things up or need Docker; ``tests/deploy`` and CI run those."""
     monkeypatch.chdir(tmp_path)
     blocks = BLOCK.findall((ROOT / page).read_text())
-    assert blocks
     names = {"spark": spark}
     for language, block in blocks:
         if language == "python":
