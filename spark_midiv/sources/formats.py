@@ -7,11 +7,9 @@ from contextlib import suppress
 from typing import IO
 
 from spark_midiv.errors import InputError
-from spark_midiv.sources.compression import SUFFIX, codec_of, corrupt, unpacked
+from spark_midiv.sources.compression import SUFFIX, codec_of, unpacked
 from spark_midiv.sources.listing import File
 from spark_midiv.sources.names import listed
-
-__all__ = ["FORMATS", "TEXT_FORMATS", "choose_format", "corrupt", "is_of_format", "unpacked"]
 
 TEXT_FORMATS = ("csv", "json", "xlsx")
 """Those whose cells are read as text, and typed by a sample."""

@@ -13,7 +13,7 @@ from spark_midiv.settings import Settings
 from spark_midiv.sources.failures import explained
 from spark_midiv.sources.read import check_inputs
 from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.text import survey
+from spark_midiv.sources.text import files as text_files
 from spark_midiv.sources.text.excerpt import MAX_LINE
 from tests.sources.reading import samples_of, write
 
@@ -46,8 +46,12 @@ EARLY = {
     "long row": ({"a.csv": HEADER + "a,1\na,1,5\n"}, "a.csv", r"a\.csv: line 3 has 3 fields, not 2"),
     "open quote": ({"a.csv": HEADER + 'a,1\nb,1\nb,1\n"a,1\nb,2\n'}, "a.csv", "line 5 has a quote out of place"),
     "bad json": ({"a.jsonl": '{"value": 1}\n{"val'}, "a.jsonl", r"malformed row in .*a\.jsonl: line 2"),
-    "workbook": ({"a.xlsx": b"PK\x03\x04"}, "a.xlsx", "workbook; save the sheet as CSV"),
-    "renamed workbook": ({"a.csv": b"\xd0\xcf\x11\xe0\xa1\xb1"}, "a.csv", "workbook; save the sheet as CSV"),
+    "workbook": ({"a.xlsx": b"PK\x03\x04"}, "a.xlsx", "workbook that cannot be read.*save the sheet as CSV"),
+    "renamed workbook": (
+        {"a.csv": b"\xd0\xcf\x11\xe0\xa1\xb1"},
+        "a.csv",
+        "workbook that cannot be read.*save the sheet as CSV",
+    ),
     "noise": ({"a.bin": random.Random(0).randbytes(5000)}, "a.bin", r"a\.bin is not text"),
     "mixed": ({"d/a.csv": HEADER, "d/b.parquet": GOOD}, "d", "several formats.*--format"),
     "cut parquet": ({"d/a.parquet": GOOD, "d/b.parquet": GOOD[:-9]}, "d", r"b\.parquet is truncated or corrupt"),
@@ -91,7 +95,7 @@ def test_an_endless_line_is_refused_before_spark_starts(tmp_path, before, pack):
     ],
 )
 def test_a_fault_beyond_the_excerpts_is_reported_with_its_file(spark, tmp_path, monkeypatch, row, message):
-    monkeypatch.setattr(survey, "_DEPTH", 0)
+    monkeypatch.setattr(text_files, "_DEPTH", 0)
     write(tmp_path / "a.csv", HEADER + "a,1\n")
     write(tmp_path / "b c+d.csv", (HEADER + MANY[:40_000]).encode() + row + b"\n" + MANY.encode() * 4)
     samples = samples_of(spark, tmp_path)
@@ -100,7 +104,7 @@ def test_a_fault_beyond_the_excerpts_is_reported_with_its_file(spark, tmp_path, 
 
 
 def test_damage_inside_a_file_is_reported_with_its_name(spark, tmp_path, monkeypatch):
-    monkeypatch.setattr(survey, "_DEPTH", 0)
+    monkeypatch.setattr(text_files, "_DEPTH", 0)
     files = {
         "a b.parquet": GOOD[:4] + b"\xff" * 200 + GOOD[204:],
         "a.csv.gz": gzip.compress((HEADER + MANY * 9).encode())[:-40],

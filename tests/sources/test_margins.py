@@ -30,6 +30,7 @@ SAME_TABLE = {
     "a rule and a count": HEADER + "----,----,----\n" + BODY + "\n(300 rows affected)\n",
     "a count": HEADER + BODY + "(300 rows)\n",
     "a count that starts with digits": HEADER + BODY + "300 rows selected.\n",
+    "a fence": "```csv\n" + HEADER + BODY + "```\n",
     "an end mark": HEADER + BODY + "END\n",
     "notes": HEADER + BODY + '\nwind: speed, in m/s, at 10 m\n"(c) Agency, 2024"\n1 Provisional\n',
     "notes with no gap": HEADER + BODY + "Source: Agency\n# exported 2024-03-02\n",

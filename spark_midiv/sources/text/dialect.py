@@ -6,12 +6,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from spark_midiv.errors import InputError
 from spark_midiv.sources.names import folded
 from spark_midiv.sources.settings import SPACES
 
 _LONGEST_QUOTE = 2**20
-WAY_OUT = "Correct the row, or say how the file is written with --separator, --header-line or --multiline"
 
 
 @dataclass(frozen=True)
@@ -128,7 +126,7 @@ class Dialect:
     def name_set(self) -> frozenset[str]:
         return frozenset(self.names)
 
-    @property
+    @cached_property
     def blank(self) -> str:
         """The characters of a row that holds nothing. In a single column, ``""`` is a missing value."""
         return " \t\x1a" + self.grammar.separator + '"' * (len(self.names) > 1)
@@ -139,17 +137,3 @@ class Dialect:
         if fields is None or len(fields) == width:
             return fields
         return fields[:width] if len(fields) > width and not any(fields[width:]) else None
-
-    def rows(self, lines: Iterable[str], path: str, total: str | None = None) -> Iterator[list[str]]:
-        """Yield the rows of data among a file's lines, or refuse the first that is malformed."""
-        skipped = {total} if self.is_data_like else {total, *self.above}
-        blank, above = self.blank, len(self.above)
-        # A title's quotes need not be balanced.
-        below = ("" if number < above else line for number, line in enumerate(lines))
-        for number, text, fields in self.grammar.records(below):
-            if text in skipped or not text.strip(blank):
-                continue
-            if (row := self.fitted(fields)) is None:
-                fault = "a quote out of place" if fields is None else f"{len(fields)} fields, not {len(self.names)}"
-                raise InputError(f"malformed row in {path}: line {number} has {fault}: {text[:100]!r}. {WAY_OUT}")
-            yield row

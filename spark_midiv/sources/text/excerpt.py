@@ -3,7 +3,6 @@
 import codecs
 import re
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 
@@ -46,14 +45,6 @@ class Excerpt:
     is_splittable: bool
     has_plain_lines: bool
     has_open_quote: bool
-
-    @property
-    def last(self) -> str | None:
-        return next((line for line in reversed(self.tail or ()) if line.strip(' \t,;"')), None)
-
-    @property
-    def is_plain(self) -> bool:
-        return self.has_plain_lines and not self.has_open_quote
 
 
 def too_long(path: str) -> InputError:
@@ -190,11 +181,3 @@ def not_decodable(path: str, encoding: str, where: str = "") -> InputError:
         f"{path} is not valid {encoding}{where}; name its encoding with --encoding (such as cp1252, cp1251, "
         "shift_jis or gbk), or save it as UTF-8"
     )
-
-
-def lines_of(stream: IO[str], path: str) -> Iterator[str]:
-    """Yield every line of a decoded file, without its end."""
-    while line := stream.readline(MAX_LINE + 2):
-        if len(line) > MAX_LINE + 1:
-            raise too_long(path)
-        yield line.removesuffix("\n").removeprefix("\ufeff")

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import islice, takewhile
 
 from spark_midiv.sources.text.dialect import Dialect, keys_of
 from spark_midiv.sources.text.excerpt import LINE_END
@@ -87,10 +87,11 @@ def notes_below(earlier: Sequence[str], tail: Sequence[str], dialect: Dialect) -
 
     A row that was cut short, or that has a word for its value, starts as other rows do, and is no note.
     """
+    ending = list(islice((line for line in reversed(tail) if line.strip(dialect.blank)), 2))
+    if len(ending) < 2 or _end_in_a_row(ending, dialect):
+        return []
     filled = [index for index, line in enumerate(tail) if line.strip(dialect.blank)]
     last = filled[max(len(filled) - _LONGEST_FOOTER, (len(filled) + 1) // 2) :]
-    if not last or _is_usual_row(tail[last[-1]], tail[filled[-2]], dialect):
-        return []
     known = [*earlier[-_LONGEST_FOOTER:], *tail[filled[0] : last[0]]]
     starts = {_start(_cells(line, dialect)) for line in known if line.strip(dialect.blank)}
     shapes = set(map(shape_of, starts))
@@ -117,11 +118,12 @@ def _start(cells: list[str]) -> str:
     return next(filter(None, cells), "")
 
 
-def _is_usual_row(line: str, previous: str, dialect: Dialect) -> bool:
-    """Most files end in such a row, which spares looking at the others."""
-    cells = _cells(line, dialect)
-    is_alike = _start(cells) == _start(_cells(previous, dialect)) or (0, kind_of(cells[0])) in dialect.kinds
-    return is_alike and _is_row(cells, dialect)
+def _end_in_a_row(ending: list[str], dialect: Dialect) -> bool:
+    """Say whether two last lines are plainly data, as in most files, which spares looking at the others."""
+    last, previous = (_cells(line, dialect) for line in ending)
+    starts = [_start(last), _start(previous)]
+    is_id = starts[0] == starts[1] or (re.search(r"\d", starts[0]) and shape_of(starts[0]) == shape_of(starts[1]))
+    return _is_row(last, dialect) and bool(is_id or (0, kind_of(last[0])) in dialect.kinds)
 
 
 def _is_note(cells: list[str], dialect: Dialect, is_set_off: bool, is_alike: bool) -> bool:
@@ -131,7 +133,7 @@ def _is_note(cells: list[str], dialect: Dialect, is_set_off: bool, is_alike: boo
     if _TOTAL.fullmatch(start) and len(cells) > 1 and "number" in map(kind_of, cells):
         return True
     if dialect.fitted(cells) is None:
-        is_prose = bool(re.search(r"[^\W\d_]{2}|^[-=*_+#]{3}", " ".join(cells)))
+        is_prose = bool(re.search(r"[^\W\d_]{2}|^[^\w\s]{3}", " ".join(cells)))
         return (is_set_off and not (held and is_alike)) or (is_prose and not is_alike and held < 2 - is_word)
     if is_alike or not is_word or not kinds:
         return False
