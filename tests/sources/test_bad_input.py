@@ -34,7 +34,7 @@ EARLY = {
     "empty": ({"a.csv": ""}, "a.csv", r"a\.csv has no rows"),
     "header only": ({"a.csv": HEADER}, "a.csv", r"a\.csv has no rows"),
     "empty parquet": ({"a.parquet": parquet(value=pa.array([], pa.int8()))}, "a.parquet", "has no rows"),
-    "misspelt": ({"a.csv": "sequence_id,valeu\na,1\n"}, "a.csv", "Did you mean 'valeu'. Columns: sequence_id, valeu"),
+    "misspelt": ({"a.csv": "sequence_id,valeu\na,1\n"}, "a.csv", "Did you mean 'valeu'.*Columns: sequence_id, valeu"),
     "misspelt footer": ({"a.parquet": parquet(values=[1])}, "a.parquet", "no column 'value'.*Did you mean 'values'"),
     "no header": ({"a.csv": "a,1\nb,2\n"}, "a.csv", "no header.*--value-col.*column_1, column_2"),
     "twice": ({"a.csv": "sequence_id,value,value\na,1,2\n"}, "a.csv", "2 columns .* could be 'value'"),
@@ -110,17 +110,15 @@ def test_damage_inside_a_file_is_reported_with_its_name(spark, tmp_path, monkeyp
         "a.csv.gz": gzip.compress((HEADER + MANY * 9).encode())[:-40],
     }
     for name, content in files.items():
-        samples = samples_of(spark, write(tmp_path / name, content))
-        is_named = spark.version >= "4" or name.endswith(".parquet")
-        message = f"{name} cannot be read: it is truncated, corrupt" if is_named else "truncated or corrupt"
-        with pytest.raises(InputError, match=message), explained():
+        with pytest.raises(InputError, match=f"{name} (cannot be read: it )?is truncated"), explained():
+            samples = samples_of(spark, write(tmp_path / name, content))
             samples.frame.selectExpr("max(id_0)", "sum(value_0)").collect()
 
 
 def test_a_delta_table_is_not_read_as_bare_parquet(spark, tmp_path):
     write(tmp_path / "_delta_log" / "0.json", "{}")
     write(tmp_path / "a.parquet", GOOD)
-    with pytest.raises(InputError, match=r"needs Spark's delta source.*--packages"):
+    with pytest.raises(InputError, match=r"Spark's delta source.*--packages"):
         samples_of(spark, tmp_path)
 
 

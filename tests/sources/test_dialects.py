@@ -76,6 +76,12 @@ def test_a_file_saved_another_way_holds_the_same_table_wherever_it_is_cut(tmp_pa
     assert rows_in(survey(path), step=31) == ROWS
 
 
+def test_a_file_may_have_units_that_the_one_before_it_lacks(tmp_path):
+    for name in ("clean.csv", "units.csv"):
+        write(tmp_path / name, SAME_TABLE[name])
+    assert table_in(tmp_path) == [NAMES, *ROWS, *ROWS]
+
+
 def test_what_spark_writes_is_read_in_each_of_its_codecs(spark, tmp_path):
     frame = spark.range(0, 60_000, 1, 1).selectExpr("concat('s', id % 7) AS sequence_id", "id AS value")
     for codec in ("snappy", "deflate", "lz4"):

@@ -92,16 +92,13 @@ class TextFile:
 
 @dataclass
 class Survey:
-    """``sample`` has each column's texts for the same rows, empty where a row has none."""
+    """``sample`` has each column's texts for the same rows, empty where a row has none. ``names`` may repeat."""
 
     files: list[TextFile] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
     sample: dict[str, list[str]] = field(default_factory=dict)
     reading: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-
-    @property
-    def names(self) -> list[str]:
-        return list(self.sample)
 
     @property
     def usual_decimal(self) -> str | None:
@@ -177,4 +174,4 @@ def _joined(found: Sequence[Found]) -> Survey:
         TextFile(file, tuple(one.table for one in parts), keys, parts[0].is_splittable, parts[0].has_plain_lines)
         for file, parts in by_file.items()
     ]
-    return Survey(files, {names[key]: texts for key, texts in sample.items()})
+    return Survey(files, list(names.values()), {names[key]: texts for key, texts in sample.items()})

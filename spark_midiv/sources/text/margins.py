@@ -20,7 +20,7 @@ _PROSE = re.compile(r"\S \S|:|^[^\w+-]")
 def title_labels(titles: Sequence[str], data: Sequence[str], dialect: Dialect) -> tuple[tuple[str, int], ...]:
     """Return the first word and the number of cells of each title, unless a row of data starts with that word."""
     labels = {(found[0], len(_cells(line, dialect))) for line in titles if (found := _LABEL.match(line))}
-    rows = [line for line in data if _is_row(_cells(line, dialect), dialect)] if labels else []
+    rows = [line for line in data if is_row(_cells(line, dialect), dialect)] if labels else []
     return tuple(sorted(pair for pair in labels if not any(line.startswith(pair[0]) for line in rows)))
 
 
@@ -29,7 +29,7 @@ def is_title(line: str, dialect: Dialect) -> bool:
     for label, width in dialect.titles:
         if line.startswith(label):
             cells = _cells(line, dialect)
-            if (label == "#" or len(cells) == width) and not _is_row(cells, dialect):
+            if (label == "#" or len(cells) == width) and not is_row(cells, dialect):
                 return True
     return False
 
@@ -38,7 +38,7 @@ def _cells(line: str, dialect: Dialect) -> list[str]:
     return dialect.grammar.split(line) or [line]
 
 
-def _is_row(cells: list[str], dialect: Dialect) -> bool:
+def is_row(cells: list[str], dialect: Dialect) -> bool:
     if dialect.fitted(cells) is None:
         return False
     held, misfits = fit_of(cells, dict(dialect.kinds))
@@ -123,7 +123,7 @@ def _end_in_a_row(ending: list[str], dialect: Dialect) -> bool:
     last, previous = (_cells(line, dialect) for line in ending)
     starts = [_start(last), _start(previous)]
     is_id = starts[0] == starts[1] or (re.search(r"\d", starts[0]) and shape_of(starts[0]) == shape_of(starts[1]))
-    return _is_row(last, dialect) and bool(is_id or (0, kind_of(last[0])) in dialect.kinds)
+    return is_row(last, dialect) and bool(is_id or (0, kind_of(last[0])) in dialect.kinds)
 
 
 def _is_note(cells: list[str], dialect: Dialect, is_set_off: bool, is_alike: bool) -> bool:

@@ -74,7 +74,13 @@ def _grammars(lines: Sequence[str], given: str | None) -> list[Grammar]:
     text = "\n".join(lines)
     found = [mark for mark in SEPARATORS.values() if mark in text]
     separators = [given] if given else [*found, next((mark for mark in ",;\t|" if mark not in found), ",")]
-    return [Grammar(mark, escape) for mark in separators for escape in ('"\\' if '\\"' in text else '"')]
+    if '\\"' not in text:
+        return list(map(Grammar, separators))
+
+    def broken(grammar: Grammar) -> int:
+        return sum(cells is None for _, _, cells in grammar.records(lines))
+
+    return [min(Grammar(mark), Grammar(mark, "\\"), key=broken) for mark in separators]
 
 
 def _rows(grammar: Grammar, lines: Sequence[str]) -> list[Row]:

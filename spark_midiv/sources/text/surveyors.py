@@ -18,7 +18,7 @@ from spark_midiv.sources.text.delimited import Delimited
 from spark_midiv.sources.text.dialect import Dialect, keys_of
 from spark_midiv.sources.text.excerpt import Excerpt, excerpt_of, last_lines
 from spark_midiv.sources.text.json_files import Json, JsonTable, arrow_type, documents, is_object, objects_on
-from spark_midiv.sources.text.margins import later_blocks, notes_below
+from spark_midiv.sources.text.margins import is_row, later_blocks, notes_below
 from spark_midiv.sources.text.records import Nesting, Record, names_of, nesting_of, texts_of
 from spark_midiv.sources.text.sniff import sniff
 from spark_midiv.sources.text.workbooks import sheet_texts
@@ -159,7 +159,8 @@ def _lines(numbers: list[int]) -> str:
 def _starts_alike(excerpt: Excerpt, dialect: Dialect) -> bool:
     """Say whether the previous file's dialect serves, which spares sniffing each of thousands."""
     if dialect.header_line:
-        return tuple(excerpt.head[: len(dialect.above)]) == dialect.above
+        *above, first = excerpt.head[: len(dialect.above) + 1] or [""]
+        return tuple(above) == dialect.above and is_row(dialect.grammar.split(first) or [first], dialect)
     first = "".join(excerpt.head[:1])
     return (
         len(dialect.names) == 1 and not dialect.above and is_number(first) and dialect.grammar.split(first) == [first]
