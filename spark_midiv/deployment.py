@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_LEAST_CORES_OF_A_CLUSTER = 8
-
 
 def is_connect(spark: "SparkSession") -> bool:
     return type(spark).__module__.startswith("pyspark.sql.connect")
@@ -18,9 +16,12 @@ def is_local(spark: "SparkSession") -> bool:
 
 
 def cores_of(spark: "SparkSession") -> int:
-    """Return how many tasks to plan for. Spark Connect does not tell, and a cluster's executors may be yet to come."""
-    known = 0 if is_connect(spark) else spark.sparkContext.defaultParallelism
-    return known if is_local(spark) else max(known, _LEAST_CORES_OF_A_CLUSTER)
+    """Return the cores that are known of. Spark Connect does not tell, and a cluster's executors may be yet to come."""
+    return 1 if is_connect(spark) else spark.sparkContext.defaultParallelism
+
+
+def local_cores(spark: "SparkSession") -> int | None:
+    return cores_of(spark) if is_local(spark) else None
 
 
 def tasks_for(spark: "SparkSession", merited: float, at_least: float = 1) -> int:
@@ -29,7 +30,6 @@ def tasks_for(spark: "SparkSession", merited: float, at_least: float = 1) -> int
     One machine gains nothing from more tasks than cores. Elsewhere the cores are unknown or yet to come, so the number
     of tasks and their size grow together. Memory may call for ``at_least`` so many, which then come in whole waves.
     """
-    cores = 1 if is_connect(spark) else spark.sparkContext.defaultParallelism
-    useful = cores if is_local(spark) else max(cores, math.ceil(2 * math.sqrt(merited)))
+    useful = local_cores(spark) or max(cores_of(spark), math.ceil(2 * math.sqrt(merited)))
     wave = max(1, min(useful, int(merited)))
     return wave * max(1, math.ceil(at_least / wave))

@@ -1,4 +1,4 @@
-"""From samples to a histogram per sequence: one counter, three feeds, and at most two scans."""
+"""From samples to a histogram per sequence: a scan that profiles, and one that counts."""
 
 from spark_midiv.counting.stage import counted
 

@@ -1,6 +1,7 @@
-"""The feed for any DataFrame, on any Spark: the JVM reads the rows and hands them over as Arrow batches."""
+"""The feeds for any DataFrame, on any Spark: the JVM reads the rows and hands them over as Arrow batches."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
@@ -8,40 +9,47 @@ from pyspark.sql import DataFrame
 from spark_midiv.counting.batches import Roles, rebatched
 from spark_midiv.counting.results import Counter, run_task
 from spark_midiv.counting.scan import BLOCK_SCHEMA, as_batches
-from spark_midiv.deployment import cores_of, is_local
+from spark_midiv.deployment import local_cores
 from spark_midiv.sources.samples import POSITION, Samples
 from spark_midiv.sources.shaping.route import Conversion
 
+Batches = Iterator[pa.RecordBatch]
 
+
+@dataclass
 class ArrowFeed:
-    name = "arrow"
+    """``rows_for`` returns the rows behind some of the pipeline's columns, and ``convert`` makes samples of them."""
 
-    def __init__(
-        self, frame: DataFrame, roles: Roles, local_cores: int | None, convert: Conversion | None = None
-    ) -> None:
-        # One machine gains nothing from more tasks than cores, and each has a start-up cost and its own histograms.
-        self._frame = frame.coalesce(local_cores) if local_cores else frame
-        self._rows, self._convert = roles.batch_rows, convert
-        self.tasks = local_cores
+    rows_for: Callable[[list[str]], DataFrame]
+    convert: Conversion | None
+    batch_rows: int
+    tasks: int | None
+    name: str = "arrow"
 
     def blocks(self, make_counter: Callable[[], Counter]) -> DataFrame:
-        rows, convert = self._rows, self._convert
+        convert, batch_rows = self.convert, self.batch_rows
 
-        def count(pieces: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        def count(pieces: Batches) -> Batches:
             counter = make_counter()
-            return as_batches(run_task(counter, rebatched(convert(pieces, counter.needs) if convert else pieces, rows)))
+            samples = convert(pieces, counter.needs) if convert else pieces
+            return as_batches(run_task(counter, rebatched(samples, batch_rows)))
 
-        return (self._frame if convert else self._frame.select(*make_counter().needs())).mapInArrow(count, BLOCK_SCHEMA)
+        rows = self.rows_for(make_counter().needs())
+        return (rows.coalesce(self.tasks) if self.tasks else rows).mapInArrow(count, BLOCK_SCHEMA)
 
 
 def arrow_feed(samples: Samples, roles: Roles) -> ArrowFeed:
-    return ArrowFeed(
-        samples.stored, roles, cores_of(samples.spark) if is_local(samples.spark) else None, samples.convert
-    )
+    # One machine gains nothing from more tasks than cores, and each has a start-up cost and its own histograms.
+    return ArrowFeed(samples.stored_for, samples.convert, roles.batch_rows, local_cores(samples.spark))
 
 
 def sorted_feed(samples: Samples, roles: Roles) -> ArrowFeed:
-    together = samples.frame.repartition(*roles.keys) if roles.keys else samples.frame.repartition(1)
-    feed = ArrowFeed(together.sortWithinPartitions(*roles.keys, POSITION), roles, None)
-    feed.name = "sorted"
-    return feed
+    """Return the feed on which each sequence reaches one task, in the order of its positions."""
+    cores = local_cores(samples.spark)
+
+    def rows_for(names: list[str]) -> DataFrame:
+        rows = samples.frame_of(names)
+        together = rows.repartition(*[cores] if cores else [], *roles.keys) if roles.keys else rows.repartition(1)
+        return together.sortWithinPartitions(*roles.keys, POSITION)
+
+    return ArrowFeed(rows_for, None, roles.batch_rows, None, "sorted")

@@ -22,6 +22,8 @@ _MOST_WILD_COLUMNS = 10
 _MOST_WILD_KEPT = 16
 _MOST_WILD_NAMED = 3
 
+Directions = dict[int, tuple[int, int, int]]
+
 
 class CoverageCounter:
     def __init__(self, roles: Roles, period_length: int) -> None:
@@ -43,7 +45,7 @@ class CoverageCounter:
         yield Kind.COVERAGE, self._coverage
 
 
-def directions(roles: Roles, batch: Batch) -> dict[int, tuple[int, int, int]]:
+def directions(roles: Roles, batch: Batch) -> Directions:
     """Return how often each numeric column falls, stays and rises from a sequence's row to its next, as stored."""
     codes = roles.sequences({name: column[:CHUNK] for name, column in batch.items()}).codes
     order = np.argsort(codes, kind="stable")
@@ -56,7 +58,7 @@ def directions(roles: Roles, batch: Batch) -> dict[int, tuple[int, int, int]]:
     return found
 
 
-def rising_warnings(parts: Iterable[dict[int, tuple[int, int, int]]], columns: Columns) -> Iterator[str]:
+def rising_warnings(parts: Iterable[Directions], columns: Columns) -> Iterator[str]:
     totals = np.zeros((len(columns.values), 3), np.int64)
     for part in parts:
         for column, counts in part.items():
