@@ -106,10 +106,12 @@ def footers_of(
     """Return the files by their footers. Many footers are read by tasks, or sampled if only Hadoop reaches them."""
     found: Mapping[Footer, Iterable[int]]
     if not all(file.in_tasks for file in {file.system: file for file in files}.values()):
-        found = _by_footer(form, list(enumerate(files))[:: len(files) // _FOOTERS_THROUGH_HADOOP + 1])
-        if len(files) > FOOTERS_ON_THE_DRIVER and len(found) == 1 and _speaks_for_all(*found, files[0], settings):
-            return {footer: list(files) for footer in found}
-        found = _by_footer(form, enumerate(files)) if len(files) >= _FOOTERS_THROUGH_HADOOP else found
+        if len(files) > FOOTERS_ON_THE_DRIVER:
+            sampled = [*files[:: len(files) // _FOOTERS_THROUGH_HADOOP + 1], files[-1]]
+            footer, *others = _by_footer(form, enumerate(sampled))
+            if not others and _speaks_for_all(footer, files[0], settings):
+                return {_with_wide_integers(footer) if spark and spark.version >= "4" else footer: list(files)}
+        found = _by_footer(form, enumerate(files))
     elif spark is None or is_connect(spark) or len(files) <= FOOTERS_ON_THE_DRIVER:
         found = _by_footer(form, enumerate(files))
     else:
@@ -138,6 +140,12 @@ def _speaks_for_all(footer: Footer, file: File, settings: Settings) -> bool:
     held = {folded(".".join(path)) for path in paths} | set(map(folded, file.keys))
     named = set(map(folded, wanted_names(settings))) - {folded(DEFAULT_ID_COL)}
     return named <= held and "timestamp[ns" not in "".join(map(str, footer.schema.types))
+
+
+def _with_wide_integers(footer: Footer) -> Footer:
+    """Spark 4 reads narrow integers as wide ones, so a file that was not sampled may have either."""
+    types = (pa.int64() if pa.types.is_signed_integer(kind) else kind for kind in footer.schema.types)
+    return footer._replace(schema=pa.schema(zip(footer.schema.names, types, strict=True)))
 
 
 def merged_columns(footers: Mapping[Footer, Sequence[File]], settings: Settings) -> tuple[pa.Schema, tuple[str, ...]]:

@@ -97,7 +97,7 @@ def first_rows(rows: Handover, types: Mapping[str, pa.DataType]) -> Stored:
     cells = [
         f"unix_micros({sql})" if kind == INSTANT_TYPE else sql for sql, kind in zip(own, types.values(), strict=True)
     ]
-    taken = rows.frame.where(" OR ".join(f"{sql} IS NOT NULL" for sql in own)).selectExpr(*cells).take(SAMPLED_ROWS)
+    taken = rows.frame.selectExpr(*cells).toDF(*own).dropna("all").take(SAMPLED_ROWS)
     return {name: pa.array([row[index] for row in taken], kind) for index, (name, kind) in enumerate(types.items())}
 
 

@@ -98,10 +98,8 @@ def find(wanted: str, names: Sequence[str], table: str, flag: str) -> str:
         way_out = f" It seems to have no header: name a column with {flag}, or the header with --header-line."
     else:
         way_out = did_you_mean(wanted, names) or f" Name one with {flag}."
-        way_out += " To compare them all, pass --value-col '*'." * (
-            flag == "--value-col" and wanted == DEFAULT_VALUE_COL
-        )
-    raise InputError(f"no column {wanted!r} in {table}.{way_out} Columns: {listed(names)}")
+    every = ". To compare all that have no other role, pass --value-col '*'" * (wanted == DEFAULT_VALUE_COL)
+    raise InputError(f"no column {wanted!r} in {table}.{way_out} Columns: {listed(names)}{every}")
 
 
 def roles_of(names: Sequence[str], settings: Settings, table: str, *, is_reference: bool = False) -> Roles:

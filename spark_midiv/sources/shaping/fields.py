@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from spark_midiv.parsing.spelling import BadValue
 from spark_midiv.settings import Settings
 from spark_midiv.sources.arrow_types import is_list, plain
+from spark_midiv.sources.frames import FrameSource
 from spark_midiv.sources.names import matches, mentioned, wanted_names
 from spark_midiv.sources.samples import Table
 from spark_midiv.sources.source import Stored
@@ -68,6 +69,7 @@ class Fields:
             one.name: Field(one.name, one.name, one.type, one.name in table.untyped) for one in table.schema
         }
         self._samples: Stored = {}
+        self._texts: dict[Field, list[str]] = {}
         for name in wanted_names(settings) + mentioned(settings.where):
             if "." in name and not matches(name, self.names) and (inner := self._inner(name)):
                 self._fields[name] = inner
@@ -79,24 +81,33 @@ class Fields:
     def samples(self, fields: Sequence[Field]) -> list[pa.Array]:
         """Return the same rows of each field."""
         stored = list(dict.fromkeys(field.stored for field in fields))
-        if not all(name in self._samples for name in stored) or len({len(self._samples[name]) for name in stored}) > 1:
-            self._samples |= self.table.source.sample(stored)
+        columns = self._samples
+        if len(stored) > 1 and set(stored) <= set(self.names):
+            columns = self.table.source.sample(stored)
+        elif absent := [name for name in stored if name not in columns]:
+            # Where each sample takes a job of Spark's, one job serves all the columns that will need one.
+            is_costly = absent[0] in self.table.untyped and isinstance(self.table.source, FrameSource)
+            columns = self._samples = (
+                self.table.source.sample(list(self.table.untyped) if is_costly else absent) | columns
+            )
         try:
-            return [plain(field.of(self._samples)) for field in fields]
+            return [plain(field.of(columns)) for field in fields]
         except BadValue as error:
             raise error.at(" ".join(stored), self.table.name) from None
 
     def texts(self, field: Field) -> list[str]:
         """Return a sample of a column of text, or of the items of its lists."""
-        (sample,) = self.samples([field])
-        return texts_of(sample.flatten() if is_list(sample.type) else sample)
+        if field not in self._texts:
+            (sample,) = self.samples([field])
+            self._texts[field] = texts_of(sample.flatten() if is_list(sample.type) else sample)
+        return self._texts[field]
 
     def take_as_sample(self, stored: str, sample: pa.Array) -> None:
-        self._samples[stored] = sample
+        self._samples[stored], self._texts = sample, {}
 
     def with_samples(self, samples: Stored) -> "Fields":
         other = copy(self)
-        other._samples = dict(samples)
+        other._samples, other._texts = dict(samples), {}
         return other
 
     def _inner(self, name: str) -> Field | None:

@@ -16,7 +16,7 @@ from spark_midiv.parsing.types import has_numbers
 from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, EVERY_COLUMN, MAX_VALUE_COLS, Settings
 from spark_midiv.sources.arrow_types import is_list, type_name
 from spark_midiv.sources.compression import SUFFIX
-from spark_midiv.sources.names import UNNAMED, Roles, find, folded, listed
+from spark_midiv.sources.names import UNNAMED, Roles, find, folded, listed, matches
 from spark_midiv.sources.samples import Columns, ValueType
 from spark_midiv.sources.shaping.expansions import HEADING, ITEM, Lists
 from spark_midiv.sources.shaping.fields import Field, Fields, Reading, texts_of
@@ -52,7 +52,7 @@ def lay_out(fields: Fields, roles: Roles, settings: Settings, like: Columns | No
     if settings.layout == "wide":
         heading = Reading((Field(DEFAULT_ID_COL, HEADING, pa.string()),), pa.string())
         return replace(_stacked(fields, named, others if is_every or not named else [], settings), id=heading)
-    if is_every and like and like.values != (DEFAULT_VALUE_COL,):
+    if is_every and like and (settings.layout != "array" or matches(like.values[0], fields.names)):
         named = [fields[find(name, fields.names, fields.table.name, "--value-col")] for name in like.values]
     elif is_every:
         named += _usable(fields, others, in_lists=settings.layout == "array")
