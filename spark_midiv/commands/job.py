@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from spark_midiv.commands.flags import OutputSettings
@@ -41,7 +43,8 @@ class Job:
 
         is_new = SparkSession.getActiveSession() is None
         with Progress() as progress, ExitStack() as stack:
-            with self.watch.stage("start"):
+            with self.watch.stage("start"), ThreadPoolExecutor(1) as background:
+                background.submit(import_module, "spark_midiv.detector")  # Python would idle while the JVM starts.
                 spark = stack.enter_context(spark_session(quick_start=quick_start, catalog=self._uses_catalog))
             if clusters and is_new and is_local(spark):
                 from spark_midiv.commands.warm_up import warming_up

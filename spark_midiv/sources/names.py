@@ -82,6 +82,11 @@ def reads_every_column(settings: Settings) -> bool:
     return EVERY_COLUMN in settings.value_cols or (settings.layout == "wide" and not settings.value_cols)
 
 
+def may_be_used(name: str, settings: Settings) -> bool:
+    """Say whether the settings name this column, or leave it to the layout to choose."""
+    return settings.layout != "long" or reads_every_column(settings) or is_wanted(name, settings)
+
+
 def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
     return ", ".join(" ".join(name[:200].split()) for name in names[:_LISTED]) + more

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from spark_midiv.errors import InputError, Unreadable
@@ -21,7 +22,7 @@ from spark_midiv.sources.frames import FrameSource, frame_table
 from spark_midiv.sources.in_memory import pandas_table
 from spark_midiv.sources.lakes import read_lake
 from spark_midiv.sources.listing import Listing, list_files
-from spark_midiv.sources.names import is_wanted, reads_every_column, roles_of
+from spark_midiv.sources.names import may_be_used, roles_of
 from spark_midiv.sources.rdds import rdd_table
 from spark_midiv.sources.samples import Table
 from spark_midiv.sources.settings import ReadSettings
@@ -88,7 +89,7 @@ class Input:
         told = self._told
         if listing.table:
             form, path = listing.table
-            lake = None if told.read_options else read_lake(spark, form, path)
+            lake = None if told.read_options else read_lake(spark, form, path, partial(may_be_used, settings=settings))
             if lake is None:
                 return read_source(spark, [path], form, told.spark_options)
             table = scanned_table(spark, lake, self._name) if isinstance(lake, Scan) else frame_table(lake)
@@ -189,8 +190,7 @@ def _frame_or_scan(frame: "DataFrame", settings: Settings, name: str, form: str)
     """Return a DataFrame's table, whose files tasks read themselves if it is only a scan of them."""
     table = frame_table(frame, name)
     assert isinstance(table.source, FrameSource)
-    uses_all = settings.layout != "long" or reads_every_column(settings)
-    used = {index: column for index, column in enumerate(frame.columns) if uses_all or is_wanted(column, settings)}
+    used = {index: column for index, column in enumerate(frame.columns) if may_be_used(column, settings)}
     try:
         own = table.source.frame.columns
         if not used:
