@@ -12,7 +12,8 @@ from spark_midiv.ml import MIDivergenceModel
 from spark_midiv.report.digest import Digest, digest
 from spark_midiv.report.notebook import render_notebook
 from spark_midiv.report.terminal import render_text
-from spark_midiv.settings import settings_from
+from spark_midiv.settings import Settings, settings_from
+from spark_midiv.signatures import defaults_of, with_keywords
 from spark_midiv.sources.read import table_of
 from spark_midiv.sources.settings import ReadSettings
 from spark_midiv.stages.detach import detach
@@ -49,6 +50,7 @@ class Result:
         return render_notebook(self._digest)
 
 
+@with_keywords(defaults_of(Settings, ReadSettings))
 def detect(data: Data, *, reference: "Data | None" = None, **settings: Any) -> Result:
     """Find the sequences in ``data`` whose values follow a different distribution.
 

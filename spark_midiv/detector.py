@@ -18,8 +18,10 @@ from spark_midiv.monitor.stages.lookback import FIT
 from spark_midiv.outcome import Outcome
 from spark_midiv.settings import EVERY_COLUMN, Settings
 from spark_midiv.sources.failures import explained
-from spark_midiv.sources.samples import Columns, Samples, Table
+from spark_midiv.sources.samples import Columns
 from spark_midiv.sources.shaping import shape
+from spark_midiv.sources.shaping.route import Samples
+from spark_midiv.sources.source import Table
 from spark_midiv.stages.calibrate import calibrate
 from spark_midiv.stages.census import Census, take_census
 from spark_midiv.stages.cluster import boundary_by_fleet, flag, one_boundary, weighted_points

@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame
 import spark_midiv
 from spark_midiv.counting.histograms import Histograms, group_text
 from spark_midiv.model import Model
-from spark_midiv.sources.samples import Table
+from spark_midiv.sources.source import Table
 from spark_midiv.stages.census import Census
 from spark_midiv.stages.measure import OK
 

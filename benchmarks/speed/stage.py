@@ -17,9 +17,9 @@ from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, Histograms, unp
 from spark_midiv.session import spark_session
 from spark_midiv.settings import Settings
 from spark_midiv.sources.read import read_table
-from spark_midiv.sources.samples import Samples
 from spark_midiv.sources.settings import ReadSettings
 from spark_midiv.sources.shaping import shape
+from spark_midiv.sources.shaping.route import Samples
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from spark_midiv.counting.batches import Roles, rebatched
 from spark_midiv.counting.results import Counter, run_task
 from spark_midiv.counting.scan import BLOCK_SCHEMA, as_batches
 from spark_midiv.deployment import local_cores
-from spark_midiv.sources.samples import POSITION, Samples
-from spark_midiv.sources.shaping.route import Conversion
+from spark_midiv.sources.samples import POSITION
+from spark_midiv.sources.shaping.route import Conversion, Samples
 
 Batches = Iterator[pa.RecordBatch]
 

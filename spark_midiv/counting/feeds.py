@@ -17,8 +17,8 @@ from spark_midiv.sources.columnar import ColumnarSource
 from spark_midiv.sources.file_source import SplitSource
 from spark_midiv.sources.frames import FrameSource
 from spark_midiv.sources.rdds import read_rows
-from spark_midiv.sources.samples import Samples
-from spark_midiv.sources.shares import read_splits, share_out
+from spark_midiv.sources.shaping.route import Samples
+from spark_midiv.sources.shares import share_out
 
 if TYPE_CHECKING:
     from pyspark import RDD
@@ -34,9 +34,7 @@ def direct_feed(samples: Samples, roles: Roles, settings: Settings) -> Feed | No
     if isinstance(source, SplitSource):
         shares = share_out(source.parts(), spark)
         splits = spark.sparkContext.parallelize(shares, len(shares)).mapPartitions(chain.from_iterable)
-        return DirectFeed(
-            route.feed, len(shares), samples, splits, partial(read_splits, source.reader(route.rows.pruning)), roles
-        )
+        return DirectFeed(route.feed, len(shares), samples, splits, route.split_reader(), roles)
     assert isinstance(source, FrameSource) and source.rdd is not None
     read = partial(read_rows, source.frame.schema, samples.table.schema.names)
     return DirectFeed(route.feed, source.rdd.getNumPartitions(), samples, source.rdd, read, roles)

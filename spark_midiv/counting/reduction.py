@@ -25,7 +25,8 @@ from spark_midiv.counting.plans import Input, Plan
 from spark_midiv.counting.profiler import Focus
 from spark_midiv.deployment import local_cores, tasks_for
 from spark_midiv.settings import Settings
-from spark_midiv.sources.samples import PERIOD, REPEATS, Samples
+from spark_midiv.sources.samples import PERIOD, REPEATS
+from spark_midiv.sources.shaping.route import Samples
 from spark_midiv.stats.cells import Grid
 
 PROBED_ROWS = 2**15

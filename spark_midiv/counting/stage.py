@@ -25,7 +25,8 @@ from spark_midiv.counting.scan import Scan
 from spark_midiv.counting.stitch import stitch
 from spark_midiv.errors import Unreadable, input_errors_from_tasks
 from spark_midiv.settings import Settings
-from spark_midiv.sources.samples import PERIOD, POSITION, WEIGHT, Samples
+from spark_midiv.sources.samples import PERIOD, POSITION, WEIGHT
+from spark_midiv.sources.shaping.route import Samples
 from spark_midiv.stats.cells import Grid
 from spark_midiv.stats.coverage import Coverage
 

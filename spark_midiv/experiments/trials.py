@@ -21,8 +21,8 @@ from spark_midiv.experiments.kinds import Kind
 from spark_midiv.experiments.sources import Rows
 from spark_midiv.settings import DEFAULT_ID_COL, Settings
 from spark_midiv.sources.read import read_table
-from spark_midiv.sources.samples import Table
 from spark_midiv.sources.settings import ReadSettings
+from spark_midiv.sources.source import Table
 
 _COUNT_COL = "count"
 _FLEETS_A_FILE = 20

@@ -24,13 +24,13 @@ from spark_midiv.sources.filters.scans import Scan, partition_value
 from spark_midiv.sources.footers import Footer, footers_of, merged_columns
 from spark_midiv.sources.listing import File, Listing
 from spark_midiv.sources.names import folded
-from spark_midiv.sources.samples import Table
 from spark_midiv.sources.shares import Part, Split
 from spark_midiv.sources.source import (
     SAMPLED_ROWS,
     Handover,
     Source,
     Stored,
+    Table,
 )
 
 if TYPE_CHECKING:

@@ -13,9 +13,8 @@ from spark_midiv.sources.file_source import SplitSource
 from spark_midiv.sources.listing import File, Listing
 from spark_midiv.sources.names import matches
 from spark_midiv.sources.read import files_table
-from spark_midiv.sources.samples import Samples
 from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shaping.route import Conversion
+from spark_midiv.sources.shaping.route import Conversion, Samples
 from spark_midiv.sources.shares import Split, SplitReader, read_splits
 from spark_midiv.sources.source import HIDDEN_TYPES, Needs, Stored
 from spark_midiv.sources.text_source import TextSource

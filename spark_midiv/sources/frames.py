@@ -10,7 +10,6 @@ import pyarrow as pa
 from spark_midiv.sources.arrow_types import INSTANT_TYPE, arrow_type, nested_fields
 from spark_midiv.sources.filesystems import from_spark
 from spark_midiv.sources.listing import File
-from spark_midiv.sources.samples import Table
 from spark_midiv.sources.source import (
     FILE,
     HIDDEN_TYPES,
@@ -21,6 +20,7 @@ from spark_midiv.sources.source import (
     Handover,
     Needs,
     Stored,
+    Table,
     frame_names,
     rowwise,
 )

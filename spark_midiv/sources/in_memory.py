@@ -11,9 +11,8 @@ from spark_midiv.errors import EmptyInput
 from spark_midiv.sources.arrow_types import as_stored, field_of, nested_fields, plain, stored_type
 from spark_midiv.sources.file_source import SplitSource
 from spark_midiv.sources.listing import Listing
-from spark_midiv.sources.samples import Table
 from spark_midiv.sources.shares import Part, Split, SplitReader
-from spark_midiv.sources.source import SAMPLED_ROWS, Needs, Stored
+from spark_midiv.sources.source import SAMPLED_ROWS, Needs, Stored, Table
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

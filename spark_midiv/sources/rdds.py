@@ -20,8 +20,7 @@ from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, Settings
 from spark_midiv.sources.arrow_types import arrow_type, repeated
 from spark_midiv.sources.frames import frame_table
 from spark_midiv.sources.names import listed, matches, mentioned, reads_every_column, wanted_names
-from spark_midiv.sources.samples import Table
-from spark_midiv.sources.source import PLACE, Chunk, Needs
+from spark_midiv.sources.source import PLACE, Chunk, Needs, Table
 
 if TYPE_CHECKING:
     from pyspark import RDD

@@ -24,10 +24,10 @@ from spark_midiv.sources.lakes import read_lake
 from spark_midiv.sources.listing import Listing, list_files
 from spark_midiv.sources.names import may_be_used, roles_of
 from spark_midiv.sources.rdds import rdd_table
-from spark_midiv.sources.samples import Table
 from spark_midiv.sources.settings import ReadSettings
 from spark_midiv.sources.shaping.fields import Fields
 from spark_midiv.sources.shaping.route import why_through_the_jvm
+from spark_midiv.sources.source import Table
 from spark_midiv.sources.spark_sources import CATALOG, read_catalog, read_source
 from spark_midiv.sources.text_source import text_table
 

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import pyarrow as pa
 
+from spark_midiv.parsing.spelling import Spelling
 from spark_midiv.sources.arrow_types import as_stored, plain, spark_schema
 from spark_midiv.sources.listing import File
 from spark_midiv.sources.samples import REPEATS
@@ -81,6 +82,27 @@ class Source(Protocol):
 
     def hand_over(self, spark: "SparkSession", names: Sequence[str], pruning: "Predicate | None") -> Handover:
         """Return the way through the JVM. Rows that ``pruning`` rules out may be left out."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Input as it is stored, under the user's column names. A field of a struct is a column too, as ``payload.temp``.
+
+    The ``untyped`` columns hold text as it was written. ``spark`` is None while local files are looked at before it
+    has started.
+    """
+
+    source: Source
+    schema: pa.Schema
+    name: str = "the input"
+    spark: "SparkSession | None" = None
+    untyped: frozenset[str] = frozenset()
+    spelling: Spelling = field(default_factory=Spelling)
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def sample(self, names: Sequence[str]) -> pa.Table:
+        return pa.table(self.source.sample(names))
 
 
 def frame_names(names: Iterable[str]) -> dict[str, str]:

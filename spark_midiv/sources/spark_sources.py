@@ -15,7 +15,7 @@ from spark_midiv.errors import InputError
 from spark_midiv.parsing.spelling import Spelling
 from spark_midiv.sources.failures import explained
 from spark_midiv.sources.frames import frame_table
-from spark_midiv.sources.samples import Table
+from spark_midiv.sources.source import Table
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession

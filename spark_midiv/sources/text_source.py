@@ -17,10 +17,9 @@ from spark_midiv.sources.arrow_types import repeated
 from spark_midiv.sources.file_source import FILE_SQL, OFFSET_SQL, SPARK_FILE, SPARK_OFFSET, Places, SplitSource
 from spark_midiv.sources.filesystems import from_spark
 from spark_midiv.sources.listing import File, Listing
-from spark_midiv.sources.samples import Table
 from spark_midiv.sources.settings import ReadSettings
 from spark_midiv.sources.shares import Part, Split
-from spark_midiv.sources.source import FILE, HIDDEN_TYPES, PLACE, Chunk, Handover, Needs, Stored
+from spark_midiv.sources.source import FILE, HIDDEN_TYPES, PLACE, Chunk, Handover, Needs, Stored, Table
 from spark_midiv.sources.text.bad_rows import BadRows
 from spark_midiv.sources.text.files import Survey, TextFile, survey_of
 
@@ -49,16 +48,17 @@ def text_table(
 
 @dataclass(frozen=True)
 class TextSource(SplitSource):
-    """Each task gets its own copy of ``bad_rows``."""
+    """Each task gets its own copy of ``bad_rows``, and may give the columns in ``numbers`` as doubles."""
 
     survey: Survey
     bad_rows: BadRows
+    numbers: frozenset[str] = frozenset()
 
     def parts(self) -> list[Part]:
         return [Part(own, own.file.path, own.size, own.is_splittable) for own in self._kept()]
 
     def reader(self, pruning: "Predicate | None" = None) -> "partial[Iterator[Stored]]":
-        return partial(_read_split, self.bad_rows)
+        return partial(_read_split, self.bad_rows, self.numbers)
 
     def sample(self, names: Sequence[str]) -> Stored:
         return {name: pa.array(self.survey.sample[name], pa.string()) for name in names}
@@ -101,9 +101,9 @@ class TextSource(SplitSource):
         return [own for own in self.survey.files if own.file.path in paths]
 
 
-def _read_split(bad_rows: BadRows, split: Split, needs: Needs) -> Iterator[Stored]:
+def _read_split(bad_rows: BadRows, numbers: frozenset[str], split: Split, needs: Needs) -> Iterator[Stored]:
     names = needs()
-    for columns in split.part.content.read(split.start, split.end, names, bad_rows):
+    for columns in split.part.content.read(split.start, split.end, names, bad_rows, None, numbers.intersection(names)):
         yield dict(zip(names, columns, strict=True))
 
 

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from spark_midiv.counting.histograms import FLEET, N_SAMPLES, Histograms
 from spark_midiv.errors import EmptyInput
-from spark_midiv.sources.samples import Samples
+from spark_midiv.sources.shaping.route import Samples
 from spark_midiv.stages.by_fleet import fetched
 
 

@@ -1,7 +1,6 @@
 """Reading files to the end, with Spark and without."""
 
 from collections import Counter
-from functools import partial
 
 from spark_midiv.settings import Settings
 from spark_midiv.sources.failures import explained
@@ -9,7 +8,7 @@ from spark_midiv.sources.read import check_inputs
 from spark_midiv.sources.settings import ReadSettings
 from spark_midiv.sources.shaping import shape
 from spark_midiv.sources.shaping.route import in_types
-from spark_midiv.sources.shares import read_splits, share_out
+from spark_midiv.sources.shares import share_out
 
 
 def write(path, content):
@@ -34,7 +33,7 @@ def read_as_tasks_do(samples):
     """Return the samples in stored order, as the fast path reads them; but here, which spares starting tasks."""
     route, source = samples.route, samples.table.source
     assert route.in_tasks, route.reason
-    convert = route.in_task(partial(read_splits, source.reader(route.rows.pruning)), samples.names)
+    convert = route.in_task(route.split_reader(), samples.names)
     rows = []
     for share in share_out(source.parts(), samples.spark):
         for batch in in_types(convert, route.types_of(samples.names), share):

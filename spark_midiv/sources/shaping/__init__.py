@@ -14,12 +14,12 @@ from spark_midiv.parsing.times import check_period
 from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, Settings
 from spark_midiv.sources.arrow_types import is_list, type_name
 from spark_midiv.sources.names import Roles, folded, listed, matches, roles_of
-from spark_midiv.sources.samples import GROUP, INSTANT, PERIOD, POSITION, WEIGHT, Columns, Samples, Table, ValueType
+from spark_midiv.sources.samples import GROUP, INSTANT, PERIOD, POSITION, WEIGHT, Columns, ValueType
 from spark_midiv.sources.shaping.converter import Converter
 from spark_midiv.sources.shaping.expansions import CELL, ITEM, Alike, Stack
 from spark_midiv.sources.shaping.fields import Field, Fields, Reading
 from spark_midiv.sources.shaping.layouts import Layout, holds_lists, lay_out
-from spark_midiv.sources.shaping.route import Route
+from spark_midiv.sources.shaping.route import Route, Samples
 from spark_midiv.sources.shaping.values import (
     as_position,
     count_reading,
@@ -30,7 +30,7 @@ from spark_midiv.sources.shaping.values import (
     value_reading,
 )
 from spark_midiv.sources.shaping.where import RowFilter
-from spark_midiv.sources.source import PLACE
+from spark_midiv.sources.source import PLACE, Table
 from spark_midiv.sources.text_source import TextSource
 
 _SAMPLED_CELLS = 20_000

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spark_midiv.parsing.numbers import parse_numbers
 from spark_midiv.sources.samples import INSTANT, PERIOD, POSITION, WEIGHT
 from spark_midiv.sources.shaping.expansions import ITEM, Items, Lists, Stack
 from spark_midiv.sources.shaping.fields import Reading
@@ -33,6 +34,13 @@ class Converter:
         read = [stored for name in names if name in self.readings for stored in self.readings[name].inputs]
         expanded = self.expansion.inputs if self.expansion else []
         return [stored for stored in dict.fromkeys(read + expanded) if not stored.startswith(ITEM)]
+
+    def number_columns(self) -> list[str]:
+        """Return the stored columns of which only the numbers are wanted, and never the text."""
+        numbers = [name for name, one in self.readings.items() if getattr(one.read, "func", None) is parse_numbers]
+        others = self.inputs([name for name in self.readings if name not in numbers])
+        fields = (self.readings[name].fields[0] for name in numbers)
+        return [field.stored for field in fields if not field.extract and field.stored not in others]
 
     def period_column(self) -> str | None:
         """Return the stored column of timestamps that only periods read, if there is one."""

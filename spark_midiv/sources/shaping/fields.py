@@ -15,8 +15,7 @@ from spark_midiv.settings import Settings
 from spark_midiv.sources.arrow_types import is_list, plain
 from spark_midiv.sources.frames import FrameSource
 from spark_midiv.sources.names import matches, mentioned, wanted_names
-from spark_midiv.sources.samples import Table
-from spark_midiv.sources.source import Stored
+from spark_midiv.sources.source import Stored, Table
 
 
 @dataclass(frozen=True)

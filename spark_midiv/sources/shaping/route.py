@@ -1,7 +1,7 @@
 """The one place that chooses how a table's rows reach the counting tasks, and says why."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +10,15 @@ import pyarrow as pa
 from spark_midiv.deployment import is_connect
 from spark_midiv.settings import Settings
 from spark_midiv.sources.arrow_types import plain, spark_schema
-from spark_midiv.sources.samples import WEIGHT, Table
+from spark_midiv.sources.file_source import SplitSource
+from spark_midiv.sources.samples import INSTANT, POSITION, WEIGHT, Columns
 from spark_midiv.sources.shaping.conditions import Condition, kept
 from spark_midiv.sources.shaping.converter import Converter
 from spark_midiv.sources.shaping.fields import Reading
 from spark_midiv.sources.shaping.values import as_doubles
 from spark_midiv.sources.shaping.where import RowFilter
-from spark_midiv.sources.source import Chunk, Handover, Needs, Source
+from spark_midiv.sources.shares import read_splits
+from spark_midiv.sources.source import Chunk, Handover, Needs, Source, Table
 from spark_midiv.sources.text_source import TextSource
 
 if TYPE_CHECKING:
@@ -70,6 +72,14 @@ class Route:
         self.reason = reason or "tasks read their own rows"
         self._is_for_the_filter = bool(reason) and not why_through_the_jvm(self.source, settings, self.spark, None)
 
+    def split_reader(self) -> ChunkReader:
+        """Return what reads a task's splits of the source."""
+        source = self.source
+        assert isinstance(source, SplitSource)
+        if isinstance(source, TextSource):
+            source = replace(source, numbers=frozenset(self.converter.number_columns()) - set(self.rows.inputs([])))
+        return partial(read_splits, source.reader(self.rows.pruning))
+
     def in_task(self, read: ChunkReader, names: list[str]) -> Conversion:
         return Conversion(read, self.rows.conditions, self.converter, names)
 
@@ -97,6 +107,66 @@ class Route:
 
     def types_of(self, names: Sequence[str]) -> dict[str, pa.DataType]:
         return {name: pa.int64() if name == WEIGHT else self.converter.readings[name].type for name in names}
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A row per sample, or per ``WEIGHT`` samples. Nothing is read, and no DataFrame built, until it is asked for.
+
+    Keys keep their types. In ``frame``, a ``text`` value is a string and any other a double: 0 or 1 for a boolean,
+    days since 1970 for a date, seconds since 1970 for a timestamp. ``convert`` may leave a value in its stored type.
+    ``names`` are the columns that are given unasked; `WEIGHT`, and `INSTANT` if there are times, can be asked for.
+    """
+
+    columns: Columns
+    table: Table
+    names: list[str]
+    route: Route
+    warnings: tuple[str, ...] = ()
+    bare_dates: bool = False
+
+    @property
+    def spark(self) -> "SparkSession":
+        return self.route.spark
+
+    @property
+    def has_time(self) -> bool:
+        return INSTANT in self.route.converter.readings
+
+    @cached_property
+    def schema(self) -> "StructType":
+        return self.route.schema_of(self.names)
+
+    @property
+    def stored(self) -> "DataFrame":
+        """The stored columns of the rows that pass the filter, in the JVM."""
+        return self.route.stored_for(list(self.route.converter.readings))
+
+    def stored_for(self, names: Sequence[str]) -> "DataFrame":
+        """Return `stored` less the columns that these do not need."""
+        return self.route.stored_for(names)
+
+    @property
+    def convert(self) -> Conversion:
+        """The function that makes samples of the batches of `stored`. Each task calls it once."""
+        return self.route.conversion(self.names)
+
+    @property
+    def is_reducible(self) -> bool:
+        """Whether equal rows of `stored` may be made one, with their number in the column `REPEATS`."""
+        return self.route.handover.is_rowwise and POSITION not in self.names
+
+    @property
+    def stored_time(self) -> str | None:
+        """The column of `stored` that holds timestamps which serve only to tell the period, if there is one."""
+        return self.route.handover.columns.get(self.route.converter.period_column() or "")
+
+    @cached_property
+    def frame(self) -> "DataFrame":
+        return self.frame_of(self.names)
+
+    def frame_of(self, names: Sequence[str]) -> "DataFrame":
+        return self.route.frame_of(names)
 
 
 def frame_of_readings(table: Table, readings: Mapping[str, Reading]) -> "DataFrame":
