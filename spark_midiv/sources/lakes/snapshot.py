@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from spark_midiv.deployment import cores_of
+from spark_midiv.deployment import tasks_for
 from spark_midiv.errors import InputError, Unreadable
 from spark_midiv.sources.arrow_types import is_list, spark_schema, spark_type, stored_type
 from spark_midiv.sources.filters.scans import Scan, partition_value
@@ -53,7 +53,8 @@ class Snapshot:
         types = {one.name: stored_type(one.type) for one in self.schema}
         used = {name: kind for name, kind in types.items() if is_used(name)} or types
         size = sum(file.size for file in self.files)
-        step = min(_TASK_BYTES, max(size // cores_of(spark), _LEAST_TASK_BYTES))
+        tasks = tasks_for(spark, size / _LEAST_TASK_BYTES, size / _TASK_BYTES)
+        step = size // tasks + 1
         parts = [(file, part, file.size // step + 1) for file in self.files for part in range(file.size // step + 1)]
 
         def read(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -68,7 +69,7 @@ class Snapshot:
                     ]
                     yield pa.record_batch(columns, list(used))
 
-        frame = spark.range(0, len(parts), 1, size // step + 1).mapInArrow(read, spark_schema(used))
+        frame = spark.range(0, len(parts), 1, tasks).mapInArrow(read, spark_schema(used))
         nulls = {name: F.lit(None).cast(spark_type(kind)).alias(name) for name, kind in types.items()}
         return frame.select(*(identifier(name) if name in used else nulls[name] for name in types))
 
