@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from spark_midiv.commands import detect
 from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
 from spark_midiv.errors import InputError
-from spark_midiv.options import Options, option, text
+from spark_midiv.options import Options, option, switch, text
 from spark_midiv.settings import SCORING_SETTINGS, Settings
 from spark_midiv.sources.settings import ReadSettings
 
@@ -14,6 +14,7 @@ from spark_midiv.sources.settings import ReadSettings
 @dataclass(frozen=True, kw_only=True)
 class ModelSettings(Options):
     model: str | None = option(None, "the model/ folder of an output of detect", text, "DIR")
+    follow: bool = option(False, "keep scoring as data arrives, until Ctrl-C; the same command goes on", switch)
 
 
 DECLARED = {
@@ -31,10 +32,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     # One config file serves both commands; what it says of fitting is already in the model.
     chosen = chosen_values(args, DECLARED, ignored=[one for group in detect.DECLARED.values() for one in group])
-    reading, path = build(ReadSettings, chosen), build(ModelSettings, chosen).model
+    reading, own = build(ReadSettings, chosen), build(ModelSettings, chosen)
     changes = {name: value for name, value in chosen.items() if name in SCORING_SETTINGS}
-    if path is None:
+    if (path := own.model) is None:
         raise InputError("score needs --model DIR/model, where DIR is an output of detect")
+    if own.follow:
+        from spark_midiv.commands.follow import run_follow
+
+        return run_follow(args.inputs, path, changes, reading, build(OutputSettings, chosen))
 
     from spark_midiv.commands.job import Job
     from spark_midiv.model import load_model

@@ -10,12 +10,14 @@ from pyspark.sql import DataFrame
 
 from spark_midiv.detector import run_detect, run_score
 from spark_midiv.errors import InputError
-from spark_midiv.ml.params import SETTING_OF, SettingsAsParams
+from spark_midiv.ml.params import DEFAULTS, SETTING_OF, SettingsAsParams
 from spark_midiv.ml.persistence import DetectorReader, DetectorWriter, ModelReader, ModelWriter
 from spark_midiv.model import Model
-from spark_midiv.settings import SCORING_SETTINGS
+from spark_midiv.settings import DEFAULT_FDR, SCORING_SETTINGS
+from spark_midiv.signatures import with_keywords
 from spark_midiv.sources.read import table_of
 from spark_midiv.stages.detach import detach
+from spark_midiv.streaming.plan import for_streams, transform_stream
 
 __all__ = ["MIDivergenceDetector", "MIDivergenceModel"]
 
@@ -25,15 +27,24 @@ class MIDivergenceModel(MLModel, SettingsAsParams, MLReadable["MIDivergenceModel
 
     It comes from ``MIDivergenceDetector.fit``, from ``detect(...).model``, or from ``load``, which also opens the
     ``model/`` folder that the command line writes.
+
+    Given a streaming DataFrame, a model with periods returns one for append mode, in which a sequence's row appears
+    when its period closes. The query's progress counts late rows, in ``observedMetrics[model.uid]``.
     """
 
     def __init__(self, fitted: Model) -> None:
         super().__init__()
         self._fitted = fitted
         self.setParams(**asdict(fitted.settings) | {"where": None})
+        if fitted.settings.fdr == DEFAULT_FDR and not fitted.settings.per_period:
+            self.clear(self.getParam("fdr"))  # Left at its default, the rate follows perPeriod.
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
         settings = self._current().settings
+        if dataset.isStreaming:
+            names = [name for name in SCORING_SETTINGS if name != "fdr" or self.isSet("fdr")]
+            model = for_streams(self._fitted, {name: getattr(settings, name) for name in names})
+            return transform_stream(dataset, model, self.uid)
         with run_score(table_of(dataset, settings, "the input"), self._fitted, settings) as outcome:
             return outcome.as_scores(detach(outcome))
 
@@ -58,6 +69,7 @@ class MIDivergenceDetector(
 ):
     """Learns what is typical of a fleet. Takes ``reference``, a DataFrame of known-good data, and any Params."""
 
+    @with_keywords(DEFAULTS)
     def __init__(self, *, reference: DataFrame | None = None, **params: Any) -> None:
         super().__init__()
         self._reference = reference

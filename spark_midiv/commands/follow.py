@@ -1,0 +1,55 @@
+"""`score --follow`: a session, and a clean stop at Ctrl-C."""
+
+import signal
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from spark_midiv.commands.flags import OutputSettings
+from spark_midiv.errors import InputError
+from spark_midiv.model import load_model
+from spark_midiv.output import OutputFolder
+from spark_midiv.session import spark_session
+from spark_midiv.sources.settings import ReadSettings
+from spark_midiv.sources.spark_sources import CATALOG
+from spark_midiv.sources.storage import local_path
+from spark_midiv.streaming.follow import check, follow
+from spark_midiv.streaming.inputs import Inputs
+from spark_midiv.streaming.plan import for_streams
+
+
+def run_follow(
+    paths: Sequence[str], model_path: str, changes: Mapping[str, Any], reading: ReadSettings, told: OutputSettings
+) -> int:
+    """Follow the inputs until stopped, and return the exit status."""
+    if told.output is None:
+        raise InputError("no output folder; give one with -o DIR")
+    inputs, output = Inputs(paths, reading), OutputFolder(told.output, told.overwrite, [*paths, model_path])
+    model = for_streams(load_model(model_path), changes) if local_path(model_path) else None
+    check(inputs, model, output)
+    stopping = threading.Event()
+    session = spark_session(quick_start=inputs.tasks_read, catalog=paths[0].startswith(CATALOG))
+    # PySpark takes Ctrl-C for itself as it starts, so it is claimed before and again after.
+    with _stopped_by_signals(stopping), session as spark, _stopped_by_signals(stopping):
+        model = model or for_streams(load_model(model_path, spark), changes)
+        outliers = follow(spark, inputs, model, output, stopping)
+    return 3 if outliers and told.fail_on_outliers else 0
+
+
+@contextmanager
+def _stopped_by_signals(stopping: threading.Event) -> Iterator[None]:
+    """Set the event at Ctrl-C, or when a service manager ends the process. A second signal interrupts at once."""
+
+    def stop(*_: Any) -> None:
+        if stopping.is_set():
+            raise KeyboardInterrupt
+        stopping.set()
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    earlier = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

@@ -1,0 +1,114 @@
+"""The streaming query: count in the tasks, hold open periods in Spark's state, and judge each as it closes."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import StructField, StructType
+
+from spark_midiv.clock import parse_span
+from spark_midiv.counting.rows import Assembler
+from spark_midiv.counting.scan import arrow_field
+from spark_midiv.counting.stage import roles_of
+from spark_midiv.detector import require_same_shape
+from spark_midiv.errors import InputError
+from spark_midiv.model import Model
+from spark_midiv.monitor.checks import check_ids, check_settings
+from spark_midiv.monitor.period import stream_warnings
+from spark_midiv.sources.frames import frame_table
+from spark_midiv.sources.read import as_told
+from spark_midiv.sources.samples import MEASURES
+from spark_midiv.sources.settings import ReadSettings
+from spark_midiv.sources.shaping import shape
+from spark_midiv.sources.shaping.route import Samples
+from spark_midiv.streaming.count import Convert, Counting
+from spark_midiv.streaming.identity import identity_of
+from spark_midiv.streaming.judge import KIND, SCORES, Judging, judged_schema
+from spark_midiv.streaming.parcels import LATE, SPARK_SCHEMA, WARNING
+from spark_midiv.streaming.state import closed_periods, has_watermark
+
+
+@dataclass(frozen=True)
+class Source:
+    """``convert`` turns batches of the streaming ``frame`` into rows like those of ``samples``."""
+
+    frame: DataFrame
+    convert: Convert
+    samples: Samples
+
+    @classmethod
+    def of(cls, samples: Samples) -> "Source":
+        """Return the source of samples that were shaped from a streaming DataFrame."""
+        return cls(samples.stored, partial(_converted, samples.convert), samples)
+
+    @property
+    def keys(self) -> StructType:
+        return StructType([StructField(key, self.samples.schema[key].dataType) for key in self.samples.columns.keys])
+
+    def identity(self, model: Model, more: Mapping[str, Any] | None = None) -> str:
+        return identity_of(model, {**(more or {}), "keys of type": [key.dataType.simpleString() for key in self.keys]})
+
+
+def for_streams(model: Model, changes: Mapping[str, Any]) -> Model:
+    """Return the model under a stream's settings, which always judge each period by itself, or refuse it."""
+    if not model.columns.has_period:
+        raise InputError(
+            "a stream needs a model with periods, to know when a verdict is due; "
+            "fit one with, for example, --time-col time --period 1h"
+        )
+    settings = model.scoring_settings({**changes, "per_period": True})
+    require_same_shape(model, settings)
+    check_settings(settings, model)
+    if settings.has_order:
+        raise InputError(
+            f"a stream cannot compare order ({'--position-col' if settings.position_col else '--ordered'}): its rows "
+            "come in any order, and it keeps no samples. Score each period as a batch, or fit a model without order"
+        )
+    if settings.layout == "files":
+        raise InputError("a stream cannot read --layout files; give it rows that have an id and a time")
+    return replace(model, settings=settings)
+
+
+def transform_stream(frame: DataFrame, model: Model, metrics: str) -> DataFrame:
+    """Return a streaming DataFrame of scores. The query observes ``late_rows`` and ``warnings`` as ``metrics``."""
+    table = as_told(frame_table(frame, "the stream"), ReadSettings(), model.settings)
+    source = Source.of(shape(table, model.settings, like=model.columns))
+    is_watermarked = has_watermark(frame)
+    if is_watermarked and model.settings.lateness != "0s":
+        raise InputError("the stream has a watermark, which takes the place of lateness; give only one of the two")
+    for warning in (*stream_warnings(model), *source.samples.warnings):
+        warnings.warn(warning, stacklevel=4)
+    kind = F.col(KIND)
+    observed = judged_stream(source, model, is_watermarked=is_watermarked).observe(
+        metrics,
+        F.coalesce(F.sum(F.when(kind == LATE, F.col("n_samples"))), F.lit(0)).alias("late_rows"),
+        F.collect_set(F.when(kind == WARNING, F.col("reason"))).alias("warnings"),
+    )
+    return observed.where(kind == SCORES).drop(KIND)
+
+
+def judged_stream(source: Source, model: Model, *, is_watermarked: bool = False) -> DataFrame:
+    """Return the columns of the scores under the user's names, and `KIND`."""
+    settings, keys = model.settings, source.keys
+    assert settings.period is not None
+    check_ids(model, source.samples.columns)
+    model = replace(model, columns=source.samples.columns).share(source.frame.sparkSession)
+    assembler = Assembler(pa.schema(map(arrow_field, keys)), model.fits.grids())
+    counting = Counting(source.convert, roles_of(source.samples), assembler, settings.period, settings.time_zone)
+    parcels = source.frame.mapInArrow(counting, SPARK_SCHEMA)
+    lateness = None if is_watermarked else parse_span(settings.lateness)[2]
+    closed = closed_periods(parcels, lateness, assembler.added_up, source.identity(model))
+    schema = judged_schema(keys)
+    judged = closed.mapInArrow(Judging(model, assembler, pa.schema(map(arrow_field, schema))), schema)
+    return judged.toDF(*model.columns.keys.values(), *MEASURES, KIND)
+
+
+def _converted(
+    convert: Callable[..., Iterable[pa.RecordBatch]], stored: Iterable[pa.RecordBatch], needs: list[str], _: list[str]
+) -> Iterable[pa.RecordBatch]:
+    return convert(stored, lambda: needs)

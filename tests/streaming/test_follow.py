@@ -1,0 +1,146 @@
+"""`score --follow`, in this process."""
+
+import json
+import os
+import shutil
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+
+from spark_midiv.cli import main
+from tests.streaming.sensors import FIRST_ID, SENSORS, as_frame, assert_as_batch, deliver, readings
+
+PATIENCE = 240
+"""Seconds after which a stream is taken to hang."""
+
+
+def totals(output):
+    path = output / "summary.json"
+    return json.loads(path.read_text())["totals"] if path.exists() else {}
+
+
+def follow(arguments, *steps):
+    """Run the command while another thread takes each step until it is true, and then presses Ctrl-C."""
+    ended = threading.Event()
+
+    def user():
+        deadline = time.monotonic() + PATIENCE
+        try:
+            for step in steps:
+                while not (step() or ended.wait(0.1)):
+                    assert time.monotonic() < deadline
+        finally:
+            if not ended.is_set():
+                os.kill(os.getpid(), signal.SIGINT)
+
+    with ThreadPoolExecutor(1) as pool:
+        acting = pool.submit(user)
+        try:
+            return main(["score", *map(str, arguments), "--follow"])
+        finally:
+            ended.set()
+            acting.result()
+
+
+def test_a_folder_is_followed_past_a_backlog_late_rows_and_a_corrupt_file(
+    spark, sensor_model, saved_model, tmp_path, capsys
+):
+    source, output = tmp_path / "in [1]", tmp_path / "my [out] put"
+    command = [source, "--model", saved_model, "-o", output]
+    hours = [readings(0, faulty=[1]), readings(1), readings(2, (0, 30), faulty=[6]), readings(2, (30, 60), faulty=[6])]
+
+    def arrive(rows, name):
+        for site, own in rows.groupby("site"):
+            deliver(own.drop(columns="site"), source / f"site={site}" / name)
+            os.utime(source / f"site={site}" / name, (0, 1e9 - own["time"].max().hour))  # old, and in no order
+
+    for name, rows in zip("cab", hours, strict=False):
+        arrive(rows, f"{name}.parquet")
+    (source / "site=north" / "d.parquet.tmp").write_bytes((source / "site=north" / "a.parquet").read_bytes())
+    corrupt = source / "site=north" / "broken.parquet"
+    status = follow(
+        command,
+        lambda: totals(output).get("sequences") == 2 * SENSORS,
+        lambda: corrupt.write_bytes(b"PAR1 and no more"),
+        lambda: False,
+    )
+    first = capsys.readouterr()
+    assert status == 2
+    assert str(corrupt) in first.err.splitlines()[-1]
+    assert len(pd.read_parquet(output / "scores")) == 2 * SENSORS
+
+    corrupt.unlink()
+    arrive(pd.concat([hours[3], readings(1, (0, 1)), readings(3, (0, 1))]), "e.parquet")
+    (source / "README.md").write_text("Readings")
+    status = follow([*command, "--fail-on-outliers"], lambda: totals(output)["sequences"] == 3 * SENSORS)
+    second = capsys.readouterr()
+    assert status == 3
+
+    scores = spark.read.parquet(str(output / "scores").replace("[", r"\[").replace("]", r"\]"))
+    expected = assert_as_batch(scores, sensor_model, as_frame(spark, hours, tmp_path / "all.parquet"))
+    printed = (first.out + second.out).splitlines()
+    assert len(printed) == expected["is_outlier"].sum() == totals(output)["outliers"]
+    assert any(line.startswith(f"2024-03-30 22:00  site=south  sensor={FIRST_ID + 6}  score") for line in printed)
+    assert totals(output)["late_rows"] == pd.read_parquet(output / "late")["n_samples"].sum() == 2 * SENSORS
+    assert "48 late rows" in second.err
+    assert "README.md is not parquet data" in second.err
+
+    for change, message in [
+        (["--period", "2h"], "was started with --period 1h, and cannot go on with --period 2h"),
+        (["--where", "value > 0"], "was started with no --where"),
+    ]:
+        assert main(["score", *map(str, command), "--follow", *change]) == 2
+        assert message in capsys.readouterr().err
+    assert main(["score", str(tmp_path / "other"), *map(str, command[1:]), "--follow"]) == 2
+    assert "cannot go on with INPUT" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("form", ["csv", "json"])
+def test_text_that_arrives_in_an_empty_folder_is_cut_into_days_of_a_zone(spark, saved_model, tmp_path, form, capsys):
+    source, output = tmp_path / "in", tmp_path / "out"
+    source.mkdir()
+    days = ["--model", saved_model, "--period", "1d", "--time-zone", "Europe/Paris", "--where", "site = 'north'"]
+    # In Paris, 31 March has 23 hours: it ends as hour 26 begins.
+    early, last = pd.concat([readings(2), readings(3), readings(25, (0, 30))]), readings(25, (30, 60))
+    status = follow(
+        [source, *days, "-o", output],
+        lambda: "Waiting for the first rows" in capsys.readouterr().err,
+        lambda: len(deliver(early, source / f"0.{form}")),
+        lambda: totals(output).get("sequences"),
+        lambda: len(deliver(pd.concat([last, readings(26, (0, 1))]), source / f"1.{form}")),
+        lambda: totals(output)["sequences"] == SENSORS,
+    )
+    assert status == 0
+    scores = pd.read_parquet(output / "scores")
+    assert scores.groupby(scores["period"].astype(str))["n_samples"].agg(set).to_dict() == {
+        "2024-03-29 23:00:00": {120},
+        "2024-03-30 23:00:00": {240},
+    }
+    assert set(map(int, scores["sensor"])) == set(range(FIRST_ID + 1, FIRST_ID + SENSORS, 2))
+
+
+def test_any_streaming_source_is_followed_by_its_format(spark, saved_model, tmp_path):
+    columns = ["--time-col", "timestamp", "--period", "1s", "--id-col", "value", "--group-col", "value"]
+    source = ["rate", "--format", "rate-micro-batch", "--read-option", "rowsPerBatch=5"]
+    source += ["--read-option", "startTimestamp=1700000000000"]
+    output = tmp_path / "out"
+    command = [*source, *columns, "--model", saved_model, "-o", output]
+    assert follow(command, lambda: totals(output).get("sequences")) == 0
+    assert set(pd.read_parquet(output / "scores")["value"]) >= set(range(5))
+
+
+def test_a_place_that_cannot_be_followed_or_written_is_refused_before_spark_starts(saved_model, tmp_path, capsys):
+    deliver(readings(0), tmp_path / "in" / "0.parquet")
+    shutil.copytree(tmp_path / "in", tmp_path / "mine")
+    for source, output, message in [
+        ("in/0.parquet", "out", "give the folder"),
+        ("in", "in/out", "would be read as input"),
+        ("in", "mine", "which spark-midiv did not write"),
+    ]:
+        command = [tmp_path / source, "--model", saved_model, "-o", tmp_path / output, "--follow", "--overwrite"]
+        assert main(["score", *map(str, command)]) == 2
+        assert message in capsys.readouterr().err
