@@ -44,7 +44,8 @@ def fit_window(grid: Grid, settings: Settings, ordinals: IntArray, counts: IntAr
     assert window
     fitted = fit_one(grid, settings, window, None)
     some = slice(None, None, math.ceil(len(counts) / _MOST_CUT_FROM))
-    return fitted, exact_cut(fitted.measure(window.counts[some]).score)
+    strata = None if window.strata is None else window.strata[some]
+    return fitted, exact_cut(fitted.measure(window.counts[some], strata).score)
 
 
 def outgrown_columns(grid: Grid, counts: IntArray) -> list[int]:

@@ -137,7 +137,7 @@ def sequences_of(counts: IntArray, summed: IntArray, strata: IntArray | None) ->
     ties = [] if strata is None else [strata[sampled]]
     ordered = sampled[np.lexsort([*ties, *counts[sampled].T])]
     total = len(sampled) + int(summed.sum())
-    return Sequences(counts[ordered], counts.sum(axis=0), total)
+    return Sequences(counts[ordered], counts.sum(axis=0), total, None if strata is None else strata[ordered])
 
 
 class _Warnings:

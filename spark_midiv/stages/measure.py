@@ -28,6 +28,9 @@ TYPICAL = "typical"
 COLUMN_DIVERGENCES = "column_divergences"
 COLUMN_SCORES = "column_scores"
 """A number for each value column; null where there is only one."""
+VIEW_SCORES = "view_scores"
+REGIME = "regime"
+"""These two are null where `TYPICAL` is, and the regime also where a fleet has only one."""
 EXPECTED_SAMPLES = "expected_samples"
 VOLUME_SCORE = "volume_score"
 """Rows have these two under --volume. The score is from 0 up, for too many samples as for too few."""
@@ -38,6 +41,8 @@ MEASURED = {
     TYPICAL: "binary",
     COLUMN_DIVERGENCES: "array<double>",
     COLUMN_SCORES: "array<double>",
+    VIEW_SCORES: "array<double>",
+    REGIME: "int",
 }
 STRANGEST_LISTED = 5
 _CELLS_AT_ONCE = 1_000_000
@@ -88,21 +93,24 @@ def unmeasured(rows: int, status: str) -> Measured:
 
 def measure_histograms(fitted: Fitted, counts: IntArray, fdr: float, strata: IntArray | None = None) -> Measured:
     """Return the columns of `MEASURED` for histograms of one fleet."""
-    measures, found = fitted.measure(counts), unmeasured(len(counts), NOT_FINITE)
+    details, found = fitted.measure_all(counts, strata), unmeasured(len(counts), NOT_FINITE)
+    measures = details.measures
     scored = np.flatnonzero(np.isfinite(measures.score))
     found["status"][scored] = OK
     for name, values in zip(Measures._fields, measures, strict=True):
         found[name][scored] = values[scored]
+    if len(fitted.grid.bins) > 1:
+        found[COLUMN_DIVERGENCES][scored] = _objects(list(details.column_divergences[scored]))
+        found[COLUMN_SCORES][scored] = _objects(list(details.column_scores[scored]))
 
     strangest = scored[np.argsort(measures.score[scored])[-STRANGEST_LISTED:]]
     listed = np.union1d(scored[~(measures.p_value[scored] > fdr)], strangest)
     if len(listed):
-        found[TYPICAL][listed] = _objects([row.tobytes() for row in fitted.typical_for(counts[listed]).astype("<f8")])
-    if len(fitted.grid.bins) > 1 and len(scored):
-        for name, table in zip(
-            (COLUMN_DIVERGENCES, COLUMN_SCORES), fitted.measure_columns(counts[scored]), strict=True
-        ):
-            found[name][scored] = _objects(list(table))
+        typical = fitted.typical_for(counts[listed], None if strata is None else strata[listed])
+        found[TYPICAL][listed] = _objects([row.tobytes() for row in typical.astype("<f8")])
+        found[VIEW_SCORES][listed] = _objects(list(details.view_scores[listed]))
+        if fitted.regimes:
+            found[REGIME][listed] = details.regime[listed].tolist()
     return found
 
 
