@@ -37,7 +37,7 @@ class Year(NamedTuple):
 
 
 def simulated_year(rng: np.random.Generator, ids: int, samples: int, days: int) -> Year:
-    """Traffic grows by half in a year, and values by a tenth of their spread. A holiday is a working day that behaves
+    """Traffic grows by half in a year, and values by half their spread. A holiday is a working day that behaves
     as a Sunday. Each id has its own size, and each of its days has some noise in traffic and in level.
     """
     day = np.arange(days)
@@ -45,7 +45,7 @@ def simulated_year(rng: np.random.Generator, ids: int, samples: int, days: int) 
     kind = np.where(is_holiday, _SUNDAY, day % 7)
     means = samples * (_TRAFFIC[kind] * 1.5 ** (day / 364))[:, None] * rng.lognormal(0, 0.3, ids)
     sizes = rng.poisson(means * rng.lognormal(0, 0.05, means.shape))
-    levels = (_LEVELS[kind] + 0.1 * day / 364)[:, None] + rng.normal(0, 0.03, sizes.shape)
+    levels = (_LEVELS[kind] + 0.5 * day / 364)[:, None] + rng.normal(0, 0.03, sizes.shape)
     sequences = np.repeat(np.arange(sizes.size), sizes.ravel())
     return Year(Arrays(sequences, [np.exp(0.5 * rng.normal(levels.ravel()[sequences]))]), sizes, is_holiday)
 

@@ -19,8 +19,8 @@ LEAST_PERIODS = 5
 MOST_SCORE = 37.0
 _NEAR = 4.5
 """Counts further than this many standard deviations from a first estimate are left out of the second."""
-_LEAST_SPREAD = (0.7, 0.02)
-"""In samples, and as a share of the mean: a series that never varied is not flagged for one lost sample."""
+_LEAST_SPREAD = (0.7, 0.03)
+"""In samples, and as a share of the mean: a series that never varied is flagged from about 3 samples, or a tenth."""
 _FOLDS = 12
 _RECENT_CYCLES = 3
 _LEAST_MEAN = 1e-3

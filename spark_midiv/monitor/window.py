@@ -19,13 +19,15 @@ from spark_midiv.settings import Settings
 from spark_midiv.stages.fit import LEAST_SEQUENCES, sequences_of
 from spark_midiv.stages.fits import canonical_json, fit_one
 from spark_midiv.stats.cells import Grid, IntArray
-from spark_midiv.stats.fitted import Fitted
+from spark_midiv.stats.fitted import Fitted, Sequences
 from spark_midiv.stats.flags import exact_cut
+from spark_midiv.stats.lowered import Lowered
 
 TOO_LITTLE_HISTORY = "too little history"
 MOST_SEQUENCES = 2000
 _ENOUGH_SEQUENCES = 14
-_MOST_CUT_FROM = 200
+_MOST_LAG = 1.5
+"""Steady drift lifts the latest scores by less. More is a change, which must not hide the next one."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _FAR_CELLS = 5
 _OUTGROWN_SHARE = 0.25
@@ -37,15 +39,25 @@ def sequences_a_period(settings: Settings) -> int:
 
 
 def fit_window(grid: Grid, settings: Settings, ordinals: IntArray, counts: IntArray) -> tuple[Fitted, float]:
-    """Return the method fitted to a window as to any fleet, so that its outliers are left out; and its k-means cut."""
+    """Return the method fitted to a window as to any fleet, so that its outliers are left out; and its k-means cut.
+
+    Under steady drift the next period lies farther from the window's centre than most of the window does. So do the
+    window's latest periods, and their median score is taken off. The cut is theirs too.
+    """
     calendar = Calendar.of(settings)
     slots = calendar.slots(calendar.starts(ordinals), settings.season) if settings.season else None
-    window = sequences_of(counts, np.zeros(len(counts), np.int64), slots)
-    assert window
-    fitted = fit_one(grid, settings, window, None)
-    some = slice(None, None, math.ceil(len(counts) / _MOST_CUT_FROM))
-    strata = None if window.strata is None else window.strata[some]
-    return fitted, exact_cut(fitted.measure(window.counts[some], strata).score)
+
+    def sequences(rows: NDArray[np.bool_]) -> Sequences:
+        found = sequences_of(counts[rows], np.zeros(rows.sum(), np.int64), None if slots is None else slots[rows])
+        assert found
+        return found
+
+    fitted = fit_one(grid, settings, sequences(np.ones(len(counts), bool)), None)
+    since = min(ordinals.max() + 1 - 2 * spans.refit_periods(settings), np.sort(ordinals)[-_ENOUGH_SEQUENCES:][0])
+    latest = sequences(ordinals >= since)
+    scores = fitted.measure(latest.counts, latest.strata).score
+    lag = float(np.clip(np.median(np.nan_to_num(scores)), 0, _MOST_LAG))
+    return Lowered(fitted, lag), exact_cut(scores - lag)
 
 
 def outgrown_columns(grid: Grid, counts: IntArray) -> list[int]:

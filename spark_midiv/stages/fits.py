@@ -10,6 +10,7 @@ from spark_midiv.settings import Settings
 from spark_midiv.stats import method
 from spark_midiv.stats.cells import Grid
 from spark_midiv.stats.fitted import Fitted, Method, Sequences
+from spark_midiv.stats.lowered import Lowered
 from spark_midiv.stats.paper import PaperFit
 
 FIT_FORMAT = 2
@@ -33,7 +34,8 @@ class Fits:
         grid, chosen = Grid.from_json(saved["grid"]), method_of(self.settings)
         if self.settings.preset == "paper":
             return PaperFit.from_json(grid, chosen, saved["fit"])
-        return method.load(grid, chosen, saved["fit"], self.format)
+        fitted = method.load(grid, chosen, saved["fit"], self.format)
+        return Lowered(fitted, saved["lowered"]) if "lowered" in saved else fitted
 
     def grids(self) -> Mapping[str, Grid]:
         return Parsed(self.saved, _grid_in)
@@ -50,7 +52,8 @@ def method_of(settings: Settings) -> Method:
 
 
 def as_saved(fitted: Fitted) -> str:
-    return canonical_json({"grid": fitted.grid.to_json(), "fit": fitted.to_json()})
+    lowered = {"lowered": fitted.by} if isinstance(fitted, Lowered) else {}
+    return canonical_json({"grid": fitted.grid.to_json(), "fit": fitted.to_json(), **lowered})
 
 
 def canonical_json(content: Any) -> str:
