@@ -7,7 +7,7 @@ from tests.conftest import ROOT
 
 PACKAGE = ROOT / "spark_midiv"
 LAYERS = [
-    {"errors", "deployment", "stopwatch", "tuning", "worker_daemon"},
+    {"errors", "signatures", "deployment", "stopwatch", "tuning", "worker_daemon"},
     {"options", "lookup_table", "session"},
     {"settings", "stats"},
     {"parsing", "spans", "clock"},
