@@ -19,7 +19,7 @@ from spark_midiv.sources.arrow_types import (
 )
 from spark_midiv.sources.columnar_files import ColumnarReader, StoredField, has_dates, locate
 from spark_midiv.sources.columnar_spark import read_by_spark
-from spark_midiv.sources.file_source import SplitSource
+from spark_midiv.sources.file_source import SplitSource, in_natural_order
 from spark_midiv.sources.filters.scans import Scan, partition_value
 from spark_midiv.sources.footers import Footer, footers_of, merged_columns
 from spark_midiv.sources.listing import File, Listing
@@ -75,7 +75,7 @@ def scanned_table(spark: "SparkSession", scan: Scan, name: str, frame: Source | 
     reader = ColumnarReader(scan.format, _fields(tops), scan.predicate, types, as_spark=frame is not None)
     # Their folders may hold other files, so Spark is to be given each by its own path.
     files = scan.files if frame else [replace(file, root=file.path, base="") for file in scan.files]
-    source = ColumnarSource(scan.format, files, Listing(files), reader, frame=frame)
+    source = ColumnarSource(scan.format, in_natural_order(files), Listing(files), reader, frame=frame)
     return Table(source, _schema(reader.fields), name, spark)
 
 

@@ -1,5 +1,6 @@
 """What all sources of files have in common, and how rows that Spark read are traced to their files."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -74,6 +75,11 @@ class SplitSource(ABC):
         """Return Spark's read of just these files. Its own view of their folders is not to be trusted."""
         paths, _ = self.listing.for_spark(files)
         return spark.read.load(paths, form, schema, recursiveFileLookup=True, ignoreCorruptFiles=False)
+
+
+def in_natural_order(files: Sequence[File]) -> list[File]:
+    """Return the files by their paths, with ``month=2`` before ``month=10``."""
+    return sorted(files, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.path))
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ class Follower:
         route, source = samples.route, samples.table.source
         self._conditions = [*route.rows.on_folders, *route.rows.conditions]
         assert isinstance(source, SplitSource)
-        for sql in (condition.sql for condition in self._conditions if condition.predicate is None):
+        if sql := next((condition.sql for condition in self._conditions if condition.predicate is None), None):
             raise InputError(
                 f"--where cannot be applied to a followed folder, since only Spark can evaluate {sql.strip()}; use "
                 "comparisons, IN, BETWEEN, LIKE and null tests, or filter a streaming DataFrame in Python"

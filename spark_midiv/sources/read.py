@@ -14,6 +14,7 @@ from spark_midiv.session import lasting_session
 from spark_midiv.settings import Settings
 from spark_midiv.sources.columnar import columnar_table, scanned_table
 from spark_midiv.sources.failures import explained
+from spark_midiv.sources.file_source import in_natural_order
 from spark_midiv.sources.filesystems import local_path
 from spark_midiv.sources.filters.scans import Scan, scan_of
 from spark_midiv.sources.footers import FOOTERS_ON_THE_DRIVER
@@ -131,8 +132,7 @@ def files_table(
     if listing.table:
         return None
     form, files, warnings = choose_format(listing.files, told.format)
-    if settings.has_order:  # month=2 comes before month=10
-        files.sort(key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.path))
+    files = in_natural_order(files) if settings.has_order else files
     if (told.read_options and form != "xlsx") or form not in FORMATS:
         return None
     if form in TEXT_FORMATS:

@@ -78,7 +78,7 @@ class Condition:
         seen, size = self.seen(Chunk(columns)), len(next(iter(columns.values())))
         with suppress(Unreadable):
             if self.predicate:
-                return self.predicate.mask(seen)
+                return self.predicate.mask(seen or columns)
         own = {word: f"__midiv_{index}" for index, word in enumerate(seen)}
         schema = spark_schema({_ROW: pa.int64()} | {own[word]: kind for word, kind in self.types.items()})
         rows = list(zip(range(size), *(plain(column).to_pylist() for column in seen.values()), strict=True))
@@ -92,7 +92,7 @@ def kept(conditions: Sequence[Condition], chunks: Iterable[Chunk], needs: Needs)
         own = columns
         for number, condition in enumerate(conditions, 1):
             assert condition.predicate
-            passes = condition.predicate.mask(condition.seen(Chunk(own, origin)))
+            passes = condition.predicate.mask(condition.seen(Chunk(own, origin)) or own)
             later = {*needs(), *(stored for other in conditions[number:] for stored in other.inputs)}
             own = {name: own[name].filter(passes) for name in later} if passes.false_count else own
         yield Chunk(own, origin)

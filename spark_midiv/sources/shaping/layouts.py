@@ -15,6 +15,7 @@ from spark_midiv.parsing.spelling import present
 from spark_midiv.parsing.types import has_numbers
 from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, EVERY_COLUMN, MAX_VALUE_COLS, Settings
 from spark_midiv.sources.arrow_types import is_list, type_name
+from spark_midiv.sources.columnar import ColumnarSource
 from spark_midiv.sources.compression import SUFFIX
 from spark_midiv.sources.names import UNNAMED, Roles, find, folded, listed, matches
 from spark_midiv.sources.samples import Columns, ValueType
@@ -139,7 +140,8 @@ def _stacked(fields: Fields, named: Sequence[Field], others: Sequence[Field], se
     if not counts:
         raise InputError(f"{fields.table.name} has no columns of samples; name them with --value-col")
     commonest = max(counts, key=lambda held: (counts[held], held == "number", held))
-    if mixed := {type_name(one.type) for one in named if types[one.name] != commonest and not one.is_untyped}:
+    mixed = {type_name(one.type) for one in named if types[one.name] != commonest and not one.is_untyped}
+    if mixed and not (settings.category_cols and all(types[one.name] for one in named)):
         raise InputError(
             f"the columns of {fields.table.name} mix {listed(sorted(mixed))} with {commonest} values; "
             "choose alike ones with --value-col"
@@ -195,7 +197,9 @@ def _exploded(fields: Fields, values: Sequence[Field], roles: Roles) -> Layout:
 
 def _file_names(fields: Fields) -> Reading:
     """Each file's path below the folder that all share, less its extension unless only that tells two apart."""
-    paths = [file.path for file in fields.table.source.files]
+    source = fields.table.source
+    # A file's name does not depend on which others a DataFrame's filter leaves out.
+    paths = [file.path for file in ((isinstance(source, ColumnarSource) and source.frame) or source).files]
     if not paths:
         raise InputError(f"--layout files needs files, and {fields.table.name} was not read from any; use --id-col")
     shared = os.path.commonprefix(paths).rpartition("/")[0] + "/"  # noqa: RUF071

@@ -137,10 +137,8 @@ class RowFilter:
     def _condition(self, sql: str, views: Mapping[str, Reading]) -> Condition:
         condition = Condition(sql, views, self._fields.zone, self._fields.table.name)
         with suppress(Unreadable):
-            if views:
-                return replace(
-                    condition, predicate=compile_where(self._spark, sql, pa.schema(condition.types), condition.zone)
-                )
+            predicate = compile_where(self._spark, sql, pa.schema(condition.types), condition.zone)
+            return replace(condition, predicate=predicate)
         own = {word: f"__midiv_{index}" for index, word in enumerate(views)}
         nothing = self._spark.createDataFrame(
             [], spark_schema({own[word]: kind for word, kind in condition.types.items()} | {"__midiv": pa.int8()})
