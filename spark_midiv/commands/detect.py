@@ -44,7 +44,8 @@ def run(args: argparse.Namespace) -> int:
         from spark_midiv.detector import run_detect
 
         with job.watch.stage("read"):
-            table, reference = data.table(spark, settings), known and known.table(spark, settings)
+            table = data.table(spark, settings)
+            reference = known.table(spark, settings) if known else None
         with run_detect(table, reference, settings, job.watch) as (outcome, model):
             job.write(stage, outcome, model)
     return job.finish()

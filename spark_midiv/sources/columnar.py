@@ -118,8 +118,8 @@ class ColumnarSource(SplitSource):
         return self.columns.fields[name].path[0]
 
     def obstacle(self, spark: "SparkSession | None") -> str | None:
-        for key, value in _SPARK_ONLY_SETTINGS.items() if spark else ():
-            if str(spark.conf.get(key)).lower() == value:
+        for key, value in _SPARK_ONLY_SETTINGS.items():
+            if spark and str(spark.conf.get(key)).lower() == value:
                 return f"{key} is {value}"
         for footer, files in (self.footers or {}).items():
             if footer.has_old_calendar and any(map(has_dates, footer.schema.types)):
@@ -133,7 +133,7 @@ class ColumnarSource(SplitSource):
         """The first rows of the first file, the last, and some between."""
         parts, read = self.parts(), replace(self.columns, batch_rows=SAMPLED_ROWS)
         chosen = {round(place) for place in np.linspace(0, len(parts) - 1, _SAMPLED_FILES)} if parts else set()
-        chunks = []
+        chunks: list[Stored] = []
         try:
             for part in (parts[place] for place in sorted(chosen)):
                 chunks += islice(filter(_has_values, read(Split(part, 0, part.size, 0), lambda: list(names))), 1)

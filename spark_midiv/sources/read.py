@@ -100,8 +100,8 @@ class Input:
                 else {}
             )
             return replace(table, reading={"format": form, **sizes})
-        if table := files_table(spark, listing, told, settings, self._name):
-            return table
+        if own := files_table(spark, listing, told, settings, self._name):
+            return own
         form, files, warnings = choose_format(listing.files, told.format)
         paths, layout = listing.for_spark(files)
         return _described(read_source(spark, paths, form, layout | told.spark_options), listing, files, warnings)
@@ -189,17 +189,18 @@ def _table_at(paths: list[str], told: ReadSettings, settings: Settings) -> Table
 def _frame_or_scan(frame: "DataFrame", settings: Settings, name: str, form: str) -> Table:
     """Return a DataFrame's table, whose files tasks read themselves if it is only a scan of them."""
     table = frame_table(frame, name)
-    assert isinstance(table.source, FrameSource)
+    source = table.source
+    assert isinstance(source, FrameSource)
     used = {index: column for index, column in enumerate(frame.columns) if may_be_used(column, settings)}
     try:
-        own = table.source.frame.columns
+        own = source.frame.columns
         if not used:
             raise Unreadable("it has none of the columns")
-        scan = scan_of(table.source.frame.select(*(own[index] for index in used)).toDF(*used.values()))
-        scanned = scanned_table(frame.sparkSession, scan, name, table.source)
+        scan = scan_of(source.frame.select(*(own[index] for index in used)).toDF(*used.values()))
+        scanned = scanned_table(frame.sparkSession, scan, name, source)
         table = replace(table, source=scanned.source)
     except Unreadable as reason:
-        table = replace(table, source=replace(table.source, why_not_a_scan=f"the DataFrame is left to Spark: {reason}"))
+        table = replace(table, source=replace(source, why_not_a_scan=f"the DataFrame is left to Spark: {reason}"))
     return replace(table, reading={"format": form})
 
 

@@ -170,9 +170,9 @@ def _number_text(number: float | Decimal) -> str | None:
     """Return a number as Spark writes it, since saved models hold their categories so."""
     if not math.isfinite(number):
         return None if math.isnan(number) else "Infinity" if number > 0 else "-Infinity"
-    if number == int(number) and abs(number) < 1e38:
+    if number == int(number) and abs(float(number)) < 1e38:
         return str(int(Decimal(str(number))))
-    if 1e-3 <= abs(number) < 1e7:
+    if 1e-3 <= abs(float(number)) < 1e7:
         return repr(float(number))
     digits, _, exponent = np.format_float_scientific(float(number), trim="0").partition("e")
     return f"{digits}E{int(exponent)}"
