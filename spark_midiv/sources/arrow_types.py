@@ -62,6 +62,8 @@ def as_stored(column: pa.Array, kind: pa.DataType) -> pa.Array:
     """Return the column in a stored type. Text that is coded by a dictionary stays so, since it is counted faster."""
     if isinstance(column, pa.ExtensionArray):
         column = column.storage
+    if pa.types.is_float16(column.type):  # Older versions of Arrow cannot cast it.
+        column = pa.array(column.to_numpy(zero_copy_only=False).astype("float32"), from_pandas=True)
     if pa.types.is_dictionary(column.type):
         column = column.cast(pa.dictionary(pa.int32(), kind)) if kind == pa.string() else plain(column)
     if column.type == kind or pa.types.is_dictionary(column.type):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pyspark
 from pyarrow.orc import ORCFile
 
 from spark_midiv.deployment import is_connect, tasks_for
@@ -86,7 +87,9 @@ def footer_of(form: str, file: File) -> Footer:
         with file.open_arrow() as stream:
             if form == "orc":
                 orc = ORCFile(stream)
-                return Footer(orc_schema(orc), orc.nrows > 0, False, odd_name)
+                is_too_new = pyspark.__version__ < "4" and "tz=" in "".join(map(str, orc.schema.types))
+                not_for_spark = "it has a timestamp with a time zone, which needs Spark 4" if is_too_new else odd_name
+                return Footer(orc_schema(orc), orc.nrows > 0, False, not_for_spark)
             metadata = pq.read_metadata(stream)
     except PermissionError:
         raise

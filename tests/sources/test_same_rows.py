@@ -13,6 +13,7 @@ import pyarrow.orc as orc
 import pyarrow.parquet as pq
 import pytest
 
+from spark_midiv.errors import InputError
 from spark_midiv.sources import shares
 from tests.sources.reading import read_as_tasks_do, samples_of, tally
 from tests.storage.stores import viewfs
@@ -104,7 +105,11 @@ def test_feeds_formats_filters_and_file_systems_give_the_same_rows(spark, tmp_pa
     for term in USUAL:
         samples, wanted = drawn(tmp_path, [term, rng.choice(list(USUAL))])
         assert with_seconds(read_as_tasks_do(samples)) == wanted, term
-    for path, unusual, fast_path in ((tmp_path, 1, True), (tmp_path, 0, False), (viewfs(spark, tmp_path), 1, True)):
+    ways = [(tmp_path, 1, True), (tmp_path, 0, False), (viewfs(spark, tmp_path), 1, True)]
+    if form == "orc" and spark.version < "4":
+        with pytest.raises(InputError, match="needs Spark 4"):
+            tally(samples_of(spark, ways.pop()[0]))
+    for path, unusual, fast_path in ways:
         terms = rng.sample(list(USUAL), 2) + rng.sample(list(UNUSUAL), unusual)
         samples, wanted = drawn(path, terms, fast_path=fast_path)
         assert samples.route.feed == "arrow"
