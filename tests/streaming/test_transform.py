@@ -125,7 +125,7 @@ def test_the_default_error_rate_follows_per_period_and_a_chosen_one_stays(sensor
     "settings",
     [
         {"value_cols": ["value", "state"], "group_col": None, "volume": True, "season": "day", "count_col": "copies"},
-        {"id_cols": [], "group_col": None, "preset": "paper"},
+        {"id_cols": [], "group_col": None},
     ],
     ids=["columns and volume", "no keys"],
 )
