@@ -1,11 +1,12 @@
 """Score new data with a model that detect saved."""
 
 import argparse
+from contextlib import suppress
 from dataclasses import dataclass, fields
 
 from spark_midiv.commands import detect
 from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
-from spark_midiv.errors import InputError
+from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.options import Options, option, switch, text
 from spark_midiv.settings import SCORING_SETTINGS, Settings
 from spark_midiv.sources.settings import ReadSettings
@@ -43,20 +44,25 @@ def run(args: argparse.Namespace) -> int:
 
     from spark_midiv.commands.job import Job
     from spark_midiv.model import load_model
+    from spark_midiv.monitor.checks import takes_empty_input
     from spark_midiv.sources.read import check_inputs
     from spark_midiv.sources.storage import local_path
 
     job = Job(build(OutputSettings, chosen), [*args.inputs, path])
     model = load_model(path) if local_path(path) else None
     early = model.scoring_settings(changes) if model else None
-    data = check_inputs(args.inputs, reading, early)
-    with job.running(quick_start=data.spares_the_jvm) as (spark, stage):
+    data = None
+    # An empty input may stand for an absent period. Whether it does is the model's to say, once that is loaded.
+    with suppress(*[EmptyInput] * (model is None or takes_empty_input(model))):
+        data = check_inputs(args.inputs, reading, early)
+    with job.running(quick_start=data is None or data.spares_the_jvm) as (spark, stage):
         from spark_midiv.detector import run_score
 
         with job.watch.stage("read"):
             model = model or load_model(path, spark)
-            settings = model.scoring_settings(changes)
-            table = data.table(spark, settings)
+            settings, table = model.scoring_settings(changes), None
+            with suppress(*[EmptyInput] * takes_empty_input(model)):
+                table = (data or check_inputs(args.inputs, reading, settings)).table(spark, settings)
         with run_score(table, model, settings, job.watch) as outcome:
-            job.write(stage, outcome, model)
+            job.write(stage, outcome, outcome.model or model)
     return job.finish()

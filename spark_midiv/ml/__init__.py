@@ -1,5 +1,7 @@
 """The detector as a ``pyspark.ml`` Estimator and Model. Saved pipelines name these classes by this module's path."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,10 +11,11 @@ from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrame
 
 from spark_midiv.detector import run_detect, run_score
-from spark_midiv.errors import InputError
+from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.ml.params import DEFAULTS, SETTING_OF, SettingsAsParams
 from spark_midiv.ml.persistence import DetectorReader, DetectorWriter, ModelReader, ModelWriter
 from spark_midiv.model import Model
+from spark_midiv.monitor.checks import takes_empty_input
 from spark_midiv.settings import DEFAULT_FDR, SCORING_SETTINGS
 from spark_midiv.signatures import with_keywords
 from spark_midiv.sources.read import table_of
@@ -39,14 +42,27 @@ class MIDivergenceModel(MLModel, SettingsAsParams, MLReadable["MIDivergenceModel
         if fitted.settings.fdr == DEFAULT_FDR and not fitted.settings.per_period:
             self.clear(self.getParam("fdr"))  # Left at its default, the rate follows perPeriod.
 
+    def advance(self, dataset: DataFrame) -> tuple[DataFrame, "MIDivergenceModel"]:
+        """Return the scores, and the model to score the next periods with: under a lookback it has taken these in."""
+        settings, table = self._current().settings, None
+        with suppress(*[EmptyInput] * takes_empty_input(self._fitted)):
+            table = table_of(dataset, settings, "the input")
+        with run_score(table, self._fitted, settings) as outcome:
+            for line in outcome.summary["warnings"]:
+                if "stale" in line:
+                    warnings.warn(line, stacklevel=2)
+            following = self.copy()
+            following._fitted = outcome.model or self._fitted
+            return outcome.as_scores(detach(outcome)), following
+
     def _transform(self, dataset: DataFrame) -> DataFrame:
+        # A pandas DataFrame, an RDD or a path has no such attribute.
+        if getattr(dataset, "isStreaming", False) is not True:
+            return self.advance(dataset)[0]
         settings = self._current().settings
-        if dataset.isStreaming:
-            names = [name for name in SCORING_SETTINGS if name != "fdr" or self.isSet("fdr")]
-            model = for_streams(self._fitted, {name: getattr(settings, name) for name in names})
-            return transform_stream(dataset, model, self.uid)
-        with run_score(table_of(dataset, settings, "the input"), self._fitted, settings) as outcome:
-            return outcome.as_scores(detach(outcome))
+        names = [name for name in SCORING_SETTINGS if name != "fdr" or self.isSet("fdr")]
+        model = for_streams(self._fitted, {name: getattr(settings, name) for name in names})
+        return transform_stream(dataset, model, self.uid)
 
     def _current(self) -> Model:
         """Return the fitted model under the Params as they are now."""
