@@ -24,7 +24,7 @@ _TRAFFIC = np.array([1.0, 1.0, 1.0, 1.05, 1.15, 0.7, 0.5])
 _LEVELS = np.array([0.0, 0.0, 0.0, 0.05, 0.2, 0.6, 0.9])
 _SUNDAY = 6
 # Ids, samples of one on a working day, days, and years.
-_FLEETS = {"1 id": (1, 400, 364, 12), "30 ids": (30, 100, 364, 3), "2,000 ids": (2000, 40, 112, 2)}
+_FLEETS = {"1 id": (1, 400, 364, 12), "30 ids": (30, 100, 364, 3), "2,000 ids": (2000, 20, 112, 2)}
 _OPTIONS = ("`--lookback 12w --season week`", "the same with `--volume`")
 
 

@@ -76,7 +76,7 @@ def partly_covered(covered: Mapping[int, float], coverage: Coverage, calendar: C
         ends += [f"stops at {calendar.clock_text(coverage.latest)}"] * bool(coverage.latest < end)
         yield (
             f"the period {calendar.name(ordinal)} is only partly covered, since the input {' and '.join(ends)}: "
-            f"its volume is judged on that part, which usually holds {share:.0%} of the samples"
+            f"it is judged on that part, which usually holds {share:.0%} of the samples"
         )
 
 

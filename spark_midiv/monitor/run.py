@@ -15,10 +15,11 @@ from spark_midiv.model import Model
 from spark_midiv.monitor import advice
 from spark_midiv.monitor.calendar import Calendar
 from spark_midiv.monitor.memory import Memory
+from spark_midiv.monitor.partial import covered_shares
 from spark_midiv.monitor.stages import tally, volume
 from spark_midiv.monitor.stages.lookback import LookedBack, look_back
 from spark_midiv.monitor.stages.placing import ORDINAL, lasting, placed
-from spark_midiv.monitor.volume import Volumes, covered_shares
+from spark_midiv.monitor.volume import Volumes
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import PERIOD, Columns
 from spark_midiv.stages.census import Census
@@ -102,6 +103,8 @@ class Monitor:
             self._learned.append(volume.entries_of(judged, census.total // (last - first + 1) * 10 + len(history)))
         types = [histograms.frame.schema[key].dataType.simpleString() for key in keys]
         self._next = replace(memory, phases=phases.tolist(), key_types=types)
+        if covered:
+            measured = volume.excused(measured, covered)
         return volume.with_series(measured, judged, keys, census.total + len(history))
 
     def review(self, rows: DataFrame, columns: Columns) -> LookupTable:

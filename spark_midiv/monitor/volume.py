@@ -16,7 +16,6 @@ from spark_midiv.monitor.window import window_ends
 from spark_midiv.settings import Settings
 from spark_midiv.stages.fits import canonical_json
 from spark_midiv.stats.cells import IntArray
-from spark_midiv.stats.coverage import Coverage
 from spark_midiv.stats.fitted import FloatArray
 
 _CELLS_AT_ONCE = 500_000
@@ -166,23 +165,6 @@ class Volumes:
                 fitted.scores(counts[rows], expected[rows], ordinals - begin, slots[periods:], doubt)
             )
         return np.where(np.isnan(scores), np.nan, expected), scores
-
-
-def covered_shares(
-    coverage: Coverage, phases: IntArray, calendar: Calendar, samples: Mapping[int, int]
-) -> dict[int, float]:
-    """Return, by ordinal, the share of a usual period's samples that falls in the covered part of the first and the
-    last period, where that is visibly less than all. ``samples`` is the batch's number in each of the two.
-    """
-    shares = {}
-    for ordinal, number in samples.items():
-        start, end = calendar.starts([ordinal, ordinal + 1])
-        low, high, whole = coverage.phase(np.array([coverage.earliest, min(coverage.latest, end - 1), end - 1]) - start)
-        share = phases[low : high + 1].sum() / max(phases[: whole + 1].sum(), 1)
-        # A few samples always leave some room before the first and after the last.
-        if 0 < share < 0.98 and number * (1 - share) / share >= 2.5:
-            shares[ordinal] = float(share)
-    return shares
 
 
 def usual_size(samples: IntArray) -> str | None:

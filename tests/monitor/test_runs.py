@@ -120,6 +120,7 @@ def test_a_run_without_the_options_warns_of_gaps_and_its_model_goes_stale_and_ho
 
 def test_a_reference_gives_the_season_and_the_volume_and_a_part_of_a_day_is_judged_as_such(spark, tmp_path):
     rows = shops(70, samples=400)
+    rows["value"] += 0.8 * (rows.time.dt.hour < 9)  # Mornings differ, and the input ends with one.
     rows.loc[(rows.day == 61) & (rows.shop == "a"), "value"] -= 1  # A Saturday with a working day's values.
     rows = rows[(rows.time < day(69) + pd.Timedelta(hours=9)) & ((rows.day < 65) | (rows.shop != "c"))]
     frame = stored(spark, rows, tmp_path / "shops.parquet")

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from spark_midiv.monitor.calendar import Calendar
-from spark_midiv.monitor.volume import Series, Volumes, combined, covered_shares
+from spark_midiv.monitor.partial import could_be_a_part, covered_shares
+from spark_midiv.monitor.volume import Series, Volumes, combined
 from spark_midiv.settings import Settings
 from spark_midiv.spans import DAY, HOUR
 from spark_midiv.stats.coverage import Coverage
@@ -101,6 +102,12 @@ def test_a_last_period_covers_the_share_of_samples_that_usually_come_by_then(hou
     ends = {day: np.sum(instants // DAY == day) for day in (0, 199)}
     found = covered_shares(coverage, coverage.phases, Calendar("1d", "UTC"), ends)
     assert found == ({199: pytest.approx(share, abs=0.01)} if share else {})
+
+
+def test_a_morning_could_be_a_part_of_a_day_and_a_pile_of_rare_values_could_not():
+    typical = np.array([0.3, 0.3, 0.39, 0.01])
+    assert could_be_a_part(np.array([300, 0, 0, 0]), typical, 300, 0.3)
+    assert not could_be_a_part(np.array([90, 80, 70, 60]), typical, 300, 0.3)
 
 
 def test_the_stronger_of_two_tests_has_a_uniform_p_value():

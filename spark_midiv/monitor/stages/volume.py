@@ -1,7 +1,7 @@
 """Add each sequence's expected number of samples and its volume score, and a row for each absent period."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,21 +10,23 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import DataType, TimestampType
 
-from spark_midiv.counting.histograms import FLEET, N_SAMPLES
+from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, unpack
 from spark_midiv.lookup_table import LookupTable
 from spark_midiv.monitor.memory import SIZE, VOLUME, series_entry
+from spark_midiv.monitor.partial import could_be_a_part
 from spark_midiv.monitor.stages.placing import ORDINAL, lasting, remembered
 from spark_midiv.monitor.volume import Series, Volumes, combined, size_scores, usual_size
 from spark_midiv.monitor.window import TOO_LITTLE_HISTORY
 from spark_midiv.sources.samples import PERIOD
 from spark_midiv.stages.by_fleet import each_fleet, fetched, tasks_for
 from spark_midiv.stages.fit import Counted, draw
-from spark_midiv.stages.measure import EXPECTED_SAMPLES, NO_SAMPLES, OK, VOLUME_SCORE
+from spark_midiv.stages.measure import EXPECTED_SAMPLES, NO_SAMPLES, OK, TYPICAL, VOLUME_SCORE
 
 _SERIES = "series"
 _JUDGED = "starts array<long>, expected array<double>, scores array<double>, name string, past string"
 _SEQUENCES_A_TASK = 20_000
 _SAMPLED_SIZES = 4000
+_NO_EVIDENCE = {"score": 0.0, "p_value": 0.5}
 
 
 def judge_series(
@@ -83,6 +85,24 @@ def with_series(measured: DataFrame, judged: DataFrame, keys: list[str], rows: i
     on, tasks = [_SERIES, "start"], tasks_for(named, rows / _SEQUENCES_A_TASK)
     joined = named.repartition(tasks, *on).join(periods.repartition(tasks, *on), on, "full").withColumns(filled)
     return _combined(joined.select(*measured.columns, EXPECTED_SAMPLES, VOLUME_SCORE))
+
+
+def excused(measured: DataFrame, covered: Mapping[int, float]) -> DataFrame:
+    """Take the score to 0 where values depart only as the ``covered`` share of a typical period might."""
+
+    def is_excused(ordinals: pd.Series, samples: pd.Series, counts: pd.Series, typical: pd.Series) -> pd.Series:
+        found = np.zeros(len(ordinals), bool)
+        for row in np.flatnonzero(counts.notna()):
+            shares = np.frombuffer(typical.iloc[row], "<f8")
+            (own,) = unpack([counts.iloc[row]], len(shares))
+            found[row] = could_be_a_part(own, shares, samples.iloc[row], covered[int(ordinals.iloc[row])])
+        return pd.Series(found)
+
+    udf = F.pandas_udf(is_excused, "boolean")  # type: ignore[call-overload]
+    in_question = F.col(ORDINAL).isin(*covered) & (F.col("score") > 0)
+    marked = measured.withColumn("excused", udf(ORDINAL, N_SAMPLES, F.when(in_question, F.col(COUNTS)), TYPICAL))
+    changes = {name: F.when(F.col("excused"), new).otherwise(F.col(name)) for name, new in _NO_EVIDENCE.items()}
+    return marked.withColumns(changes).drop("excused")
 
 
 def learn_sizes(counted: Counted) -> LookupTable:
