@@ -6,6 +6,7 @@ from datetime import datetime, timezone
 
 import numpy as np
 
+from spark_midiv.counting.in_memory import Arrays, count_arrays
 from spark_midiv.report.findings import Digest, Finding, Group, HeatMap, Listed, Portrait, Regimes, Stretch, Tally
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import Columns
@@ -50,6 +51,12 @@ def summary_of(sequences=100, outliers=3, groups=1, boundary=4.0, warnings=(), *
 def listed(*keys, score=9.0, is_outlier=True, reason=REASON, departure="missing value", time=None):
     told = (reason, departure) if is_outlier else (None, None)
     return Listed(keys, 100, score / 100, score, 10.0**-score, is_outlier, *told, time)
+
+
+def compared(typical, changed):
+    grid, counts, known = count_arrays(*(Arrays.of_rows(rows, ordered=True) for rows in (changed, typical)))
+    pooled = known.sum(axis=0)
+    return grid, np.concatenate([pooled[cells] / max(pooled[cells].sum(), 1) for cells in grid.slices]), counts
 
 
 def finding_of(members, grid=GRID, typical=TYPICAL, counts=COUNTS, names=("value",)):

@@ -4,24 +4,15 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from spark_midiv.counting.in_memory import Arrays, count_arrays
-from spark_midiv.stats.reasons import Explainer, reasons
-from spark_midiv.stats.reasons.departure import Context
+from spark_midiv.stats.reasons import reasons
+from tests.report.runs import compared
 
 RNG = np.random.default_rng(0)
 SMOOTH = lfilter([1], [1, -0.9], RNG.normal(size=(41, 3000)))
 TOTALS = RNG.uniform(0.5, 1.5, (41, 400))
 CYCLES = np.array(["open", "read", "close"], object)[np.arange(41 * 300).reshape(41, 300) % 3]
-
-
-def compared(typical, changed):
-    grid, counts, known = count_arrays(*(Arrays.of_rows(rows, ordered=True) for rows in (changed, typical)))
-    pooled = known.sum(axis=0)
-    return grid, np.concatenate([pooled[cells] / max(pooled[cells].sum(), 1) for cells in grid.slices]), counts
 
 
 def reason(typical, changed):
@@ -62,14 +53,3 @@ def test_a_cycle_run_backwards_names_a_transition_that_never_happens():
 @pytest.mark.parametrize(("changed", "start"), [(SMOOTH[0] + 4, "temp higher: "), (SMOOTH[0] * 2, "temp varies more")])
 def test_a_change_of_values_is_not_blamed_on_their_order(changed, start):
     assert reason(SMOOTH[1:], changed).startswith(start)
-
-
-@settings(max_examples=25)
-@given(st.integers(0, 999), st.integers(2, 40), st.sampled_from([[0.0], [0, 1, np.nan], [-np.inf, 1e-9, 3, 1e300]]))
-def test_every_view_of_any_sequence_can_be_worded(seed, length, values):
-    rng = np.random.default_rng(seed)
-    grid, typical, counts = compared(rng.choice(values, (5, 40)), rng.choice([*values, 7], (1, length)))
-    for scores in 10 * np.eye(len(grid.views)) - 10 * np.eye(len(grid.views))[0]:
-        (found,) = Explainer(grid, ["x"], ["number"]).explain(typical, counts, [Context(view_scores=scores)])
-        assert "typically" in found.text
-        assert not re.search(r"nan|e-308", found.text)

@@ -7,17 +7,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from spark_midiv.report.findings import Group, HeatMap, Stretch, Tally
+from spark_midiv.report.distributions import draw
+from spark_midiv.report.findings import Finding, Group, HeatMap, Portrait, Regimes, Stretch, Tally
 from spark_midiv.report.notebook import render_notebook
 from spark_midiv.report.page import render_page
 from spark_midiv.stats.cells import Bins, Grid, View
+from spark_midiv.stats.reasons import Explainer
+from spark_midiv.stats.reasons.departure import Context, Particulars
+from spark_midiv.stats.reasons.sample_count import volume_departure
 from tests.report.runs import (
     REASON,
     columns_of,
+    compared,
     digest_of,
     finding_of,
     hostile_digest,
@@ -90,6 +95,45 @@ def test_any_histogram_can_be_drawn(kind, points, width, seed):
         return np.concatenate([np.bincount(view.locate(cells), minlength=view.size) for view in grid.views])
 
     assert '="nan' not in page_of(grid, histogram(1) / 4, histogram(1 + seed % 50))
+
+
+VALUES = [[0.0], [0, 1, np.nan], [-np.inf, 1e-9, 3, 1e300], np.arange(90), np.geomspace(1e-200, 1e200, 90), [np.nan]]
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 999), st.sampled_from(VALUES), st.sampled_from(VALUES), st.sampled_from(["number", "date"]))
+def test_every_view_of_any_samples_can_be_drawn(seed, usual, odd, value_type):
+    rng = np.random.default_rng(seed)
+    known, samples = rng.choice(usual, (5, 40)) * 1.0, rng.choice(odd, (1, 1 + seed % 30)) * 1.0
+    grid, typical, counts = compared(known, samples)
+    columns, finite = replace(columns_of(), value_types=(value_type,)), samples[~np.isnan(samples)].tolist()
+    ends = {0: Particulars((), min(finite, default=None), max(finite, default=None))}
+    for scores in 10 * np.eye(len(grid.views)):
+        context = Context(view_scores=scores, particulars=ends)
+        (reason,) = Explainer(grid, ["x"], [value_type]).explain(typical, counts, [context])
+        portraits = (Portrait(listed("a"), reason.departure, counts[0], typical),) * 2
+        assert "nan" not in reason.text + draw(Finding("", 2, (), portraits=portraits, grid=grid), columns)
+
+
+def test_an_absent_period_is_drawn_against_the_samples_expected():
+    digest = periods_digest([2], range(5), volume=True)
+    (absent,) = digest.outliers
+    finding = digest.findings[0]._replace(portraits=(Portrait(absent, volume_departure(0, 950)),), grid=None)
+    stretches = [one._replace(samples=950 * (1 - one.outliers), expected=950, judged=1) for one in digest.stretches]
+    page = render_page(replace(digest, findings=(finding,), stretches=tuple(stretches)))
+    assert '<td class="number">0</td><td class="number">950</td>' in page
+    assert re.search('<rect class="outlier"[^>]*><title>Wed 2024-01-03: 0 samples, expected 950', page)
+
+
+def test_each_regime_is_described_by_the_column_that_parts_them():
+    bins = Bins("values", (1.0, 2.0, 3.0))
+    low, high = [0.8, 0.2, 0, 0, 0, 0, 0], [0, 0.2, 0.8, 0, 0, 0, 0]
+    regimes = Regimes(None, Grid((bins, bins)), (0.3, 0.7), np.array([low + low, low + high]))
+    page = render_page(digest_of([], columns=columns_of(ids=("pump",), values=("x", "y")), regimes=regimes))
+    assert re.findall(r"\d+% of pumps: median \w \d", page)[:2] == [
+        "70% of pumps: median y 3",
+        "30% of pumps: median y 1",
+    ]
 
 
 @pytest.mark.parametrize(
