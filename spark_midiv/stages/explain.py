@@ -13,7 +13,7 @@ from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, STRAYS, un
 from spark_midiv.counting.strays import particulars
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import PERIOD, Columns
-from spark_midiv.stages.measure import COLUMN_SCORES, TYPICAL
+from spark_midiv.stages.measure import COLUMN_SCORES, REGIME, TYPICAL, VIEW_SCORES
 from spark_midiv.stats.cells import Grid, IntArray
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.reasons import MIN_MENTIONED_SCORE, Explainer, Reason, volume_reason
@@ -26,7 +26,7 @@ PERIOD_SECONDS = "period_seconds"
 
 _EVIDENCE = (
     *(FLEET, N_SAMPLES, COUNTS, STRAYS, TYPICAL),
-    *("score", COLUMN_SCORES, "view_scores", "regime", "expected_samples", "volume_score"),
+    *("score", COLUMN_SCORES, VIEW_SCORES, REGIME, "expected_samples", "volume_score"),
 )
 _CELLS_AT_ONCE = 1_000_000
 
@@ -99,7 +99,7 @@ def _context(row: Mapping[str, Any], settings: Settings, grid: Grid | None = Non
     is_notable = expected is not None and (leads or row.get("volume_score", 0) >= MIN_MENTIONED_SCORE)
     volume = volume_departure(samples, expected) if is_notable else None
     known = particulars(bytes(row[STRAYS]), grid) if grid and STRAYS in row else {}
-    return Context(_baseline(row, settings), row.get("view_scores"), known, volume, leads and volume is not None)
+    return Context(_baseline(row, settings), row.get(VIEW_SCORES), known, volume, leads and volume is not None)
 
 
 def _baseline(row: Mapping[str, Any], settings: Settings) -> str:
@@ -112,6 +112,6 @@ def _baseline(row: Mapping[str, Any], settings: Settings) -> str:
         parts += [f"at {time:%H:%M}" if length >= 3600 else "at this hour"] * (length < DAY)
     if settings.lookback:
         parts.append(f"in the previous {span_text(settings.lookback)}")
-    elif "regime" in row:
+    elif REGIME in row:
         parts.append("in its regime")
     return " ".join(parts)

@@ -129,15 +129,23 @@ class Labels:
             return f"{self._words['under']} {self._near(quantile.high, quantile)}"
         if quantile.high == math.inf:
             return f"{self._words['over']} {self._near(quantile.low, quantile)}"
-        return f"between {self._near(quantile.low, quantile)} and {self._near(quantile.high, quantile)}"
+        return "between {} and {}".format(*self._bounds(quantile))
 
     def between(self, low: Quantile, high: Quantile) -> str:
         """Return the span from one quantile to another. A cell that says no more is taken whole."""
         ends = []
-        for quantile, outer in ((low, low.low), (high, high.high)):
-            is_bounded = quantile.value is None and math.isfinite(outer)
-            ends.append(self._near(outer, quantile) if is_bounded else self.estimate(quantile))
+        for side, quantile in enumerate((low, high)):
+            is_bounded = quantile.value is None and math.isfinite(quantile.high - quantile.low)
+            ends.append(self._bounds(quantile)[side] if is_bounded else self.estimate(quantile))
         return " to ".join(ends)
+
+    def _bounds(self, quantile: Quantile) -> tuple[str, str]:
+        """Return the ends of a quantile's cell, rounded outwards so that they still hold it."""
+        low, high = quantile.low, quantile.high
+        step = 10.0 ** math.floor(math.log10(min(max((high - low) / 4, 1e-300), 1e300)))
+        if self._type != "number" or max(-low, high) > 1e15 * step:
+            return self._near(low, quantile), self._near(high, quantile)
+        return rounded(math.floor(low / step + 1e-9) * step, step), rounded(math.ceil(high / step - 1e-9) * step, step)
 
     def _near(self, value: float, quantile: Quantile, precision: float = 0.0) -> str:
         width = quantile.high - quantile.low

@@ -82,7 +82,7 @@ class Explainer:
         if context.view_scores is not None:
             scores = np.nan_to_num(np.array(context.view_scores, float), nan=-np.inf)
         merit = weights * self._clarity
-        chosen = [self._best_of(views, scores, merit) for views in self._views_of]
+        chosen = [self._best_of(views, scores, merit, is_new[views[0]]) for views in self._views_of]
         column_scores = np.array([scores[views].max() for views in self._views_of])
         main = chosen[int(np.where(_near_the_top(column_scores), merit[chosen], -np.inf).argmax())]
         # Columns that differ together are named only where that says much more than any column alone.
@@ -97,9 +97,10 @@ class Explainer:
         return views + sorted(moved, key=lambda view: -merit[view])
 
     @staticmethod
-    def _best_of(views: list[int], scores: FloatArray, merit: FloatArray) -> int:
+    def _best_of(views: list[int], scores: FloatArray, merit: FloatArray, has_new_values: bool) -> int:
         """Return the view that best tells how a column differs: that of its values, or one of their order."""
-        if len(views) == 1:
+        # A new value also makes the steps to and from it new.
+        if len(views) == 1 or (has_new_values and merit[views[0]] >= _MIN_SHARE_OF_WEIGHT * merit[views].max()):
             return views[0]
         candidates = _near_the_top(scores[views])
         candidates[0] |= scores[views[0]] >= MIN_MENTIONED_SCORE
