@@ -29,11 +29,12 @@ def findings_section(digest: Digest) -> Html | None:
     lines = [tag("li", _linked(finding, clip(told(finding, digest), _LONGEST_TEXT))) for finding in rest[:_MOST_LINES]]
     if more := digest.summary["totals"]["outliers"] - sum(one.outliers for one in drawn + rest[:_MOST_LINES]):
         lines.append(tag("li", f"{more:,} more in other ways"))
+    cards = tag("div", (_card(finding, digest) for finding in drawn), class_="cards")
     return section(
         "findings",
         "Findings",
-        _legend("outliers", *[("member", "each of the strongest")] * (any(len(one.portraits) > 1 for one in drawn))),
-        tag("div", (_card(finding, digest) for finding in drawn), class_="cards"),
+        _legend("outliers", *[("member", "each of the strongest")] * ('class="curve member"' in cards)),
+        cards,
         tag("ul", lines, class_="lesser") if lines else None,
     )
 

@@ -34,6 +34,7 @@ MOST_NEAREST = 4
 MOST_HEAT_COLUMNS = 24
 MOST_HEAT_OUTLIERS = 30
 MOST_HEAT_SPANS = 366
+_FINDING = ["name", "outliers", "first", "last"]
 
 Evidence = dict[Listed, dict[str, Any]]
 
@@ -73,11 +74,10 @@ def _findings(listed: list[Listed], table: pd.DataFrame) -> tuple[Finding, ...]:
     for sequence in listed:
         if sequence.is_outlier and sequence.departure:
             members[sequence.departure].append(sequence)
-    totals = table.set_index("name").to_dict("index")
-    findings = (
-        Finding(label, totals[label]["outliers"], tuple(alike), *(_known(totals[label][e]) for e in ("first", "last")))
-        for label, alike in members.items()
-    )
+    totals = {
+        name: (n, _known(first), _known(last)) for name, n, first, last in table[_FINDING].itertuples(index=False)
+    }
+    findings = (Finding(label, totals[label][0], tuple(alike), *totals[label][1:]) for label, alike in members.items())
     ranked = sorted(findings, key=_weight, reverse=True)
     # The strongest outlier is told of, however many mild ones there are.
     strongest = [finding for finding in ranked[MOST_TOLD:] if finding.members[0] == listed[0]]
@@ -125,9 +125,10 @@ def _of_one_fleet(finding: Finding, found: Digest) -> list[Listed]:
 def _portraits(alike: list[Listed], evidence: Evidence, outcome: Outcome) -> tuple[tuple[Portrait, ...], Grid | None]:
     records = [evidence[one] for one in alike]
     compared = [record for record in records if record[COUNTS] is not None and record[TYPICAL] is not None]
-    grid = outcome.fit_of(compared[0][FLEET]).grid if compared else None
+    grids = {record[FLEET]: outcome.fit_of(record[FLEET]).grid for record in compared[:1]}
+    grid = next(iter(grids.values()), None)
     settings = outcome.model.settings if outcome.model else Settings()
-    reasons = reasons_of(pd.DataFrame(records, dtype=object), lambda _: grid, outcome.columns, settings)
+    reasons = reasons_of(pd.DataFrame(records, dtype=object), grids.__getitem__, outcome.columns, settings)
     portraits = []
     for sequence, record, reason in zip(alike, records, reasons, strict=True):
         if reason:
@@ -182,6 +183,6 @@ def _groups(table: pd.DataFrame, queries: Queries) -> tuple[Group, ...]:
     totals = by_name.agg({"sequences": "sum", "outliers": "sum", "highest": "max"})
     listed = totals.sort_values(["outliers", "highest", "name"], ascending=[False, False, True])[:MOST_GROUPS]
     return tuple(
-        Group(queries.text(GROUP, group_text(name)), *counts, _known(highest), _tallies(by_name.get_group(name)))
-        for name, *counts, highest in listed.itertuples()
+        Group(queries.text(GROUP, group_text(name)), n, outliers, _known(highest), _tallies(by_name.get_group(name)))
+        for name, n, outliers, highest in listed.itertuples()
     )

@@ -49,7 +49,7 @@ def _over_time(heat: HeatMap, names: list[str], digest: Digest) -> Html:
 
 def _by_outlier(heat: HeatMap, names: list[str], digest: Digest) -> Html:
     def cell(score: float) -> Html:
-        return tag("td", f"{min(score, 99):.0f}" if _level(score) > 1 else "", class_=f"heat{_level(score)}")
+        return tag("td", str(int(min(score, 99))) if _level(score) > 1 else "", class_=f"heat{_level(score)}")
 
     head = tag("tr", tag("td"), (tag("th", tag("span", name), scope="col") for name in names))
     rows = (

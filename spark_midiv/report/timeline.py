@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import groupby, pairwise
+from typing import Any
 
 from spark_midiv.report import svg
 from spark_midiv.report.findings import Digest, Stretch
@@ -74,7 +75,7 @@ def _joined(stretches: Sequence[Stretch], run: int) -> list[Stretch]:
     for start in range(0, len(stretches), run):
         some = stretches[start : start + run]
         scored = [one for one in some if one.sequences] or some
-        totals = {name: sum(getattr(one, name) for one in some) for name in Stretch._fields[2:]}
+        totals: dict[str, Any] = {name: sum(getattr(one, name) for one in some) for name in Stretch._fields[2:]}
         ends = {"lowest": min(one.lowest for one in scored), "highest": max(one.highest for one in scored)}
         joined.append(Stretch(some[0].first, some[-1].last, **totals | ends))
     return joined

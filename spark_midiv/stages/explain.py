@@ -96,8 +96,8 @@ def _context(row: Mapping[str, Any], settings: Settings, grid: Grid | None = Non
     samples, expected = int(row.get(N_SAMPLES, 0)), row.get("expected_samples")
     # The score combines volume and values, and lies a little below the stronger of the two.
     leads = grid is None or row.get("volume_score", -np.inf) >= row.get("score", np.inf)
-    is_notable = expected is not None and (leads or row.get("volume_score", 0) >= MIN_MENTIONED_SCORE)
-    volume = volume_departure(samples, expected) if is_notable else None
+    is_notable = leads or row.get("volume_score", 0) >= MIN_MENTIONED_SCORE
+    volume = volume_departure(samples, expected) if is_notable and expected is not None else None
     known = particulars(bytes(row[STRAYS]), grid) if grid and STRAYS in row else {}
     return Context(_baseline(row, settings), row.get(VIEW_SCORES), known, volume, leads and volume is not None)
 

@@ -6,8 +6,27 @@ import json
 import numpy as np
 import pandas as pd
 
+from spark_midiv import detect
 from spark_midiv.cli import main
 from tests.report.runs import HOSTILE
+
+
+def test_a_code_a_new_category_and_a_lone_far_value_reach_the_reasons_by_name(spark):
+    def fleet(seed):
+        rng = np.random.default_rng(seed)
+        return pd.DataFrame({"pump": np.arange(40).repeat(200), "flow": rng.normal(50, 20, 8000), "mode": "auto"})
+
+    data = fleet(0)
+    data.loc[:29, "flow"], data.loc[200:229, "mode"] = -200, "manual"
+    data.loc[400:599, "flow"] += 40
+    data.loc[400, "flow"] = 1048.36
+    result = detect(data, reference=fleet(1), id_cols="pump", value_cols=["flow", "mode"])
+    reasons = {row.pump: row.reason for row in result.outliers.collect()}
+    assert reasons[0].endswith("if -200 means missing, add --missing=-200")
+    assert reasons[1] == "mode has a new category, 'manual': 15% of samples, typically 0%"
+    assert reasons[2].startswith("flow higher: median ")
+    assert reasons[2].endswith("flow also has the wild value 1048.36")
+    assert "pump 1 has a new mode" in result._repr_html_().lower()
 
 
 def test_a_planted_category_is_named_in_the_scores_the_csv_the_terminal_and_the_page(spark, tmp_path, capsys):

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from spark_midiv.stats.reasons import reasons
+from spark_midiv.stats.reasons import Explainer, reasons
+from spark_midiv.stats.reasons.departure import Context, Particulars
 from tests.report.runs import compared
 
 RNG = np.random.default_rng(0)
@@ -48,6 +49,13 @@ def test_a_running_total_is_said_to_rise_faster():
 def test_a_cycle_run_backwards_names_a_transition_that_never_happens():
     text = reason(CYCLES[1:], CYCLES[0, ::-1])
     assert re.fullmatch(r"temp goes from ('close' to 'read'|'read' to 'open'): 33% of steps, typically 0%", text)
+
+
+def test_a_new_event_is_named_and_not_the_transitions_that_it_brings():
+    grid, typical, counts = compared(CYCLES[1:], np.where(np.arange(300) % 50, CYCLES[0], "crash")[None])
+    context = Context(view_scores=[2.0, 6.0], particulars={0: Particulars(("crash",))})
+    (found,) = Explainer(grid, ["event"], ["text"]).explain(typical, counts, [context])
+    assert found.text == "event has a new category, 'crash': 2.0% of samples, typically 0%"
 
 
 @pytest.mark.parametrize(("changed", "start"), [(SMOOTH[0] + 4, "temp higher: "), (SMOOTH[0] * 2, "temp varies more")])

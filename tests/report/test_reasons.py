@@ -15,6 +15,7 @@ from spark_midiv.stages.explain import describe
 from spark_midiv.stats.binning import numeric_bins
 from spark_midiv.stats.cells import Bins, Grid, View
 from spark_midiv.stats.labels import Labels, percent
+from spark_midiv.stats.quantiles import Axis
 from spark_midiv.stats.reasons import Explainer, reasons
 from spark_midiv.stats.reasons.departure import Context, Particulars
 from tests.report.runs import COUNTS, GRID, NEW_YEAR, REASON, TYPICAL, columns_of
@@ -172,7 +173,8 @@ def told(usual, samples):
     """Return the reason for some samples against the cells that the usual ones would get."""
     bins = numeric_bins(*np.unique(usual, return_counts=True), True, None)
     typical, counts = (np.bincount(bins.assign(one), minlength=bins.size) for one in (usual, samples))
-    context = Context(particulars={0: Particulars((), float(samples.min()), float(samples.max()))})
+    outer = samples[Axis(bins).is_outer[bins.assign(samples)]].tolist() if bins.kind == "ranges" else []
+    context = Context(particulars={0: Particulars((), min(outer, default=None), max(outer, default=None))})
     return Explainer(Grid((bins,)), ["x"], ["number"]).explain(typical / len(usual), counts[None], [context])[0].text
 
 
@@ -204,10 +206,11 @@ def test_a_change_of_spread_is_told_by_the_true_deciles(spread, word):
     assert numbers(text) == pytest.approx(np.hstack([np.quantile(x, [0.1, 0.9]) for x in (samples, USUAL)]), rel=0.03)
 
 
-def test_a_median_beyond_the_cells_is_given_as_true_bounds():
-    samples = RNG.normal(60_000, 3000, 500)
-    low, high, _ = numbers(told(USUAL, samples))
-    assert low < np.median(samples) < high
+@given(st.floats(45_000, 2e6))
+def test_a_median_in_a_wide_cell_is_given_as_true_bounds(median):
+    text = told(USUAL[:3000], median + np.linspace(-1, 1, 101))
+    *bounds, _ = numbers(text)
+    assert bounds[0] <= median <= bounds[1] if "between" in text else bounds[0] == pytest.approx(median, rel=0.01)
 
 
 def test_a_constant_is_called_stuck():
@@ -216,8 +219,8 @@ def test_a_constant_is_called_stuck():
 
 
 def test_a_wild_value_is_named_and_a_code_gets_the_option_that_reads_it():
-    wild, coded = (told(USUAL, np.r_[USUAL[:900], [value] * 100]) for value in (1048576.37, -9999))
-    assert wild == "x has wild values, up to 1048576.37: 10% of samples, typically 0%"
+    wild, coded = (told(USUAL, np.r_[USUAL[:900], [value] * 100]) for value in (1048576, -9999))
+    assert wild == "x has wild values, up to 1048576: 10% of samples, typically 0%"
     assert coded.startswith("x has wild values, down to -9999: 10% of samples")
     assert coded.endswith("if -9999 means missing, add --missing=-9999")
 

@@ -24,8 +24,9 @@ _MIDDLE = (0.1, 0.9)
 _MOST_NAMED = 3
 _MIN_STUCK_SHARE = 0.95
 NEGLIGIBLE = 5e-4
-# As for Tukey's fences, but from the middle 80% and further out, so that a long tail is not called wild.
+# As for Tukey's fences, but from the middle 80%, and further out for a long tail, which is not to be called wild.
 _WILD_SPREADS = 10
+_TAIL = 1e-3
 
 
 class ColumnWording:
@@ -64,14 +65,17 @@ class ColumnWording:
         first, last = np.flatnonzero(p)[[0, -1]].tolist()
         for place, inward in ((first, 1), (last, -1)):
             # A code that is common in the fleet has a cell that starts at it.
-            is_open = place == (0 if inward > 0 else len(p) - 1)
-            value = span[inward < 0] if is_open else float(self.axis.lows[place])
+            is_outer = bool(self.axis.is_outer[place])
+            value = span[inward < 0] if is_outer else float(self.axis.lows[place])
             beyond = low - value if inward > 0 else value - high
             is_apart = first < last and not p[place + inward]
-            is_code = looks_like_a_code(value) and beyond > (high - low) * (1 if is_open or is_apart else _WILD_SPREADS)
-            is_far = is_open and is_apart and beyond > _WILD_SPREADS * (high - low) > 0
+            is_code = looks_like_a_code(value) and beyond > (high - low) * (
+                1 if is_outer or is_apart else _WILD_SPREADS
+            )
+            tail = abs(self.axis.quantile(q, 0.5 - inward * (0.5 - _TAIL)).middle - (low if inward > 0 else high))
+            is_far = is_outer and is_apart and beyond > _WILD_SPREADS * max(high - low, tail / 2) > 0
             if math.isfinite(value) and (is_code or is_far) and q[place] < p[place] / 2:
-                text = exact(value)
+                text = exact(value if is_code or value.is_integer() else float(f"{value:.7g}"))
                 advice = f"if {text} means missing, add --missing={text}" if is_code else ""
                 if p[place] < abs(main.observed - main.typical) / 4:
                     return main._replace(advice=advice or f"{self.name} also has the wild value {text}")

@@ -14,7 +14,7 @@ class Departure(NamedTuple):
     ``label`` completes "these sequences have ...", as in ``higher temp``, and is the same for all that depart alike.
     ``text`` has this sequence's figures and ends with the typical one; ``advice`` may follow it. ``places`` are the
     cells of ``view`` that differ most, and ``observed`` and ``typical`` their shares, or the numbers of samples.
-    ``span`` closes the column's open cells.
+    ``span`` narrows the column's outer cells.
     """
 
     kind: Kind
