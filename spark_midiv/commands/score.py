@@ -58,11 +58,20 @@ def run(args: argparse.Namespace) -> int:
     with job.running(quick_start=data is None or data.spares_the_jvm) as (spark, stage):
         from spark_midiv.detector import run_score
 
+        def has_rows(one: str) -> bool:
+            with suppress(EmptyInput):
+                return check_inputs([one], reading, settings).table(spark, settings) is not None
+            return False
+
         with job.watch.stage("read"):
             model = model or load_model(path, spark)
             settings, table = model.scoring_settings(changes), None
-            with suppress(*[EmptyInput] * takes_empty_input(model)):
+            try:
                 table = (data or check_inputs(args.inputs, reading, settings)).table(spark, settings)
+            except EmptyInput:
+                # One empty folder is enough for the error, and must not take the rows of the other inputs with it.
+                if not takes_empty_input(model) or any(has_rows(one) for one in args.inputs):
+                    raise
         with run_score(table, model, settings, job.watch) as outcome:
             job.write(stage, outcome, outcome.model or model)
     return job.finish()

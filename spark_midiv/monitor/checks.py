@@ -26,7 +26,7 @@ def check_settings(settings: Settings, model: Model | None = None) -> None:
             f"--lookback {settings.lookback} holds fewer than {spans.LEAST_LOOKBACK} periods of {settings.period}; "
             "use a longer --lookback, or a shorter --period"
         )
-    if settings.lookback and spans.length_of(settings.lookback) < 2 * cycle:
+    if settings.lookback and settings.season and spans.length_of(settings.lookback) < 2 * cycle:
         raise InputError(
             f"--lookback {settings.lookback} is too short for --season {settings.season}; "
             f"give at least 2{settings.season[0]}, or better 12{settings.season[0]}"

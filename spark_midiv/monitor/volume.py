@@ -171,7 +171,7 @@ def usual_size(samples: IntArray) -> str | None:
     """Return what `size_scores` needs to know of a fleet that has no periods, if it has sequences enough."""
     if np.count_nonzero(samples) < LEAST_PERIODS:
         return None
-    fitted = among(np.sort(samples)[np.newaxis] * 1.0)
+    fitted = among(np.sort(samples)[np.newaxis].astype(np.float64))
     return canonical_json({name: float(value[0, 0]) for name, value in vars(fitted).items()})
 
 
@@ -180,7 +180,9 @@ def size_scores(usual: str, samples: IntArray) -> tuple[FloatArray, FloatArray]:
     fitted = Forecast(**{name: np.array([[value]]) for name, value in json.loads(usual).items()})
     now = np.zeros(len(samples), np.int64)
     expected = fitted.expected(now, now)
-    return expected[0], _either_way(fitted.scores(samples[np.newaxis] * 1.0, expected, now, now, now * 0.0))[0]
+    return expected[0], _either_way(
+        fitted.scores(samples[np.newaxis].astype(np.float64), expected, now, now, np.zeros(len(now)))
+    )[0]
 
 
 def combined(score: FloatArray, volume_score: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -74,7 +74,7 @@ def grid_of(grids: Mapping[str, Grid], fleet: str) -> Grid:
 def _sample(histograms: Histograms, census: Census) -> DataFrame:
     """Return the sampled histograms, and sums of all the others. ``summed`` is how many a sum holds, and else 0."""
     least, most = _SAMPLED_SEQUENCES
-    shares = {}
+    shares: dict[str, float] = {}
     for fleet, total in census.sequences.items():
         if total > least and (fleet in histograms.grids or EVERY_GROUP in histograms.grids):
             size = min(most, max(least, _SAMPLED_CELLS // grid_of(histograms.grids, fleet).size))

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import spark_midiv
+from spark_midiv.cli import main
 from spark_midiv.counting.histograms import pack
 from spark_midiv.counting.in_memory import Arrays, histograms_on
 from spark_midiv.detector import run_detect, run_score
@@ -99,6 +100,15 @@ def test_one_period_judged_without_spark_equals_the_batch(year):
         np.testing.assert_allclose(found[name], year.scores.loc[FITTED_DAYS].loc[[1, 2, 3], name], rtol=1e-9)
 
 
+def test_one_empty_folder_among_several_inputs_is_not_taken_for_an_absent_day(year, tmp_path, capsys):
+    (tmp_path / "model.json").write_bytes(year.model.to_bytes())
+    (tmp_path / "empty").mkdir()
+    year.rows[year.rows.day == FITTED_DAYS].to_parquet(tmp_path / "day.parquet")
+    inputs = [str(tmp_path / name) for name in ("day.parquet", "empty")]
+    assert main(["score", *inputs, "--model", str(tmp_path), "-o", f"{tmp_path}-out"]) == 2
+    assert "empty holds no files" in capsys.readouterr().err
+
+
 def test_a_model_keeps_its_periods(year):
     with pytest.raises(InputError, match="keeps its periods"):
         run_score(None, year.model, replace(MONITOR, period="12h")).__enter__()
@@ -107,6 +117,7 @@ def test_a_model_keeps_its_periods(year):
 def test_a_run_without_the_options_warns_of_gaps_and_its_model_goes_stale_and_holds_no_ids(spark, tmp_path):
     rows = shops(90, ids=("Aberdeen", "Bristol"), weekend=0)
     rows.loc[rows.day >= 70, "value"] += 1
+    rows = rows[(rows.day != 65) | (rows.shop != "Bristol")]
     rows = rows[(rows.day != 20) & ((rows.day != 30) | (rows.index % 10 == 0))]
     frame, settings = stored(spark, rows, tmp_path / "shops.parquet"), Settings(**DAILY, id_cols=("shop",))
     _, model, warnings = detected(frame.where("day < 60"), settings)
@@ -115,6 +126,7 @@ def test_a_run_without_the_options_warns_of_gaps_and_its_model_goes_stale_and_ho
     assert short.startswith("1 period is far shorter than usual: 2024-01-31 (")
     assert b"Aberdeen" not in model.to_bytes()
     later = " ".join(scored(frame.where("day >= 60"), model)[2])
+    assert "absent for 1 of the values of 'shop'" in later
     assert "looks stale" in later and "since 2024-03-11, are all flagged" in later and "--lookback 12w" in later
 
 

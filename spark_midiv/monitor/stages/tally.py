@@ -35,7 +35,7 @@ def ends(placed: DataFrame) -> dict[int, int]:
 def series_with_gaps(rows: DataFrame, keys: list[str], calendar: Calendar, periods: Tally) -> tuple[int, int]:
     """Return how many regular series lack a period that others have, and how many have a very short one."""
     starts = calendar.starts(periods.ordinals[[0, -1]]).tolist()
-    density = len(periods.ordinals) / (np.ptp(periods.ordinals) + 1)
+    seen, span = len(periods.ordinals), int(np.ptp(periods.ordinals)) + 1
     series = rows.where(F.col(PERIOD).isNotNull()).groupBy(*keys)
     found = series.agg(
         F.count("*").alias("present"),
@@ -46,7 +46,7 @@ def series_with_gaps(rows: DataFrame, keys: list[str], calendar: Calendar, perio
     )
     present, least, usual = F.col("present"), F.col("least"), F.col("usual")
     # Where the whole input has gaps, only a series that was there from its start is sure to have missed a period.
-    due = F.round("age") if density == 1 else F.when(F.round("age") > np.ptp(periods.ordinals), len(periods.ordinals))
+    due = F.round("age") if seen == span else F.when(F.round("age") >= span, seen)
     is_regular = (present >= 5) & (present >= _REGULAR * due) & (usual >= 10)
     is_short = (least < SHORT * usual) & (least < usual - 4 * F.sqrt(usual)) & (F.col("spread") < usual / 3)
     absent, short = found.where(is_regular).agg(_number(present < due), _number(is_short)).collect()[0]

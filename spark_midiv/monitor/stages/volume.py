@@ -53,7 +53,7 @@ def judge_series(
         series = series.withColumn("past", F.lit(None).cast("string"))
 
     def judge(names: pd.Series, ordinals: pd.Series, samples: pd.Series, pasts: pd.Series) -> pd.DataFrame:
-        given = [Series(*map(_whole_numbers, own), past) for *own, past in zip(ordinals, samples, pasts, strict=True)]
+        given = list(map(Series, map(_whole_numbers, ordinals), map(_whole_numbers, samples), pasts))
         starts = volumes.calendar.starts(np.arange(volumes.first, volumes.last + 1))
         found = [
             (starts[one.ordinals - volumes.first], one.expected, one.scores, series_entry(name), one.past)
