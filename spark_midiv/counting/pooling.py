@@ -1,4 +1,7 @@
-"""Spark SQL for the keys by which the JVM may pool rows, without changing a profile or a count."""
+"""Spark SQL for the keys by which the JVM may pool rows, without changing a profile or a count.
+
+No key of a pooled row is null, since a null key bypasses Spark's fast hash map.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -26,11 +29,11 @@ def time_keys(column: str, period: str, zone: str, *, is_naive: bool) -> list[st
     shifts = [0] if is_naive else np.unique(offsets % length).tolist()
     if length <= HOUR or not _changes_are_harmless(changes, offsets, length, is_naive=is_naive):
         length, shifts = math.gcd(length, *changes.tolist(), *offsets.tolist()), [0]
-    since_1970 = f"{column} - TIMESTAMP_NTZ '1970-01-01 00:00:00'" if is_naive else column
-    seconds = f"CAST({since_1970} AS BIGINT)"
+    epoch = f"TIMESTAMP_{'NTZ' if is_naive else 'LTZ'} '1970-01-01 00:00:00'"
+    seconds = f"CAST({column} - {epoch} AS BIGINT)" if is_naive else f"(unix_micros({column}) DIV {SECOND})"
     is_pooled = f"{seconds} BETWEEN {_POOLED_TIMES[0] // SECOND} AND {_POOLED_TIMES[1] // SECOND}"
     numbers = (f"({seconds} + {shift // SECOND}) DIV {length // SECOND}" for shift in shifts)
-    return [*(f"IF({is_pooled}, {number}, NULL)" for number in numbers), f"IF({is_pooled}, NULL, {column})"]
+    return [*(f"IF({is_pooled}, {number}, -1)" for number in numbers), f"IF({is_pooled}, {epoch}, {column})"]
 
 
 def bucket_keys(column: str, shift: int, codes: Sequence[float]) -> list[str]:
@@ -42,7 +45,7 @@ def bucket_keys(column: str, shift: int, codes: Sequence[float]) -> list[str]:
     scaled = f"{number} * {_literal(2.0 ** min(shift, _MAX_SHIFT) + 1)}"
     is_pooled = f"abs({number}) BETWEEN 1e-250D AND 1e250D{_is_no_code(number, codes)}"
     rounded = f"({scaled} - ({scaled} - {number}))"
-    return [f"IF({is_pooled}, {rounded}, {number})", f"IF({is_pooled}, abs({number}) < abs({rounded}), NULL)"]
+    return [f"IF({is_pooled}, {rounded}, {number})", f"IF({is_pooled}, IF(abs({number}) < abs({rounded}), 1, 0), -1)"]
 
 
 def cell_keys(column: str, bins: Bins, codes: Sequence[float]) -> list[str] | None:
@@ -59,7 +62,7 @@ def cell_keys(column: str, bins: Bins, codes: Sequence[float]) -> list[str] | No
         return f"IF({number} < {_literal(edges[middle])}, {search(first, middle)}, {search(middle, end)})"
 
     is_pooled = f"{number} >= {_literal(edges[0])} AND {number} < {_literal(edges[-1])}{_is_no_code(number, codes)}"
-    return [f"IF({is_pooled}, {search(0, len(edges) - 1)}, -1)", f"IF({is_pooled}, NULL, {number})"]
+    return [f"IF({is_pooled}, {search(0, len(edges) - 1)}, -1)", f"IF({is_pooled}, 0D, {number})"]
 
 
 def numeric_codes(words: Iterable[str]) -> list[float]:
