@@ -23,7 +23,7 @@ from spark_midiv.counting.reduction import jvm_plan
 from spark_midiv.counting.results import Counter, Kind, Unordered
 from spark_midiv.counting.scan import Scan
 from spark_midiv.counting.stitch import stitch
-from spark_midiv.errors import Unreadable, input_errors_from_tasks
+from spark_midiv.errors import InputError, Unreadable, input_errors_from_tasks
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import PERIOD, POSITION, WEIGHT
 from spark_midiv.sources.shaping.route import Samples
@@ -39,6 +39,8 @@ def counted(
 
     Without ``grids``, choose them from the data: from all of it, or with ``warm_up`` from each fleet's first periods.
     """
+    if settings.has_order and settings.preset:
+        raise InputError("--preset paper compares values alone; drop it, or drop --position-col and --ordered")
     with ExitStack() as stack:
         focus = Focus(spans.warm_up_periods(settings) if warm_up and grids is None else None)
         with input_errors_from_tasks():

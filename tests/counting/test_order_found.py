@@ -22,7 +22,8 @@ def cycles(random):
 
 
 def totals(random):
-    return random.poisson(5, (SEQUENCES, SAMPLES)).cumsum(axis=1)
+    """Meters that were installed at different times."""
+    return random.poisson(5, (SEQUENCES, SAMPLES)).cumsum(axis=1) + random.integers(10**6, size=(SEQUENCES, 1))
 
 
 @pytest.fixture(scope="module")
@@ -32,8 +33,7 @@ def reasons(spark):
     wave[0] = random.permutation(wave[0])
     temp[1] = np.repeat(temp[1, ::2], 2)
     event[2] = event[2, ::-1]
-    meter[3] *= 4
-    meter += random.integers(10**6, size=(SEQUENCES, 1))
+    meter[3] += 3 * (meter[3] - meter[3, 0])
     columns = {"wave": wave, "temp": temp, "event": np.array(["open", "read", "write", "close"])[event], "meter": meter}
     rows = pd.DataFrame({name: column.ravel() for name, column in columns.items()})
     rows["sequence_id"], rows["at"] = np.divmod(np.arange(len(rows)), SAMPLES)
@@ -46,7 +46,13 @@ def test_just_the_four_changed_sequences_are_flagged(reasons):
 
 
 @pytest.mark.parametrize(
-    ("sequence", "start"), [(0, "wave "), (1, "temp repeats its last value: 50% of steps"), (2, "event "), (3, "meter ")]
+    ("sequence", "start"),
+    [
+        (0, "wave jumps more"),
+        (1, "temp repeats its last value: 50% of steps"),
+        (2, "event goes from"),
+        (3, "meter rises faster"),
+    ],
 )
 def test_the_reason_says_what_changed(reasons, sequence, start):
     assert reasons[sequence].startswith(start)

@@ -9,6 +9,7 @@ import pytest
 from spark_midiv import lookup_table
 from spark_midiv.counting import counted, grids, scan, stitch
 from spark_midiv.counting.in_memory import Arrays, count_arrays, grid_for
+from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
 from spark_midiv.sources import shares
 from spark_midiv.sources.read import table_of
@@ -37,6 +38,12 @@ def test_order_is_exact_however_rows_are_spread_and_only_shuffled_rows_are_sorte
     assert (histograms.feed == "sorted") == (layout == "shuffled")
     assert histograms.grids == {"*": grid}
     assert counts == {(str(name),): row for name, row in enumerate(expected.tolist())}
+
+
+def test_the_papers_preset_refuses_order(spark):
+    settings = Settings(preset="paper", position_col="at")
+    with pytest.raises(InputError, match="--preset paper"):
+        count(table(spark, {"sequence_id": [1], "at": [1], "value": [1]}, settings), settings)
 
 
 def test_the_grids_of_many_groups_are_chosen_by_tasks_and_kept_on_disk(spark, monkeypatch):
