@@ -49,7 +49,8 @@ def sorted_feed(samples: Samples, roles: Roles) -> ArrowFeed:
 
     def rows_for(names: list[str]) -> DataFrame:
         rows = samples.frame_of(names)
-        together = rows.repartition(*[cores] if cores else [], *roles.keys) if roles.keys else rows.repartition(1)
+        tasks = cores if roles.keys else 1
+        together = rows.repartition(tasks, *roles.keys) if tasks else rows.repartition(*roles.keys)
         return together.sortWithinPartitions(*roles.keys, POSITION)
 
     return ArrowFeed(rows_for, None, roles.batch_rows, None, "sorted")

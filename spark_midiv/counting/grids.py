@@ -148,7 +148,7 @@ def _choose(chooser: Chooser, batches: Batches) -> Batches:
 def _stored(choices: Iterable[tuple[str, Choice]]) -> Iterator[tuple[str, tuple[str | None, Choice]]]:
     """Part each grid, as text, from the rest of its choice."""
     for fleet, choice in choices:
-        yield fleet, (choice.grid and json.dumps(choice.grid.to_json()), choice._replace(grid=None))
+        yield fleet, (json.dumps(choice.grid.to_json()) if choice.grid else None, choice._replace(grid=None))
 
 
 def _parsed(text: str) -> Grid:

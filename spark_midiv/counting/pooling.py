@@ -12,6 +12,7 @@ import numpy as np
 from spark_midiv.parsing.periods import LENGTHS, count_and_unit
 from spark_midiv.parsing.zones import DAY, HOUR, SECOND, Micros, offsets_around
 from spark_midiv.stats.cells import Bins
+from spark_midiv.stats.quantiles import outer_cells
 
 _POOLED_TIMES = (10 * 365 * DAY, 90 * 365 * DAY)
 """Before about 1980, some zones were an odd number of seconds from UTC."""
@@ -49,8 +50,11 @@ def bucket_keys(column: str, shift: int, codes: Sequence[float]) -> list[str]:
 
 
 def cell_keys(column: str, bins: Bins, codes: Sequence[float]) -> list[str] | None:
-    """Return keys that only numbers of one cell share. A value in an end cell or on an edge is kept, to be named."""
-    edges = [edge for edge in bins.points if bins.kind == "ranges" and math.isfinite(edge)]
+    """Return keys that only numbers of one cell share. A value in an outer cell or on an edge is kept, to be named."""
+    if bins.kind != "ranges":
+        return None
+    low, high = outer_cells(bins)
+    edges = [edge for edge in bins.points[low - 1 : bins.regular - high] if math.isfinite(edge)]
     if not 2 <= len(edges) <= _MAX_EDGES:
         return None
     number = _as_double(column)
@@ -75,7 +79,7 @@ def numeric_codes(words: Iterable[str]) -> list[float]:
 
 
 def are_near_codes(numbers: np.ndarray, codes: Sequence[float]) -> np.ndarray:
-    return np.isclose(numbers[:, np.newaxis], codes, rtol=_CODE_TOLERANCE, atol=0).any(axis=1)
+    return np.asarray(np.isclose(numbers[:, np.newaxis], codes, rtol=_CODE_TOLERANCE, atol=0).any(axis=1))
 
 
 def _changes_are_harmless(changes: Micros, offsets: Micros, length: int, *, is_naive: bool) -> bool:

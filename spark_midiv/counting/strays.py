@@ -1,4 +1,4 @@
-"""The values that a sequence's histogram cannot name: those in an open end cell, and those without a cell.
+"""The values that a sequence's histogram cannot name: those in the wide outer cells, and those without a cell.
 
 Of a column's numbers the least and the greatest are kept, and of its texts the first few in byte order, with their
 counts. Unlike the commonest texts, those are the same however the rows are split.
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from spark_midiv.counting.arrays import Codes, changes, encode, pair_codes, tally
 from spark_midiv.counting.batches import as_numbers, as_texts
 from spark_midiv.stats.cells import Bins, Grid
+from spark_midiv.stats.quantiles import outer_cells
 from spark_midiv.stats.reasons.departure import Particulars
 
 Strays = NDArray[np.void]
@@ -26,7 +27,8 @@ _TEXTS_KEPT = 8
 
 def are_strays(bins: Bins, cells: Codes) -> NDArray[np.bool_]:
     if bins.kind == "ranges":
-        return (cells == 0) | (cells == bins.regular - 1)
+        low, high = outer_cells(bins)
+        return (cells < low) | ((cells >= bins.regular - high) & (cells < bins.regular))
     return (cells >= bins.regular) & (cells != bins.extra("missing"))
 
 

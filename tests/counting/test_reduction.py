@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 from pyspark.sql import functions as F
 
-from spark_midiv.counting import pooling, reduction
+from spark_midiv.counting import counted, pooling, reduction
+from spark_midiv.counting.histograms import unpack
 from spark_midiv.parsing.periods import period_starts
 from spark_midiv.parsing.zones import SECOND, instants_of, offsets_around
 from spark_midiv.settings import Settings
 from spark_midiv.sources.read import table_of
-from tests.counting.fleets import count
+from spark_midiv.sources.shaping import shape
 
 ROWS = 30_000
 
@@ -20,6 +21,7 @@ def readings(spark):
     random = np.random.default_rng(0)
     level = random.normal(size=ROWS)
     level[:9] = [np.nan, np.inf, -np.inf, 0.0, -0.0, 1e300, -1e-310, 1.0, -1.0]
+    level[9:12] = [-200, -250, 90]
     level[random.random(ROWS) < 0.02] = 0.7
     seconds = pd.Timestamp("2024-03-30").timestamp() + np.arange(ROWS) * 7
     seconds[-3:] = [-3e9, -3e9 + 500, 3.5e9]
@@ -51,8 +53,11 @@ def test_far_fewer_rows_cross_to_python_and_nothing_else_changes(readings, named
     monkeypatch.setattr(reduction._Reduction, "_pooled", lambda *args: crossed.append(args[1].count()) or pooled(*args))
 
     def counts():
-        histograms, counts = count(table_of(readings, settings, "rows"), settings)
-        return histograms.grids, histograms.warnings, counts
+        with counted(shape(table_of(readings, settings, "rows"), settings), settings) as histograms:
+            rows = histograms.frame.collect()
+        counts = {row[:-2]: unpack([row.counts], histograms.grids[row.fleet].size).tolist() for row in rows}
+        strays = {row[:-2]: row.strays for row in rows}
+        return histograms.grids, histograms.warnings, counts, strays
 
     plain = counts()
     assert not crossed
