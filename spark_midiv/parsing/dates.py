@@ -37,15 +37,17 @@ _MONTH_NUMBERS = {
     if name[:size] != "jui"
 }
 _ENGLISH_WEEKDAY = re.compile("(?i)(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+_DIGIT_PATTERNS = ("%y%m%d", "%Y%j", "%d%m%Y", "%m%d%Y", "%y%m%d%H", "%y%m%d%H%M", "%y%m%d%H%M%S")
 _AFTERNOON = ("p", "오후", "下午", "午後")
 
 _WORD = r"[^\W\d_][^\s\d.,()/:-]*"
 _PART = rf"(?:\d{{1,4}}(?:st|nd|rd|th|er)?|{_WORD})"
 _GAP = r"(?: de |[-/., _]+)"
 _DATE = (
-    rf"(?P<date>\d{{8}}|\d{{4}}[年년] ?\d\d?[月월] ?\d\d?[日일]|{_PART}{_GAP}{_PART}{_GAP}\d{{1,4}}(?:st|nd|rd|th)?\.?)"
+    r"(?P<date>\d{8}|\d\d[a-z]{3}\d\d(?:\d\d)?|\d{4}[年년] ?\d\d?[月월] ?\d\d?[日일]"
+    rf"|{_PART}{_GAP}{_PART}{_GAP}\d{{1,4}}(?:st|nd|rd|th)?\.?)"
 )
-_WEEKDAY = rf"(?P<weekday>{_WORD}(?:-{_WORD})?)\.?"
+_WEEKDAY = rf"(?P<weekday>{_WORD}(?:[- ]{_WORD})??)\.?"
 _SECONDS = r"(?:[:.-]?(?P<second>\d\d|(?<=:)\d)(?:[.,:](?P<fraction>\d+))?)?"
 _HALF = r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?"
 _CLOCK = (
@@ -55,7 +57,7 @@ _ZONE = (
     r"\s*(?:uhr|\(?(?P<zone>[a-z]+(?:/[\w+-]+)+|[a-z]{1,5})\)?)?"
     r"\s*(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?(?:\s*(?:[(\[].*[)\]]|[a-z]{2,5}|[+-]\d+))?)?"
 )
-_BEFORE_CLOCK = r"(?:[t:_-]|,?\s+(?:(?:at|um|[-@]) )?)"
+_BEFORE_CLOCK = r"(?:[t:_-]|,?\s+(?:(?:at|um|[-@à]) )?)"
 _FORMS = [
     re.compile(form, re.IGNORECASE)
     for form in (
@@ -63,6 +65,7 @@ _FORMS = [
         rf"{_WEEKDAY},?\s*{_DATE}(?:{_BEFORE_CLOCK}{_CLOCK}{_ZONE})?",
         rf"{_DATE},?\s*\(?{_WEEKDAY}\)?(?:{_BEFORE_CLOCK}{_CLOCK}{_ZONE})?",
         rf"(?:{_WEEKDAY},? +)?(?P<date>{_WORD}\.? +\d\d?|\d\d?\.? +{_WORD}\.?) +{_CLOCK}{_ZONE} (?P<year>\d{{4}})",
+        rf"{_DATE}{_BEFORE_CLOCK}{_CLOCK},? +{_WEEKDAY}",
         rf"(?=\d\d?:){_CLOCK}{_ZONE},? +{_DATE}",
         rf"(?P<date>\d{{4}}-\d\d|\d\d?/\d{{4}}|{_WORD}[-. ]+\d{{4}})",
     )
@@ -119,14 +122,17 @@ def _time(parts: dict[str, str | None], order: str) -> Time:
     if not parts.get("hour"):
         return Time(clock, None, resolution, parts.get("weekday"))
     hour, minute, second, hours, minutes = (
-        int(parts[name] or 0) for name in ("hour", "minute", "second", "hours", "minutes")
+        int(parts.get(name) or 0) for name in ("hour", "minute", "second", "hours", "minutes")
     )
     if half := parts["half"] or parts["early"]:
         hour = hour % 12 + 12 * (half.lower() in _AFTERNOON or hour > 12) if hour < 24 else 99
     if hour > 24 or minute > 59 or second > 60 or hours > 18 or minutes > 59:
         raise ValueError(parts)
     clock += hour * HOUR + minute * MINUTE + min(second, 59) * SECOND + int((parts["fraction"] or "").ljust(6, "0")[:6])
-    zone = (hours * HOUR + minutes * MINUTE) * (-1 if parts["sign"] == "-" else 1) if parts["sign"] else parts["zone"]
+    sign, name = parts.get("sign"), parts.get("zone")
+    if name and _ENGLISH_WEEKDAY.fullmatch(name):
+        raise ValueError(name)
+    zone = (hours * HOUR + minutes * MINUTE) * (-1 if sign == "-" else 1) if sign else name
     return Time(clock, zone, SECOND if parts["second"] else MINUTE if parts["minute"] else HOUR, parts.get("weekday"))
 
 
@@ -147,6 +153,8 @@ def _by_pattern(text: str, pattern: str) -> Time | None:
     for short, long in {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%D": "%m/%d/%y", "%e": "%d"}.items():
         pattern = pattern.replace(short, long)
     pattern, name, extra = pattern.replace("%-", "%"), None, 0
+    if text.isdigit() and re.fullmatch("(%[YymdjHMS])+", pattern):  # A column of numbers has lost its leading zeros.
+        text = text.zfill(len(EPOCH.strftime(pattern)))
     if not re.search("%[YyGcx]", pattern):  # A leap year, so that every day can be read.
         text, pattern = f"2000 {text}", f"%Y {pattern}"
     if "%Z" in pattern and (names := re.findall(r"\b(?![AP]M\b)[A-Z]{2,5}\b", text)):  # strptime drops the zone.
@@ -209,11 +217,25 @@ def order_of(texts: Sequence[str], column: str) -> str:
     return DAY_FIRST
 
 
+def digit_patterns(texts: Sequence[str]) -> list[str]:
+    """Return the patterns under which all these digits are dates, of those that could as well be elapsed seconds."""
+    widths = {len(text) for text in texts}
+    if len(texts) < 5 or not all(map(str.isdigit, texts)) or (max(widths) == 10 and max(texts) < "22"):
+        return []
+    patterns = (pattern for pattern in _DIGIT_PATTERNS if len(EPOCH.strftime(pattern)) == max(widths))
+    return [
+        pattern
+        for pattern in patterns
+        if all((time := _by_pattern(text, pattern)) and -70 * YEAR < time.clock < 100 * YEAR for text in texts)
+    ]
+
+
 def names_weekdays(times: Sequence[Time]) -> bool:
     """Say whether the words beside these dates are weekdays, of whatever language: one word for each, and no more."""
-    days, words = defaultdict(set), defaultdict(set)
+    days: dict[str, set[int]] = defaultdict(set)
+    words: dict[int, set[str]] = defaultdict(set)
     for time in times:
         if time.weekday and not _ENGLISH_WEEKDAY.fullmatch(time.weekday) and time.clock % DAY:  # 24:00 is a day on.
             days[time.weekday.casefold()].add(time.clock // DAY % 7)
             words[time.clock // DAY % 7].add(time.weekday.casefold())
-    return all(len(found) == 1 for found in (*days.values(), *words.values()))
+    return {*map(len, days.values()), *map(len, words.values())} <= {1}

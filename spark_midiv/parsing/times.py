@@ -33,6 +33,7 @@ _WITHIN_HOUR = (
     r"^(?P<head>(?:[^:]*[^\d:+-]|[^:]*/\d{4}:)?\d\d?):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d)(?:[.,](?P<fraction>\d+))?)?(?P<tail>(?:[^\d:.,].*)?)$"
 )
+_INTERVAL = r"((?:^| )\d\d?:\d\d)([-–]\d\d?:\d\d| [-–] [\d./ -]*\d:\d\d)$"
 _NO_TIME = (
     "is not a date or time like 2024-01-31 09:30. Give its pattern, as in --dates '%d.%m.%Y %H:%M', "
     "or count it as missing with --missing WORD"
@@ -58,6 +59,8 @@ class TimeFormat:
     dates: str = dates.DAY_FIRST
     numbers: NumberFormat = field(default_factory=NumberFormat)
     parts: tuple[str, ...] = ()
+    has_ends: bool = False
+    """Whether times are intervals, such as 09:00-09:15, which count from their start."""
 
     @property
     def is_dates(self) -> bool:
@@ -67,7 +70,9 @@ class TimeFormat:
 def time_format(samples: Sequence[pa.Array], names: Sequence[str], spelling: Spelling, zone: str) -> TimeFormat:
     """Return how one column holds times, or how several do between them."""
     samples = list(map(plain, samples))
-    form = TimeFormat(tuple(names), zone, numbers=NumberFormat(missing=spelling.missing))
+    has_ends = not dates.is_pattern(spelling.dates) and any(map(_are_intervals, samples))
+    samples = list(map(_without_ends, samples)) if has_ends else samples
+    form = TimeFormat(tuple(names), zone, numbers=NumberFormat(missing=spelling.missing), has_ends=has_ends)
     if len(samples) == 1:
         return _single_format(samples[0], form, spelling)
     if dates.is_pattern(spelling.dates):
@@ -80,6 +85,21 @@ def time_format(samples: Sequence[pa.Array], names: Sequence[str], spelling: Spe
         place = parts.index(time_parts.DATE)
         form = _single_format(samples[place], replace(form, names=(names[place],)), spelling)
     return replace(form, names=tuple(names), parts=parts, resolution=resolution)
+
+
+def _are_intervals(sample: pa.Array) -> bool:
+    """Unlike an offset such as -05:00, an interval's end keeps in step with its start, or is set off by spaces."""
+    texts = sample.drop_null().to_pylist() if pa.types.is_string(sample.type) else []
+    pairs = {found.groups() for text in texts if (found := re.search(_INTERVAL, text))}
+    if any(end.startswith(" ") for _, end in pairs):
+        return True
+    clocks = (map(int, re.findall(r"\d+", start + end)) for start, end in pairs)
+    lengths = {(60 * (last - first) + late - early) % 1440 for first, early, last, late in clocks}
+    return len(pairs) > max(2 * len(lengths), 3)
+
+
+def _without_ends(texts: pa.Array) -> pa.Array:
+    return pc.replace_substring_regex(texts, _INTERVAL, r"\1") if pa.types.is_string(texts.type) else texts
 
 
 def _single_format(sample: pa.Array, form: TimeFormat, spelling: Spelling) -> TimeFormat:
@@ -105,6 +125,11 @@ def _single_format(sample: pa.Array, form: TimeFormat, spelling: Spelling) -> Ti
     if written.unit in ("s", "ms", "us", "µs", "ns"):
         return replace(form, kind="seconds", numbers=replace(written, unit="s"))
     kind, resolution = digits.kind_of_numbers(numbers, told)
+    if told is None and kind != digits.COMPACT and (patterns := dates.digit_patterns(texts)):
+        choices = ", ".join(f"--dates '{pattern}'" for pattern in patterns)
+        raise InputError(
+            f"{texts[0]!r} in column {name!r} could be a date or seconds; pass {choices} or --dates seconds"
+        )
     return replace(form, kind=kind, resolution=resolution, numbers=written)
 
 
@@ -135,7 +160,7 @@ def check_period(form: TimeFormat, period: str) -> None:
 
 def parse_times(columns: Sequence[pa.Array], form: TimeFormat) -> pa.Array:
     """Return the instants, with null for missing times. A time without an offset is a clock time in the zone."""
-    columns = list(map(plain, columns))
+    columns = [_without_ends(column) if form.has_ends else column for column in map(plain, columns)]
     if form.parts:
         instants = _from_parts(columns, form)
     elif len(columns) > 1:

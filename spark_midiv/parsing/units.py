@@ -11,6 +11,7 @@ _PREFIXES |= {prefix: 1000.0**power for power, prefix in enumerate("KMGTP", 1)} 
 _PREFIXES |= {f"{prefix}i": 1024.0**power for power, prefix in enumerate("KMGTP", 1)}
 _BASES = "s g m l L W Wh V A Ah VA var Hz Pa bar J N Ω B b bit bps Bps"
 _PREFIXED = re.compile(f"({'|'.join(_PREFIXES)})((?:{'|'.join(_BASES.split())})(?:/.+)?)")
+_UNSCALED = ("C", "F", "dB", "dBA", "dBm", "ppm", "ppb", "rpm", "bpm", "mph", "km/h", "lx", "lb", "ft", "psi")
 _SECONDS = {"sec": 1, "second": 1, "min": 60, "minute": 60, "hr": 3600, "hour": 3600, "day": 86400, "week": 604800}
 _OTHERS = (
     {name + plural: ("s", size) for name, size in _SECONDS.items() for plural in ("", "s")}
@@ -32,7 +33,7 @@ def is_multiplier(unit: str) -> bool:
 
 
 def is_known(unit: str) -> bool:
-    return bool(_meanings(unit)) and not is_multiplier(unit)
+    return unit in _UNSCALED or (bool(_meanings(unit)) and not is_multiplier(unit))
 
 
 @lru_cache(maxsize=2**10)

@@ -73,6 +73,13 @@ def read(columns, zone=ZONE.key, **spelling):
         ("2024年7月13日(土) 09:05", "2024-07-13 09:05"),
         ("2024. 7. 13. 오후 9:05", "2024-07-13 21:05"),
         ("09:05:01 13/07/2024", "2024-07-13 09:05:01"),
+        ("13JUL2024:09:05:00", "2024-07-13 09:05"),
+        ("sam. 13 juillet 2024 à 9:05", "2024-07-13 09:05"),
+        ("Thứ Bảy, 13/07/2024", "2024-07-13"),
+        ("13.07.2024 09:05 Samstag", "2024-07-13 09:05"),
+        ("2024-07-13 09:05 Sat", "2024-07-13 09:05"),
+        ("13.07.2024 09:05 - 13.07.2024 09:20", "2024-07-13 09:05"),
+        ("2024-07-13 02:05-05:00", "2024-07-13 09:05"),
         ("20240713", "2024-07-13"),
         ("2024071324", "2024-07-14"),
         ("202407130905", "2024-07-13 09:05"),
@@ -116,6 +123,11 @@ def test_an_abbreviation_tells_the_repeated_hours_apart_and_an_unclear_one_asks_
     with pytest.raises(BadValue, match=r"several zones.*--time-zone"):
         read(["2024-01-13 16:05 CST"])
     assert read(["2024-01-13 16:05 CST"], "Asia/Shanghai") == [datetime(2024, 1, 13, 9, 5)]
+
+
+def test_offsets_are_not_taken_for_the_ends_of_intervals():
+    times = [hour.replace(tzinfo=ZONE).astimezone(ZoneInfo("America/New_York")) for hour in HOURS]
+    assert read([time.isoformat(" ", "minutes") for time in times]) == HOURS
 
 
 def test_a_word_that_is_no_weekday_is_not_passed_over():
@@ -173,6 +185,13 @@ def counted(**patterns):
     return {name: list(map(int, texts)) for name, texts in spelt(**patterns).items()}
 
 
+@pytest.mark.parametrize("pattern", ["%y%m%d", "%Y%j", "%d%m%Y", "%y%m%d%H", "%y%m%d%H%M"])
+def test_digits_that_could_be_dates_or_seconds_ask_for_the_pattern(pattern):
+    with pytest.raises(InputError, match=f"--dates '{pattern}'.*--dates seconds"):
+        read(counted(a=pattern))
+    assert [time.date() for time in read(counted(a=pattern), dates=pattern)] == [hour.date() for hour in HOURS]
+
+
 @pytest.mark.parametrize(
     "columns",
     [
@@ -181,6 +200,8 @@ def counted(**patterns):
         spelt(a="%d %b %Y", b="%I:%M", c="%p"),
         spelt(a="%Y-%m-%d 00:00:00", b="1899-12-30 %H:%M:%S"),
         spelt(a="%d/%m/%Y", b="%H.%M.%S"),
+        spelt(a="%Y-%m-%d", b="%H:00-%H:59"),
+        spelt(a="%Y-%m-%d %H:00-%H:59"),
         spelt(a="%Y%m%d", b="%H%M"),
         spelt(a="%Y-%m-%d", b="%H"),
         spelt(a="%Y", b="%b", c="%d", e="%H:%M"),

@@ -166,10 +166,10 @@ def _joined(found: Sequence[Found]) -> Survey:
         by_file[one.file].append(one)
         if len(one.rows) > 1 or one.file.partition not in partitions:  # The sample shows every partition.
             partitions.add(one.file.partition)
-            own = dict(zip(keys_of(one.names), zip(*one.rows, strict=True), strict=False))
+            columns = dict(zip(keys_of(one.names), zip(*one.rows, strict=True), strict=False))
             folders = dict(zip(keys_of(one.file.keys), (value for _, value in one.file.partition), strict=True))
             for key, texts in sample.items():
-                texts += own.get(key) or [folders.get(key) or ""] * max(len(one.rows), 1)
+                texts += columns.get(key) or [folders.get(key) or ""] * max(len(one.rows), 1)
     files = [
         TextFile(file, tuple(one.table for one in parts), keys, parts[0].is_splittable, parts[0].has_plain_lines)
         for file, parts in by_file.items()

@@ -56,7 +56,8 @@ def other_header(cells: list[str], dialect: Dialect) -> tuple[str, ...] | None:
 
 def later_blocks(text: str, dialect: Dialect) -> tuple[set[str], list[tuple[str, ...]]]:
     """Return the titles, notes and units around each header that recurs in a file's text, and headers that differ."""
-    margins, headers = set(), {}
+    margins: set[str] = set()
+    headers: dict[tuple[str, ...], None] = {}
     for start, end in _lines_with_a_name(text, dialect)[1:]:
         line = text[start:end].rstrip("\r").removeprefix("\ufeff")
         header = dialect.names if line in dialect.above else other_header(_cells(line, dialect), dialect)
@@ -72,7 +73,7 @@ def later_blocks(text: str, dialect: Dialect) -> tuple[set[str], list[tuple[str,
 
 def _lines_with_a_name(text: str, dialect: Dialect) -> list[tuple[int, int]]:
     """Return where the lines start and end that hold the header's longest name or its last, from the header on."""
-    line_end, spans = "\n" if "\n" in text else "\r", set()
+    line_end, spans = "\n" if "\n" in text else "\r", set[tuple[int, int]]()
     longest = max(dialect.names, key=lambda name: (not name.startswith("column_"), len(name)))
     top = max(text.find(dialect.above[dialect.header_line - 1]), 0) if dialect.header_line else len(text)
     for name in {longest, dialect.names[-1]}:

@@ -187,7 +187,9 @@ class WorkbookSurveyor(DelimitedSurveyor):
 
     def _merit(self, sheet: Excerpt) -> tuple[int, bool] | None:
         dialect = sniff(sheet.head, self.told, self.wanted, sheet.file.path)
-        return dialect and (len(self.wanted.intersection(map(folded, dialect.names))), len(sheet.head) > 20)
+        if dialect is None:
+            return None
+        return (len(self.wanted.intersection(map(folded, dialect.names))), len(sheet.head) > 20)
 
 
 class JsonSurveyor(Surveyor):
