@@ -80,6 +80,8 @@ def test_a_later_block_may_have_other_columns(tmp_path):
         (slice(1, 3), ["s03", "Comm Fail"]),
         (slice(1, 3), ["s99", "ERR"]),
         (slice(1, 3), ["another", ""]),
+        (slice(1, 3), ["another", "<0.5"]),
+        (slice(1, 3), ["another", "1 NA 2.5"]),
         (slice(1, 3), ["Max", "3.5"]),
         (slice(1, 3), ["#7", "3.5"]),
         (slice(2, 3), ["Comm Fail"]),
@@ -91,6 +93,11 @@ def test_an_odd_row_at_either_end_is_still_a_row(tmp_path, columns, row):
     assert table_in(write(tmp_path / "a.csv", "# note\n" + text(table)), **NAMED) == table
     del table[1]
     assert table_in(write(tmp_path / "a.csv", text(table)), **NAMED) == table
+
+
+def test_a_first_row_of_a_list_and_an_odd_id_is_no_row_of_units(tmp_path):
+    path = write(tmp_path / "a.csv", "sequence_id;levels\na b;1 1 NA 2,5\n007;3 4\n7;5\n")
+    assert table_in(path, layout="array")[1] == ["a b", "1 1 NA 2,5"]
 
 
 def test_sequences_that_blank_lines_set_apart_are_all_kept(tmp_path):

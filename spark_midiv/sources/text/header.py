@@ -167,7 +167,7 @@ def _is_subhead(body: Sequence[Row], kinds: dict[int, str]) -> bool:
         return False
     if "word" in times:
         return misfits > held
-    if held or "1" in cells or not (misfits or ("-" in cells and "" in cells and not others)):
+    if any(map(_holds_numbers, cells)) or not (misfits or ("-" in cells and "" in cells and not others)):
         return False
     if not others and _are_units(body[0]):
         return True
@@ -175,6 +175,12 @@ def _is_subhead(body: Sequence[Row], kinds: dict[int, str]) -> bool:
     words = [(index, cell) for index, cell in enumerate(cells) if index in kinds and kind_of(cell) == "word"]
     is_id = any(shape_of(row[index]) == shape_of(cell) for index, cell in others.items() for row in data)
     return not is_id and not any(row[index] == cell for index, cell in words for row in data)
+
+
+def _holds_numbers(cell: str) -> bool:
+    """Say whether a cell has a number, a limit such as <0.5, or a list of numbers, rather than a unit or a name."""
+    items = [item for item in re.split(r"[\s,;|<>\[\](){}]+", cell) if not is_missing(item)]
+    return is_number(cell) or (bool(items) and all(map(is_number, items)))
 
 
 def _numbers_the_columns(row: Row, body: Sequence[Row]) -> bool:

@@ -158,8 +158,7 @@ def objects_on(lines: Iterable[tuple[int | None, str]], path: str, bad_rows: Bad
 def documents(raw: IO[bytes], path: str, encoding: str) -> Iterator[Any]:
     """Yield a file's JSON values, and for an array each of its items, so that only one is held at a time."""
     decoder, text, at, in_array, is_all = json.JSONDecoder(), "", 0, False, False
-    with unpacked(raw, path) as stream:
-        decoded = io.TextIOWrapper(stream, encoding)
+    with unpacked(raw, path) as stream, io.TextIOWrapper(stream, encoding) as decoded:
         while (at := _BETWEEN.match(text, at).end()) < len(text) or not is_all:  # type: ignore[union-attr]
             if text.startswith("]" if in_array else "[", at):
                 in_array, at = not in_array, at + 1
