@@ -84,7 +84,15 @@ def time_format(samples: Sequence[pa.Array], names: Sequence[str], spelling: Spe
     if time_parts.DATE in parts:
         place = parts.index(time_parts.DATE)
         form = _single_format(samples[place], replace(form, names=(names[place],)), spelling)
+        if form.kind in digits.PER_SECOND and _has_times_of_day(samples[place], form):
+            raise InputError(f"column {names[place]!r} holds whole times, not dates; give --time-col that column alone")
     return replace(form, names=tuple(names), parts=parts, resolution=resolution)
+
+
+def _has_times_of_day(sample: pa.Array, form: TimeFormat) -> bool:
+    """Dates that are counted from 1970 fall on one time of day, or on two where the clocks change."""
+    instants = _from_column(sample, form)
+    return len(np.unique(instants[instants != UNREAD] % DAY)) > 2
 
 
 def _are_intervals(sample: pa.Array) -> bool:

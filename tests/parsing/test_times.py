@@ -227,6 +227,13 @@ def test_a_missing_part_makes_a_missing_time_and_an_impossible_one_is_refused():
     assert read(columns, missing=("-9",)) == [datetime(2024, 2, 29), None, None]
 
 
+def test_seconds_since_1970_are_not_taken_for_a_date_beside_their_milliseconds():
+    seconds = [int(hour.replace(tzinfo=ZONE).timestamp()) for hour in HOURS]
+    with pytest.raises(InputError, match="that column alone"):
+        read({"epoch": seconds, "millis": [7 * step % 60 for step in range(120)]})
+    assert read({"epoch": seconds}) == HOURS
+
+
 def test_parts_with_the_year_last_ask_for_their_order():
     columns = counted(a="%d", b="%m", c="%Y", e="%H")
     with pytest.raises(InputError, match="year, month, day, hour in that order"):
