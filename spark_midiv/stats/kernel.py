@@ -46,7 +46,7 @@ def smooth_alike(
 ) -> tuple[FloatArray, FloatArray]:
     """Return two batches of p.m.f.s, smoothed with the weights that suit the first, so that both have the same bias."""
     gives, per_neighbour, spread = _geometry(shares.shape[1:], window, (ordered,))
-    change, other = (_neighbour_sums(one, window, (ordered,)) * per_neighbour - one * gives for one in (shares, others))
+    change, other = (_sums_along_rows(one, window, ordered) * per_neighbour - one * gives for one in (shares, others))
     slope = np.einsum("ik,ik->i", shares, gives + change)
     curvature = np.einsum("ik,k->i", shares, spread) + (lengths - 1) * np.einsum("ik,ik->i", change, change)
     weight = (slope / np.maximum(curvature, 1e-300)).clip(0, 1)[:, None]
@@ -114,3 +114,14 @@ def _neighbour_sums(cells: FloatArray, window: int, ordered: tuple[int, ...]) ->
             target[..., step:size] += source[..., : size - step]
             target[..., : size - step] += source[..., step:size]
     return box - cells
+
+
+def _sums_along_rows(rows: FloatArray, window: int, ordered: int) -> FloatArray:
+    """Return `_neighbour_sums` along rows. With zeros between them, they shift as one long row, which is far faster."""
+    spaced = np.zeros((len(rows), max(rows.shape[1], ordered + window)))
+    spaced[:, :ordered] = rows[:, :ordered]
+    line, sums = spaced.ravel(), np.zeros(spaced.size)
+    for step in range(1, min(window, widest_window(ordered)) + 1):
+        sums[step:] += line[:-step]
+        sums[:-step] += line[step:]
+    return sums.reshape(spaced.shape)[:, : rows.shape[1]]

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from spark_midiv.stats.default.geometry import Layout, shares_of
+from spark_midiv.stats.default.geometry import Layout, dots, shares_of
 from spark_midiv.stats.divergences import divergence, symmetrised
 from spark_midiv.stats.ensemble import ensemble_of
 from spark_midiv.stats.fitted import FloatArray, Method
 from spark_midiv.stats.kernel import smooth_alike
 
-_SMALLEST, _LARGEST = 1e-18, 1e100
+_EMPTY, _SMALLEST, _LARGEST = 1e-100, 1e-18, 1e100
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,25 @@ class Comparer:
         amplified = max(self.omega, 1.0) if self.method.divergence == "mi" else 1.0
         blend = 1 / (1 + (1 / self.blend - 1) / amplified)
         step = (q - p) * (blend / (1 + blend))
-        found = symmetrised(self.method.divergence, p + step, q - step, self.omega, self.method.order)
+        if self.method.divergence == "mi":
+            found = _bounded_mi(p + step, q - step, self.omega)
+        else:
+            found = symmetrised(self.method.divergence, p + step, q - step, self.omega, self.method.order)
         # Blending shortens a departure. Undoing that keeps the divergence of a small one true.
         return _bounded(found * ((1 + blend) / (1 - blend)) ** 2)
+
+
+def _bounded_mi(p: FloatArray, q: FloatArray, omega: float) -> FloatArray:
+    """Return the symmetrised M-I divergence where ratios are bounded, which spares the costly guards on overflow."""
+    p += _EMPTY
+    q += _EMPTY
+    sums = np.ones(len(p))
+    for own, other in ((p, q), (q, p)):
+        terms = own / other
+        terms -= 1
+        terms *= omega
+        sums *= dots(own, np.exp(terms, out=terms))
+    return np.asarray(np.log(sums) / 2)
 
 
 def _bounded(divergences: FloatArray) -> FloatArray:

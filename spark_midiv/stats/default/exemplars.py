@@ -20,12 +20,8 @@ _FAR = 1024.0
 @dataclass(frozen=True)
 class Exemplars:
     """Histograms of typical sequences, each with its regime and its stratum. The ``strategy`` says what a centre is:
-
-    ========== =======================================================================================
-    reference  the mean of the known-good exemplars, under a kernel with a view's one of ``bandwidths``
-    neighbours the mean of the nearest ``share`` of them
-    centre     the mean of the nearest one's regime
-    ========== =======================================================================================
+    for ``reference``, the mean of the known-good exemplars under a kernel with a view's one of ``bandwidths``; for
+    ``fleet``, the mean of the nearest ``share`` of them.
     """
 
     strategy: str
@@ -81,14 +77,12 @@ class ViewExemplars:
         is_own &= (pools[:, own] == pool).any(axis=0)
         totals[is_own] -= self._weighted[own[is_own]]
         regime, scatter = shares_of(totals), np.zeros(len(rows))
-        if self.exemplars.strategy == "centre":
-            return Centres(shares, regime, regime, regime, least % _FAR, scatter)
 
         distances -= least[:, None]
         weights = self._by_kernel(distances) if self.exemplars.strategy == "reference" else self._by_rank(distances)
         local = shares_of(weights @ self._weighted)
         at = self.layout.points(local)
-        if self.exemplars.strategy == "neighbours":
+        if self.exemplars.strategy == "fleet":
             mean = least % _FAR + dots(weights, distances) / weights.sum(axis=1)
             scatter = 4 * np.maximum(mean - dots(points - at, points - at), 0)
         return Centres(shares, local, self._moved(points, at, local, regime), regime, least % _FAR, scatter)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.default.geometry import quantile
 from spark_midiv.stats.default.null import Examples, Null, strongest
-from spark_midiv.stats.default.statistics import Statistics
+from spark_midiv.stats.default.statistics import Noise, Statistics
 from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import FloatArray
 
@@ -45,11 +46,12 @@ class LengthScale:
 
 
 class Values(NamedTuple):
-    """A row per test. Each test's ``power``, and what one sample adds to it before that, for all but the last kind."""
+    """A row of ``divergences`` per test, with what one sample adds and the views that it joins; then rare cells."""
 
     divergences: FloatArray
     one_sample: FloatArray
-    is_by_cells: FloatArray
+    is_by_cells: IntArray
+    views: IntArray
     gains: FloatArray
 
 
@@ -73,18 +75,21 @@ class Scales:
         return cls(by_length, tuple(levels), one_sample)
 
     def values(self, found: Statistics, each_view: bool) -> Values:
-        """Return the tests by cuts, by cells and of order, then of rare cells; or those of ``each_view``, so sorted."""
+        """Return the tests by cuts, by cells, of joint views, of order and of rare cells; or those of ``each_view``."""
         parts = zip((found.cuts, found.cells), self.by_length, self.levels, strict=False)
         ratios = np.concatenate([part / scale(found.lengths) / level[:, None] for part, scale, level in parts])
         one_sample = self.one_sample / np.concatenate(self.levels[:2])
         views, plain, gains = len(found.cuts), len(found.cells), found.gains / self.levels[2][:, None]
         if each_view:
-            return Values(ratios, one_sample, 1.0 * (np.arange(len(ratios)) >= views), np.log1p(gains))
-        families = [slice(plain), slice(views, None), slice(plain, views)][: 2 + (views > plain)]
+            return Values(ratios, one_sample, 1 * (np.arange(len(ratios)) >= views), np.ones(len(ratios), np.int64), np.log1p(gains))
+        columns = len(gains)
+        families = [(range(plain), 0), (range(views, views + columns), 1)]
+        families += [(range(views + columns, views + plain), 1), (range(plain, views), 0)]
+        rows, is_by_cells = zip(*((list(own), is_by_cells) for own, is_by_cells in families if own), strict=True)
         # The root mean square finds both a large change in one view and a slight one in many.
-        means = np.sqrt([sum(ratios[family] ** 2) / len(ratios[family]) for family in families])
-        least = np.array([one_sample[family].mean() for family in families])
-        return Values(means, least, np.array([0.0, 1.0, 0.0][: len(means)]), np.log1p(gains.max(axis=0))[None])
+        means = np.sqrt([sum(ratios[own] ** 2) / len(own) for own in rows])
+        least, sizes = np.array([one_sample[own].mean() for own in rows]), np.array([len(own) for own in rows])
+        return Values(means, least, np.array(is_by_cells), sizes, np.log1p(gains.max(axis=0))[None])
 
 
 @dataclass(frozen=True)
@@ -95,19 +100,25 @@ class Tests:
     null: Null
 
     @classmethod
-    def fit(cls, values: Values, examples: Examples, is_near: bool, views: int, tuning: Tuning) -> "Tests":
-        power, reach = (tuning.near_power, tuning.near_reach) if is_near else (tuning.centre_power, tuning.reach)
+    def fit(cls, values: Values, examples: Examples, noise: Noise, tuning: Tuning) -> "Tests":
+        power = tuning.centre_power + noise.structure * (tuning.near_power - tuning.centre_power)
+        # A search that starts lower has more chances to stop too early.
+        reach = tuning.near_reach
+        if not examples.has_reference:
+            reach = float(np.interp(examples.bulk, [0.5, tuning.bulk], [tuning.reach, tuning.near_reach]))
+        rare_spread = tuning.rare_spread * (1 + np.log(noise.bursts.max()))
         powers = np.where(values.is_by_cells, min(power, _WILSON_HILFERTY), power)
         usual = quantile(values.divergences) + values.one_sample / 4
         # Both are relative spreads of a root, carried over to the power that is used.
         slope, rare = 2 * powers * usual**powers, np.ones(len(values.gains))
-        least = tuning.least_spread * np.sqrt(values.one_sample / usual / views) * (1 + values.is_by_cells) / 2
+        least_spread = tuning.least_spread if examples.has_reference else 1.0
+        least = least_spread * np.sqrt(values.one_sample / usual / values.views) * (1 + values.is_by_cells) / 2
         null = Null.fit(
             _shaped(values, powers),
             examples,
-            reach=np.append(np.full(len(powers), reach), tuning.reach * rare),
-            least=np.append(slope * least, tuning.rare_spread * rare),
-            prior=np.append(slope * _CV_OF_A_ROOT, tuning.rare_spread * rare),
+            reach=np.append(np.where(values.is_by_cells, tuning.reach, reach), tuning.reach * rare),
+            least=np.append(slope * least, rare_spread * rare),
+            prior=np.append(slope * _CV_OF_A_ROOT / np.sqrt(values.views), rare_spread * rare),
             tail=tuning.freedom,
         )
         return cls(powers, null)

@@ -94,7 +94,7 @@ class DefaultFit:
         return tuple((size / max(sum(sizes), 1), own) for size, own in zip(sizes, shares, strict=True) if sizes[1:])
 
     def typical_for(self, counts: IntArray, strata: IntArray | None = None) -> FloatArray:
-        return np.concatenate([own.local for own in self._centres(counts, strata)], axis=1)
+        return np.concatenate([own.regime for own in self._centres(counts, strata)], axis=1)
 
     def measure(self, counts: IntArray, strata: IntArray | None = None) -> Measures:
         return Measures(*self._in_batches(counts, strata, in_detail=False))

@@ -38,13 +38,17 @@ class _Rows(NamedTuple):
 
 def learn(grid: Grid, method: Method, fleet: Sequences, reference: Sequences | None, tuning: Tuning) -> DefaultFit:
     layouts, share = layouts_of(grid, tuning.cuts), min(method.max_outlier_share, 0.5)
-    exemplars = from_reference(layouts, reference, tuning) if reference else from_fleet(layouts, fleet, share, tuning)
+    exemplars = from_reference(layouts, fleet, reference, tuning) if reference else from_fleet(layouts, fleet, share, tuning)
     views, rows = views_of(exemplars, layouts, tuning.outward), _examples(layouts, fleet, reference, method.seed)
     centres = [view.centres(rows.counts, rows.strata, rows.is_source) for view in views]
     drift = _drift(layouts, exemplars, rows, centres, tuning.drift)
     noise = Noise.fit(grid, rows.counts, centres, drift, (reference or fleet).pooled)
     bulk = tuning.bulk if reference else min(1 - share, tuning.bulk)
-    examples, is_near = Examples(rows.fleet, 0.5 if reference else bulk), exemplars.strategy != "centre"
+    examples = Examples(rows.fleet, 0.5 if reference else bulk, reference is not None)
+    shared = None
+    if noise.bursts.max() < tuning.plain_noise**2 and not exemplars.regimes.any():
+        lengths = rows.counts[:, grid.slices[0]].sum(axis=1).astype(np.float64)
+        shared = Shared.fit(layouts[: len(grid.sample_views)], centres, lengths, examples, tuning)
     judged = slice(rows.fleet or None)
 
     def fit_at(omega: float) -> tuple[DefaultFit, FloatArray]:
@@ -56,16 +60,13 @@ def learn(grid: Grid, method: Method, fleet: Sequences, reference: Sequences | N
             gains=found.gains / drift[: len(found.gains)],
         )
         scales = Scales.fit(steady, noise.grain, bulk, tuning.level_cap)
-        tests = Tests.fit(scales.values(steady, each_view=False), examples, is_near, len(found.cells), tuning)
-        plain = layouts[: len(grid.sample_views)]
-        shared = Shared.fit(plain, centres, found.lengths, examples, tuning) if tuning.shared_weight else None
+        tests = Tests.fit(scales.values(steady, each_view=False), examples, noise, tuning)
         scorer = Scorer(scales, tests, shared)
         scores = scorer.scores(found, centres, tuning)
         is_outlier = q_values(ndtr(-scores[judged])) <= _FDR
-        known = scores[rows.fleet :]
-        ranks = Ranks.fit(np.append(scores[: rows.fleet][~is_outlier[: rows.fleet]], known), known)
+        ranks = Ranks.fit(np.delete(scores, np.flatnonzero(is_outlier[: rows.fleet])))
         view_tests = (
-            Tests.fit(scales.values(steady, each_view=True), examples, is_near, 1, tuning) if views[1:] else None
+            Tests.fit(scales.values(steady, each_view=True), examples, noise, tuning) if views[1:] else None
         )
         regimes = regime_of(views, rows.counts[judged][~is_outlier])
         sizes = np.bincount(regimes, minlength=exemplars.regimes.max() + 1) * fleet.total / len(is_outlier)
@@ -124,5 +125,6 @@ def _drift(
     for view, (layout, own) in enumerate(zip(layouts, centres, strict=True)):
         known = own.nearest[rows.fleet :]
         within = max(float(spacing(among(layout, some), 1 / 3)), quantile(known) if len(known) else 0.0)
-        drift[view, : rows.fleet] = max(quantile(own.nearest[: rows.fleet]) / (allowed * (within + 0.25 / length)), 1)
+        beyond = quantile(own.nearest[: rows.fleet]) / (within + 0.25 / length)
+        drift[view, : rows.fleet] = np.clip((beyond / allowed) ** 3, 1, max(beyond, 1))
     return drift

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
-from spark_midiv.stats.default.geometry import evenly
+from spark_midiv.stats.default.geometry import evenly, quantile
 from spark_midiv.stats.fitted import FloatArray
 
 _PRIOR_EXAMPLES = 2
@@ -21,11 +21,12 @@ class Examples(NamedTuple):
 
     fleet: int
     bulk: float
+    has_reference: bool
 
     def pooled(self, values: FloatArray) -> FloatArray:
         """Thin the known-good to their quantiles, so that a large, tight reference cannot outvote the fleet."""
         known = np.sort(values[:, self.fleet :], axis=1)
-        kept = evenly(known.shape[1], max(self.fleet, _LEAST_KNOWN_KEPT))
+        kept = evenly(known.shape[1], max(self.fleet // 3, _LEAST_KNOWN_KEPT))
         return np.concatenate([values[:, : self.fleet], known[:, kept]], axis=1)
 
 
@@ -45,6 +46,7 @@ class Null:
 
         The centre is the median, and the spread the root mean square of the upper half about it. That is drawn towards
         the ``prior`` where examples are few, and is never below ``least``. Each of the three has a value per test.
+        However heavy the tail of the known-good examples, the null reaches as far as several of them do.
         """
         rising, tests = np.sort(examples.pooled(values), axis=1), np.arange(len(values))
         sizes = np.arange(1, rising.shape[1] + 1)
@@ -59,7 +61,11 @@ class Null:
         stops[:, :-1] = rising[:, 1:] > (medians + spreads * reach * (1 + 1 / upper))[:, :-1]
         last = (stops & (sizes >= examples.bulk * sizes[-1])).argmax(axis=1)
         learned_from = upper[last] * values.shape[1] / sizes[-1] + _PRIOR_EXAMPLES
-        return cls(medians[tests, last], spreads[tests, last], 1 / (1 / tail + 1 / learned_from))
+        centre, spread, known = medians[tests, last], spreads[tests, last], values[:, examples.fleet :]
+        if known.shape[1] >= 4 * _LEAST_BEYOND:
+            share = 1 - _LEAST_BEYOND / known.shape[1]
+            spread = np.maximum(spread, (quantile(known, share) - centre) / ndtri(share))
+        return cls(centre, spread, 1 / (1 / tail + 1 / learned_from))
 
     def scores(self, values: FloatArray) -> FloatArray:
         """Return normal scores, by Wallace's formula for Student's t."""
@@ -75,29 +81,18 @@ class Ranks:
     ranked: FloatArray
 
     @classmethod
-    def fit(cls, typical: FloatArray, known: FloatArray) -> "Ranks":
-        """Follow the ranks as far as enough examples lie beyond, and rejoin the model two deviations on.
-
-        Where the ``known`` good alone show the model's tail to be too light, it stays lowered by that much.
-        """
-        modelled, ranked = _knots(typical)
-        if not len(modelled):
-            return cls(np.zeros(1), np.zeros(1))
-        of_known = _knots(known)
-        lowered = max(of_known[0][-1] - of_known[1][-1], 0) if len(of_known[0]) else 0.0
-        rejoined = max(modelled[-1], ranked[-1] + lowered) + 2
-        return cls(np.append(modelled, rejoined), np.append(ranked, rejoined - lowered))
+    def fit(cls, typical: FloatArray) -> "Ranks":
+        """Follow the ranks as far as enough examples lie beyond, and rejoin the model two deviations on."""
+        rising = np.sort(typical)
+        beyond = (_TAIL_SHARES * len(rising)).astype(np.int64)
+        modelled = np.unique(rising[len(rising) - beyond[beyond >= _LEAST_BEYOND]])
+        # A tie counts against significance.
+        ranked = ndtri((np.searchsorted(rising, modelled) + 0.5) / (len(rising) + 1))
+        rejoined = max(modelled.max(initial=0), ranked.max(initial=0)) + 2
+        return cls(np.append(modelled, rejoined), np.append(ranked, rejoined))
 
     def scores(self, modelled: FloatArray) -> FloatArray:
         return np.asarray(modelled + np.interp(modelled, self.modelled, self.ranked - self.modelled))
-
-
-def _knots(scores: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Return some quantiles, and the normal score of the share at or above each. A tie counts against significance."""
-    rising = np.sort(scores)
-    beyond = (_TAIL_SHARES * len(rising)).astype(np.int64)
-    points = np.unique(rising[len(rising) - beyond[beyond >= _LEAST_BEYOND]])
-    return points, np.asarray(ndtri((np.searchsorted(rising, points) + 0.5) / (len(rising) + 1)))
 
 
 def strongest(scores: FloatArray, weights: FloatArray) -> FloatArray:

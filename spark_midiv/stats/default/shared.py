@@ -1,6 +1,7 @@
 """A faint departure that a minority shares. Along its direction, far less is noise than in all directions together."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, ndtri
@@ -11,12 +12,11 @@ from spark_midiv.stats.default.null import Examples, Null
 from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import FloatArray
 
-_LEAST_SEQUENCES = 20
+_LEAST_SEQUENCES, _LEAST_BELIEF = 20, 0.1
 _LEAST_EXPECTED = 5.0
 """Cochran's rule: a count that is expected to be smaller is far from normal."""
-_SHARES, _STEPS = (part.reshape(-1, 1, 1) for part in np.meshgrid([0.04, 0.12, 0.35], [2, 2.7, 3.6, 4.8, 6.4]))
-_FARTHEST = 1.5 * _STEPS.max()
-_NORMAL_10_TO_40 = float(ndtri(0.4) - ndtri(0.1))
+_SHARES, _STEPS = (part.reshape(-1, 1, 1) for part in np.meshgrid([0.04, 0.12, 0.35], [2, 2.8, 4, 5.6, 8]))
+_FARTHEST = 1.2 * _STEPS.max()
 
 
 @dataclass(frozen=True)
@@ -48,17 +48,18 @@ class Shared:
             best = max(best, (found[0], view, found[1]), key=lambda candidate: candidate[0])
         evidence, view, direction = best
         belief = float(expit(evidence + np.log(tuning.shared_odds / len(layouts))))
-        if belief < 0.5:
+        if belief < _LEAST_BELIEF:
             return None
         positions = _positions(direction, centres[view], lengths)
+        search = partial(Null.fit, positions[None], examples, tuning.near_reach, prior=1.0, tail=3 * tuning.freedom)
         # The side away from the minority shows whether the majority is as narrow as its noise.
-        if quantile(positions, 0.4) - quantile(positions, 0.1) > tuning.plain_noise * _NORMAL_10_TO_40:
+        deviations = positions - search(1.0).centre[0]
+        behind = float(np.sqrt(np.mean(deviations[deviations <= 0].clip(-_STEPS.mean()) ** 2)))
+        if behind > tuning.plain_noise:
             return None
         # A minority that the reference holds too is typical.
         known = positions[examples.fleet :]
-        least = max(float(known.std()), 1.0) if len(known) > 2 else 1.0
-        null = Null.fit(positions[None], examples, tuning.near_reach, least, 1.0, 2 * tuning.freedom)
-        return cls(view, direction, belief, null)
+        return cls(view, direction, belief, search(max(float(known.std()) if len(known) > 2 else 0.0, behind, 1.0)))
 
     def scores(self, centres: list[Centres], lengths: FloatArray) -> FloatArray:
         return self.null.scores(_positions(self.direction, centres[self.view], lengths)[None])
@@ -80,18 +81,16 @@ def _best_direction(
     residuals -= quantile(residuals.T)
     freedom = np.count_nonzero(filled) - mean[filled].sum()
     # Sequences so far out that any test finds them would set the direction.
-    residuals = residuals[dots(residuals[:, filled], residuals[:, filled]) <= freedom + _FARTHEST**2]
+    pearson = dots(residuals[:, filled], residuals[:, filled])
+    residuals = residuals[pearson <= freedom + _FARTHEST**2]
     if len(residuals) < _LEAST_SEQUENCES:
         return None
     residuals -= residuals.mean(axis=0)
     covariance = residuals[:, filled].T @ residuals[:, filled] / len(residuals)
-    variances, axes = np.linalg.eigh(covariance)
-    if freedom > 1.9 and not 1 / plain_noise < variances[:-1].sum() / (freedom - 1) < plain_noise:
-        return None
 
     # Candidates, as scores of the cells: the widest direction, a gain in the widest cell, a shift and a wider spread.
     scores = np.zeros((4, len(mean)))
-    scores[0, filled] = axes[:, -1] / roots[filled]
+    scores[0, filled] = np.linalg.eigh(covariance)[1][:, -1] / roots[filled]
     scores[1, np.flatnonzero(filled)[(covariance.diagonal() / (1 - mean[filled])).argmax()]] = 1
     rising = mean[layout.rising]
     scores[2, layout.rising] = ndtri((np.cumsum(rising) - rising / 2).clip(1e-3, 1 - 1e-3))
@@ -99,9 +98,14 @@ def _best_direction(
     scores -= (scores @ mean)[:, None]
     scores /= np.sqrt(scores**2 @ mean + 1e-300)[:, None]
     # A direction that was chosen to suit the fleet pays for its freedom, as in Akaike's criterion.
-    evidence = _evidence(scores * roots @ residuals.T, np.array([freedom, np.log(freedom + 1), 0, 0]))
+    evidence = _evidence(scores * roots @ residuals.T, np.array([freedom / 2, np.log(freedom + 1), 0, 0]))
     best = int(evidence.argmax())
-    return float(evidence[best] - np.log(len(evidence))), np.concatenate([scores, -scores])[best]
+    direction = np.concatenate([scores, -scores])[best]
+    # The rest must be plain noise, whose widest direction has the variance that Marchenko and Pastur give.
+    rest = (residuals - np.outer(residuals @ (direction * roots), direction * roots))[:, filled]
+    if np.linalg.eigvalsh(rest.T @ rest / len(rest))[-1] > plain_noise**2 * (1 + np.sqrt(freedom / len(rest))) ** 2:
+        return None
+    return float(evidence[best] - np.log(len(evidence))), direction
 
 
 def _evidence(positions: FloatArray, penalties: FloatArray) -> FloatArray:

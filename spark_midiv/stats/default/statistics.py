@@ -36,12 +36,14 @@ class Noise:
     """How far counts vary. For each value column: its samples in a burst, and its cells that typically hold any.
 
     ``grain`` divides every count. ``pooled`` is the sum of the value columns' histograms over typical sequences.
+    ``structure`` is the share of the variation about a regime's centre that a sequence's neighbours account for.
     """
 
     grain: int
     bursts: FloatArray
     filled: FloatArray
     pooled: IntArray
+    structure: float
 
     @classmethod
     def fit(cls, grid: Grid, counts: IntArray, centres: list[Centres], drift: FloatArray, pooled: IntArray) -> "Noise":
@@ -52,9 +54,17 @@ class Noise:
         # Samples that are all repeated alike hold no more than one of each. A constant column shows no such thing.
         grain = grain if grain * _LEAST_GRAINS <= length else 1
         filled = np.array([max(np.minimum(own.local.mean(axis=0) * length, 1).sum() - 1, 1) for own in columns])
-        roots = (np.sqrt(own.shares) - np.sqrt(own.local) for own in columns)
-        pearson = quantile(np.array([4 * lengths * dots(root, root) for root in roots]) / drift[: len(columns)])
-        return cls(grain, np.maximum(pearson / filled, grain), filled, pooled[: grid.slices[len(columns) - 1].stop])
+        local = np.array([_chi_square(own.shares, own.local, lengths) for own in columns])
+        whole = np.array([_chi_square(own.shares, own.regime, lengths) for own in columns])
+        bursts = np.maximum(quantile(local / drift[: len(columns)]) / filled, grain)
+        structure = np.clip(1 - (quantile(local) + grain) / (quantile(whole) + grain), 0, 1).mean()
+        return cls(grain, bursts, filled, pooled[: grid.slices[len(columns) - 1].stop], float(structure))
+
+
+def _chi_square(shares: FloatArray, centres: FloatArray, lengths: FloatArray) -> FloatArray:
+    """Return Freeman and Tukey's form of Pearson's statistic, which an empty cell does not upset."""
+    roots = np.sqrt(shares) - np.sqrt(centres)
+    return np.asarray(4 * lengths * dots(roots, roots))
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ class Tuning:
 
     exemplars: int = 200
     """The most typical sequences that a fit keeps."""
-    bandwidth: float = 0.5
+    bandwidth: float = 3.0
     """Of the kernel over known-good neighbours, in squared distances to the nearest one."""
-    core: float = 3.0
+    core: float = 10.0
     """Without a reference, an exemplar's neighbourhood is at most this many times the usual one."""
     gap: float = 2.0
     """Regimes lie this many times farther apart than neighbours do."""
@@ -33,17 +33,17 @@ class Tuning:
     """The share of sequences that sets a view's level, where outliers cannot be more than the rest."""
     level_cap: float = 30.0
     """A view's level is at most this many times its median."""
-    near_power: float = 0.5
+    near_power: float = 0.8
     """The power of a divergence from neighbours that has the null's shape."""
-    centre_power: float = 0.22
+    centre_power: float = 0.28
     """The same for a divergence from a regime's centre, whose tail is longer."""
-    near_reach: float = 2.7
+    near_reach: float = 2.6
     """The null of a divergence from neighbours, or of a shared departure, takes in what lies within so many spreads."""
-    reach: float = 3.3
+    reach: float = 3.2
     """The same for the other tests."""
-    freedom: float = 30.0
+    freedom: float = 15.0
     """The degrees of freedom of the null's tail in a very large fleet."""
-    least_spread: float = 0.5
+    least_spread: float = 0.4
     """The least spread of a root divergence, in units of the root divergence that one sample makes."""
     rare_spread: float = 0.12
     """The least spread of the rare-cell statistic."""
@@ -51,7 +51,7 @@ class Tuning:
     """The weight of the tests by cells and of rare cells; those by cuts and of order have 1."""
     shared_weight: float = 0.8
     """The share of all weight that a certain shared departure takes."""
-    shared_odds: float = 1.0
+    shared_odds: float = 2.0
     """The prior odds of a shared departure."""
-    plain_noise: float = 1.5
+    plain_noise: float = 1.35
     """A shared departure is sought where the other variation is within this factor of independent draws."""

@@ -13,14 +13,20 @@ _MOST_CELLS, _LEAST_EXEMPLARS, _LEAST_IN_A_STRATUM, _MOST_REGIMES = 400_000, 32,
 _POWER_ITERATIONS = 8
 
 
-def from_reference(layouts: tuple[Layout, ...], reference: Sequences, tuning: Tuning) -> Exemplars:
+def from_reference(layouts: tuple[Layout, ...], fleet: Sequences, reference: Sequences, tuning: Tuning) -> Exemplars:
     """Keep known-good sequences of every kind. Two copies of a histogram do as well as many."""
     rows = np.column_stack([reference.counts, strata_of(reference)])
     rows = rows[np.lexsort(rows.T)]
     rows = np.concatenate([rows[:2], rows[2:][(rows[2:] != rows[:-2]).any(axis=1)]])
     counts, strata = _thinned(rows[:, :-1], rows[:, -1], tuning.exemplars)
     distances = np.array([among(layout, counts) for layout in layouts])
-    bandwidths = tuning.bandwidth * spacing(distances) + 1e-15
+    spacings = spacing(distances)
+    if len(counts) < _LEAST_EXEMPLARS and len(fleet.counts) > len(counts):
+        # A few exemplars may each be a regime, and only the fleet shows how near their like comes.
+        some = fleet.counts[evenly(len(fleet.counts), _LEAST_EXEMPLARS)]
+        nearest = [among(layout, np.vstack([some, counts]))[: len(some), len(some) :].min(axis=1) for layout in layouts]
+        spacings = np.minimum(spacings, quantile(np.array(nearest)))
+    bandwidths = tuning.bandwidth * spacings + 1e-15
     return Exemplars("reference", counts, _regimes(distances.sum(axis=0), 1, tuning.gap), strata, bandwidths, 0.0)
 
 
@@ -31,16 +37,14 @@ def from_fleet(layouts: tuple[Layout, ...], fleet: Sequences, share: float, tuni
     last = np.ceil(share * (np.count_nonzero(is_alike, axis=1) - 1)).astype(np.int64)
     radii = np.sort(np.where(is_alike, distances, np.inf), axis=2)[:, np.arange(len(counts)), last]
     radii += 0.25 / quantile(counts[:, layouts[0].cells].sum(axis=1))
-    radius = np.sqrt(np.mean((radii / quantile(radii, 1 - share)[:, None]) ** 2, axis=0))
-    usual = np.full(len(counts), quantile(radius, 1 - share))
+    usual = (1 - share) / 2
+    radius = np.sqrt(np.mean((radii / quantile(radii, usual)[:, None]) ** 2, axis=0))
+    core = radius <= tuning.core * quantile(radius, usual)
     for stratum in np.unique(strata):
-        usual[strata == stratum] = max(quantile(radius, 1 - share), quantile(radius[strata == stratum]))
-    core = radius <= tuning.core * usual
+        core |= (strata == stratum) & (radius <= tuning.core * quantile(radius[strata == stratum], usual))
     regimes = _regimes(distances.sum(axis=0)[np.ix_(core, core)], max(int(share / 2 * len(core)), 3), tuning.gap)
-    # One regime at most can hold half of a fleet, and then its centre is the least noisy comparison.
-    strategy = "centre" if share >= 0.5 else "neighbours"
     near = min(share / float(core.mean()), 1.0)
-    return Exemplars(strategy, counts[core], regimes, strata[core], np.ones(len(layouts)), near)
+    return Exemplars("fleet", counts[core], regimes, strata[core], np.ones(len(layouts)), near)
 
 
 def among(layout: Layout, counts: IntArray) -> FloatArray:
