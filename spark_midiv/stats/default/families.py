@@ -81,7 +81,13 @@ class Scales:
         one_sample = self.one_sample / np.concatenate(self.levels[:2])
         views, plain, gains = len(found.cuts), len(found.cells), found.gains / self.levels[2][:, None]
         if each_view:
-            return Values(ratios, one_sample, 1 * (np.arange(len(ratios)) >= views), np.ones(len(ratios), np.int64), np.log1p(gains))
+            return Values(
+                ratios,
+                one_sample,
+                1 * (np.arange(len(ratios)) >= views),
+                np.ones(len(ratios), np.int64),
+                np.log1p(gains),
+            )
         columns = len(gains)
         families = [(range(plain), 0), (range(views, views + columns), 1)]
         families += [(range(views + columns, views + plain), 1), (range(plain, views), 0)]
@@ -102,10 +108,6 @@ class Tests:
     @classmethod
     def fit(cls, values: Values, examples: Examples, noise: Noise, tuning: Tuning) -> "Tests":
         power = tuning.centre_power + noise.structure * (tuning.near_power - tuning.centre_power)
-        # A search that starts lower has more chances to stop too early.
-        reach = tuning.near_reach
-        if not examples.has_reference:
-            reach = float(np.interp(examples.bulk, [0.5, tuning.bulk], [tuning.reach, tuning.near_reach]))
         rare_spread = tuning.rare_spread * (1 + np.log(noise.bursts.max()))
         powers = np.where(values.is_by_cells, min(power, _WILSON_HILFERTY), power)
         usual = quantile(values.divergences) + values.one_sample / 4
@@ -116,10 +118,10 @@ class Tests:
         null = Null.fit(
             _shaped(values, powers),
             examples,
-            reach=np.append(np.where(values.is_by_cells, tuning.reach, reach), tuning.reach * rare),
+            reach=np.append(np.where(values.is_by_cells, tuning.reach, tuning.near_reach), tuning.reach * rare),
             least=np.append(slope * least, rare_spread * rare),
             prior=np.append(slope * _CV_OF_A_ROOT / np.sqrt(values.views), rare_spread * rare),
-            tail=tuning.freedom,
+            tail=np.append(np.where(values.is_by_cells, tuning.plain_freedom, tuning.freedom), tuning.freedom * rare),
         )
         return cls(powers, null)
 

@@ -38,15 +38,17 @@ class _Rows(NamedTuple):
 
 def learn(grid: Grid, method: Method, fleet: Sequences, reference: Sequences | None, tuning: Tuning) -> DefaultFit:
     layouts, share = layouts_of(grid, tuning.cuts), min(method.max_outlier_share, 0.5)
-    exemplars = from_reference(layouts, fleet, reference, tuning) if reference else from_fleet(layouts, fleet, share, tuning)
+    exemplars = (
+        from_reference(layouts, fleet, reference, tuning) if reference else from_fleet(layouts, fleet, share, tuning)
+    )
     views, rows = views_of(exemplars, layouts, tuning.outward), _examples(layouts, fleet, reference, method.seed)
     centres = [view.centres(rows.counts, rows.strata, rows.is_source) for view in views]
     drift = _drift(layouts, exemplars, rows, centres, tuning.drift)
     noise = Noise.fit(grid, rows.counts, centres, drift, (reference or fleet).pooled)
     bulk = tuning.bulk if reference else min(1 - share, tuning.bulk)
-    examples = Examples(rows.fleet, 0.5 if reference else bulk, reference is not None)
+    examples = Examples(rows.fleet, 0.5 if reference else bulk, reference is not None, tuning.caution)
     shared = None
-    if noise.bursts.max() < tuning.plain_noise**2 and not exemplars.regimes.any():
+    if noise.grain == 1 and not exemplars.regimes.any():
         lengths = rows.counts[:, grid.slices[0]].sum(axis=1).astype(np.float64)
         shared = Shared.fit(layouts[: len(grid.sample_views)], centres, lengths, examples, tuning)
     judged = slice(rows.fleet or None)
@@ -65,9 +67,7 @@ def learn(grid: Grid, method: Method, fleet: Sequences, reference: Sequences | N
         scores = scorer.scores(found, centres, tuning)
         is_outlier = q_values(ndtr(-scores[judged])) <= _FDR
         ranks = Ranks.fit(np.delete(scores, np.flatnonzero(is_outlier[: rows.fleet])))
-        view_tests = (
-            Tests.fit(scales.values(steady, each_view=True), examples, noise, tuning) if views[1:] else None
-        )
+        view_tests = Tests.fit(scales.values(steady, each_view=True), examples, noise, tuning) if views[1:] else None
         regimes = regime_of(views, rows.counts[judged][~is_outlier])
         sizes = np.bincount(regimes, minlength=exemplars.regimes.max() + 1) * fleet.total / len(is_outlier)
         warnings = warnings_for(layouts, method, fleet, reference, is_outlier[: rows.fleet])

@@ -11,6 +11,7 @@ from spark_midiv.stats.default.geometry import evenly, quantile
 from spark_midiv.stats.fitted import FloatArray
 
 _PRIOR_EXAMPLES = 2
+_FEW = 0.2
 _LEAST_KNOWN_KEPT = 50
 _TAIL_SHARES = np.array([0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 0.01, 0.003])
 _LEAST_BEYOND = 8
@@ -22,6 +23,7 @@ class Examples(NamedTuple):
     fleet: int
     bulk: float
     has_reference: bool
+    caution: float
 
     def pooled(self, values: FloatArray) -> FloatArray:
         """Thin the known-good to their quantiles, so that a large, tight reference cannot outvote the fleet."""
@@ -40,7 +42,13 @@ class Null:
 
     @classmethod
     def fit(
-        cls, values: FloatArray, examples: Examples, reach: ArrayLike, least: ArrayLike, prior: ArrayLike, tail: float
+        cls,
+        values: FloatArray,
+        examples: Examples,
+        reach: ArrayLike,
+        least: ArrayLike,
+        prior: ArrayLike,
+        tail: ArrayLike,
     ) -> "Null":
         """Search forward: start from the bulk, and take in the next value while it lies within ``reach`` spreads.
 
@@ -57,15 +65,17 @@ class Null:
         squares = np.maximum(second - 2 * medians * first + upper * medians**2, 0)
         reach, least, prior = (np.reshape(part, (-1, 1)) for part in (reach, least, prior))
         spreads = np.maximum(np.sqrt((squares + _PRIOR_EXAMPLES * prior**2) / (upper + _PRIOR_EXAMPLES)), least)
+        # The more outliers a stop would leave, the farther out they must begin.
+        reach = reach * (1 + 1 / upper + examples.caution * np.maximum(1 - sizes / sizes[-1] - _FEW, 0))
         stops = np.ones(rising.shape, bool)
-        stops[:, :-1] = rising[:, 1:] > (medians + spreads * reach * (1 + 1 / upper))[:, :-1]
+        stops[:, :-1] = rising[:, 1:] > (medians + spreads * reach)[:, :-1]
         last = (stops & (sizes >= examples.bulk * sizes[-1])).argmax(axis=1)
         learned_from = upper[last] * values.shape[1] / sizes[-1] + _PRIOR_EXAMPLES
         centre, spread, known = medians[tests, last], spreads[tests, last], values[:, examples.fleet :]
         if known.shape[1] >= 4 * _LEAST_BEYOND:
             share = 1 - _LEAST_BEYOND / known.shape[1]
             spread = np.maximum(spread, (quantile(known, share) - centre) / ndtri(share))
-        return cls(centre, spread, 1 / (1 / tail + 1 / learned_from))
+        return cls(centre, spread, 1 / (1 / np.asarray(tail) + 1 / learned_from))
 
     def scores(self, values: FloatArray) -> FloatArray:
         """Return normal scores, by Wallace's formula for Student's t."""

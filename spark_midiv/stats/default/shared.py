@@ -15,7 +15,7 @@ from spark_midiv.stats.fitted import FloatArray
 _LEAST_SEQUENCES, _LEAST_BELIEF = 20, 0.1
 _LEAST_EXPECTED = 5.0
 """Cochran's rule: a count that is expected to be smaller is far from normal."""
-_SHARES, _STEPS = (part.reshape(-1, 1, 1) for part in np.meshgrid([0.04, 0.12, 0.35], [2, 2.8, 4, 5.6, 8]))
+_SHARES, _STEPS = (part.reshape(-1, 1, 1) for part in np.meshgrid([0.04, 0.12, 0.35], [2, 2.8, 4, 6, 9, 13]))
 _FARTHEST = 1.2 * _STEPS.max()
 
 
@@ -51,7 +51,8 @@ class Shared:
         if belief < _LEAST_BELIEF:
             return None
         positions = _positions(direction, centres[view], lengths)
-        search = partial(Null.fit, positions[None], examples, tuning.near_reach, prior=1.0, tail=3 * tuning.freedom)
+        bold = examples._replace(caution=0.0)
+        search = partial(Null.fit, positions[None], bold, tuning.near_reach, prior=1.0, tail=tuning.plain_freedom)
         # The side away from the minority shows whether the majority is as narrow as its noise.
         deviations = positions - search(1.0).centre[0]
         behind = float(np.sqrt(np.mean(deviations[deviations <= 0].clip(-_STEPS.mean()) ** 2)))
@@ -115,7 +116,7 @@ def _evidence(positions: FloatArray, penalties: FloatArray) -> FloatArray:
     """
     count, variances = positions.shape[1], np.tile(positions.var(axis=1), 2)
     shifted = np.concatenate([positions, -positions]) + _SHARES * _STEPS
-    logs = np.log1p(_SHARES * np.expm1(_STEPS * shifted - _STEPS**2 / 2)) - shifted**2 / 2
+    logs = np.logaddexp(np.log1p(-_SHARES), np.log(_SHARES) + _STEPS * shifted - _STEPS**2 / 2) - shifted**2 / 2
     mixed = np.logaddexp.reduce(logs.sum(axis=2), axis=0) - np.log(len(_SHARES))
     widest = np.maximum(variances, 1)
     wider = -count / 2 * (np.log(widest) + variances / widest) - np.log(count) / 2

@@ -43,6 +43,10 @@ class Tuning:
     """The same for the other tests."""
     freedom: float = 15.0
     """The degrees of freedom of the null's tail in a very large fleet."""
+    plain_freedom: float = 40.0
+    """The same for the tests by cells and of a shared departure, which are nearer to normal."""
+    caution: float = 3.0
+    """A reach grows by this share of itself, times the share of examples beyond a fifth that it would leave out."""
     least_spread: float = 0.4
     """The least spread of a root divergence, in units of the root divergence that one sample makes."""
     rare_spread: float = 0.12

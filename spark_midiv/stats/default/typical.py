@@ -7,10 +7,15 @@ from spark_midiv.stats.default.exemplars import Exemplars
 from spark_midiv.stats.default.geometry import Layout, evenly, quantile, squared_distances
 from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import FloatArray, Sequences
+from spark_midiv.stats.two_means import two_means_cut
 
 # These bound a fit's size and time.
 _MOST_CELLS, _LEAST_EXEMPLARS, _LEAST_IN_A_STRATUM, _MOST_REGIMES = 400_000, 32, 8, 16
 _POWER_ITERATIONS = 8
+_MARGIN = 0.05
+"""A cluster's share of the exemplars may miss its share of the fleet by about this much."""
+_LEAST_FOR_A_SPREAD, _SEPARATED = 10, 4.0
+"""In standard deviations. The halves of a normal distribution are 2.7 apart, and those of a uniform one 3.5."""
 
 
 def from_reference(layouts: tuple[Layout, ...], fleet: Sequences, reference: Sequences, tuning: Tuning) -> Exemplars:
@@ -39,10 +44,14 @@ def from_fleet(layouts: tuple[Layout, ...], fleet: Sequences, share: float, tuni
     radii += 0.25 / quantile(counts[:, layouts[0].cells].sum(axis=1))
     usual = (1 - share) / 2
     radius = np.sqrt(np.mean((radii / quantile(radii, usual)[:, None]) ** 2, axis=0))
-    core = radius <= tuning.core * quantile(radius, usual)
+    core = radius <= max(tuning.core * quantile(radius, usual), quantile(radius, 1 - share))
     for stratum in np.unique(strata):
         core |= (strata == stratum) & (radius <= tuning.core * quantile(radius[strata == stratum], usual))
-    regimes = _regimes(distances.sum(axis=0)[np.ix_(core, core)], max(int(share / 2 * len(core)), 3), tuning.gap)
+    regimes = _regimes(distances.sum(axis=0)[np.ix_(core, core)], max(len(core) // _MOST_REGIMES, 3), tuning.gap)
+    # A smaller cluster is no regime, unless too much of the fleet is in such clusters.
+    is_large = (np.bincount(regimes) >= (share - _MARGIN) * len(core))[regimes]
+    if is_large.sum() >= (1 - share) * len(core):
+        core[core], regimes = is_large, regimes[is_large]
     near = min(share / float(core.mean()), 1.0)
     return Exemplars("fleet", counts[core], regimes, strata[core], np.ones(len(layouts)), near)
 
@@ -89,7 +98,7 @@ def _regimes(distances: FloatArray, least: int, gap: float) -> IntArray:
 
 
 def _split(distances: FloatArray, least: int, gap: float) -> tuple[IntArray, ...]:
-    """Return the two sides of the widest gap along the first principal component, or nothing if it is narrow."""
+    """Return two clusters along the first principal component, if they are far apart or have a gap between them."""
     if not distances.any():
         return ()
     means = distances.mean(axis=0)
@@ -99,6 +108,11 @@ def _split(distances: FloatArray, least: int, gap: float) -> tuple[IntArray, ...
         along = gram @ (along / np.sqrt(along @ along))
     along /= (along @ along) ** 0.25
     order = np.argsort(along, kind="stable")
+    lower = int(np.count_nonzero(along <= two_means_cut(along)))
+    if min(lower, len(order) - lower) >= max(least, _LEAST_FOR_A_SPREAD):
+        low, high = along[order[:lower]], along[order[lower:]]
+        if high.mean() - low.mean() > _SEPARATED * max(low.std(), high.std()):
+            return order[:lower], order[lower:]
     gaps = np.diff(along[order])[least - 1 : len(order) - least]
     first = least + int(gaps.argmax())
     parts = order[:first], order[first:]
