@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pandas as pd
 import pytest
@@ -19,8 +20,9 @@ PATIENCE = 240
 
 
 def totals(output):
-    path = output / "summary.json"
-    return json.loads(path.read_text())["totals"] if path.exists() else {}
+    with suppress(FileNotFoundError):
+        return json.loads((output / "summary.json").read_text())["totals"]
+    return {}
 
 
 def follow(arguments, *steps):
@@ -99,7 +101,7 @@ def test_a_folder_is_followed_past_a_backlog_late_rows_and_a_corrupt_file(
     assert "cannot go on with INPUT" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("form", ["csv", "json"])
+@pytest.mark.parametrize("form", ["csv", pytest.param("json", marks=pytest.mark.slow)])
 def test_text_that_arrives_in_an_empty_folder_is_cut_into_days_of_a_zone(spark, saved_model, tmp_path, form, capsys):
     source, output = tmp_path / "in", tmp_path / "out"
     source.mkdir()
@@ -123,6 +125,7 @@ def test_text_that_arrives_in_an_empty_folder_is_cut_into_days_of_a_zone(spark, 
     assert set(map(int, scores["sensor"])) == set(range(FIRST_ID + 1, FIRST_ID + SENSORS, 2))
 
 
+@pytest.mark.slow
 def test_any_streaming_source_is_followed_by_its_format(spark, saved_model, tmp_path):
     columns = ["--time-col", "timestamp", "--period", "1s", "--id-col", "value", "--group-col", "value"]
     source = ["rate", "--format", "rate-micro-batch", "--read-option", "rowsPerBatch=5"]
@@ -131,6 +134,26 @@ def test_any_streaming_source_is_followed_by_its_format(spark, saved_model, tmp_
     command = [*source, *columns, "--model", saved_model, "-o", output]
     assert follow(command, lambda: totals(output).get("sequences")) == 0
     assert set(pd.read_parquet(output / "scores")["value"]) >= set(range(5))
+
+
+@pytest.mark.slow
+def test_storage_that_only_hadoop_reaches_is_followed_and_overwrite_spares_the_same_stream(
+    spark, saved_model, tmp_path
+):
+    spark.conf.set("fs.viewfs.mounttable.streams.link./data", tmp_path.as_uri())
+    source, output = tmp_path / "in", tmp_path / "out"
+    command = ["viewfs://streams/data/in", "--model", saved_model, "-o", "viewfs://streams/data/out", "--overwrite"]
+    deliver(pd.concat([readings(0), readings(1)]), source / "0.csv")
+    assert follow(command, lambda: totals(output).get("sequences") == SENSORS) == 0
+
+    (source / "0.csv").unlink()
+    deliver(pd.concat([readings(2), readings(3)]), source / "1.csv")
+    assert follow(command, lambda: totals(output).get("sequences") == 3 * SENSORS) == 0
+    assert set(pd.read_parquet(output / "scores")["n_samples"]) == {120}
+
+    deliver(readings(4), source / "2.csv")
+    assert follow([*command, "--period", "2h"], lambda: totals(output).get("sequences") == SENSORS) == 0
+    assert set(pd.read_parquet(output / "scores")["n_samples"]) == {240}
 
 
 def test_a_place_that_cannot_be_followed_or_written_is_refused_before_spark_starts(saved_model, tmp_path, capsys):

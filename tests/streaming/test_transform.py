@@ -22,7 +22,7 @@ def started(spark, model, folder):
 
 
 def total(query, model, metric):
-    return [one["observedMetrics"][model.uid][metric] for one in query.recentProgress if one["observedMetrics"]]
+    return [one["observedMetrics"][model.uid][metric] for one in query.recentProgress if one.get("observedMetrics")]
 
 
 @pytest.fixture(scope="module")
