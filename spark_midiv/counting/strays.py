@@ -35,7 +35,7 @@ def are_strays(bins: Bins, cells: Codes) -> NDArray[np.bool_]:
 def strays_of(column: int, rows: Codes, values: pa.Array, weights: Codes | None, *, is_text: bool) -> Strays:
     """Return what is kept of some of a column's samples, given each one's sequence."""
     if weights is not None:
-        rows, values, weights = rows[weights > 0], values.filter(weights > 0), weights[weights > 0]
+        rows, values, weights = rows[weights > 0], values.filter(pa.array(weights > 0)), weights[weights > 0]
     if not len(rows):
         return NO_STRAYS
     strays = _texts(rows, as_texts(values), weights) if is_text else _ends(rows, as_numbers(values))

@@ -13,8 +13,9 @@ from spark_midiv.counting.batches import Roles, rebatched
 from spark_midiv.counting.counter import CellCounter
 from spark_midiv.counting.counters import surveyor
 from spark_midiv.counting.histograms import EVERY_GROUP, unpack
+from spark_midiv.counting.notes import CoverageCounter
 from spark_midiv.counting.profiler import Focus
-from spark_midiv.counting.results import Kind, run_task
+from spark_midiv.counting.results import Kind, results_of, run_task
 from spark_midiv.counting.rows import Assembler
 from spark_midiv.counting.strays import particulars
 from spark_midiv.errors import InputError
@@ -202,3 +203,11 @@ def test_sparse_rows_add_up_to_one_for_each_sequence(mixed):
     added = list(assembler.added_up(parts))
     assert sum(map(len, added)) == 10 < sum(map(len, parts))
     assert list(assembler.merged_rows(added)) == list(assembler.merged_rows(parts))
+
+
+def test_coverage_leaves_out_rows_without_a_time_or_a_weight():
+    times = {"period": [0, 0, None, 100], "instant": [5, 70, None, 199]}
+    batch = {name: pa.array(own, pa.timestamp("us", "UTC")) for name, own in times.items()}
+    task = CoverageCounter(Roles(("period",), ("value_0",), frozenset(), True), 100)
+    ((_, coverage),) = results_of(task, [batch | {"weight": pa.array([2, 1, 1, 0])}])
+    assert (coverage.earliest, coverage.latest, coverage.phases.sum()) == (5, 70, 3)
