@@ -84,7 +84,7 @@ def time_format(samples: Sequence[pa.Array], names: Sequence[str], spelling: Spe
     if time_parts.DATE in parts:
         place = parts.index(time_parts.DATE)
         form = _single_format(samples[place], replace(form, names=(names[place],)), spelling)
-        if form.kind in digits.PER_SECOND and _has_times_of_day(samples[place], form):
+        if form.kind in (*digits.PER_SECOND, digits.BY_SIZE) and _has_times_of_day(samples[place], form):
             raise InputError(f"column {names[place]!r} holds whole times, not dates; give --time-col that column alone")
     return replace(form, names=tuple(names), parts=parts, resolution=resolution)
 
