@@ -70,7 +70,7 @@ def test_every_column_is_all_without_a_role_and_a_model_finds_its_own_by_name(sp
     assert "left out: list" in fitted.warnings[0]
     later = table_of(first.drop(columns="label").assign(new=0).iloc[:, ::-1], settings, "later")
     assert read_as_tasks_do(shape(later, settings, like=fitted.columns)) == [("a", 1.5, "7", 2)]
-    with pytest.raises(InputError, match="no column 'lable'.*Did you mean 'label'"):
+    with pytest.raises(InputError, match=r"no column 'lable'.*Did you mean 'label'"):
         shape(table_of(first, settings, "first"), replace(settings, exclude_cols="lable"))
 
 
