@@ -100,9 +100,10 @@ def test_a_filter_on_text_compares_numbers_as_numbers_and_ids_as_text(spark, tmp
         ("value", "not a Spark"),
     ],
 )
-def test_a_bad_filter_is_refused(spark, where, message):
+def test_a_bad_filter_is_refused_in_one_line(spark, capfd, where, message):
     with pytest.raises(InputError, match=message):
         selected(spark, "1 AS value", where=where)
+    assert "SQLQueryContextLogger" not in capfd.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The user's filter, cut into its terms: those that choose files, and those that choose rows in Arrow or in Spark."""
 
+import logging
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -127,7 +128,7 @@ class RowFilter:
                 self.narrow_sample(field)
         condition = self._condition(sql, {word: self._view(field, self._fields) for word, field in named.items()})
         if condition.is_on_stored and not self.conditions:
-            with suppress(Unreadable):
+            with suppress(Unreadable), _quietly():
                 schema = pa.schema(condition.types)
                 self.pruning = condition.predicate or compile_where(
                     self._spark, sql, schema, condition.zone, partial=True
@@ -136,14 +137,14 @@ class RowFilter:
 
     def _condition(self, sql: str, views: Mapping[str, Reading]) -> Condition:
         condition = Condition(sql, views, self._fields.zone, self._fields.table.name)
-        with suppress(Unreadable):
+        with suppress(Unreadable), _quietly():
             predicate = compile_where(self._spark, sql, pa.schema(condition.types), condition.zone)
             return replace(condition, predicate=predicate)
         own = {word: f"__midiv_{index}" for index, word in enumerate(views)}
         nothing = self._spark.createDataFrame(
             [], spark_schema({own[word]: kind for word, kind in condition.types.items()} | {"__midiv": pa.int8()})
         )
-        with _refusals(self._where, self._fields.names):
+        with _refusals(self._where, self._fields.names), _quietly():
             _ = condition.in_spark(nothing, own).schema  # Spark Connect analyses a plan only when asked.
         return condition
 
@@ -220,6 +221,17 @@ def _clocks(zone: str, instants: pa.Array) -> pa.Array:
 
 def _booleans(numbers: pa.Array) -> pa.Array:
     return numbers.cast(pa.bool_())
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """PySpark 4 logs the JVM's whole trace of a filter that it cannot analyse, even if the error is caught."""
+    before = logging.root.manager.disable
+    logging.disable(max(before, logging.ERROR))
+    try:
+        yield
+    finally:
+        logging.disable(before)
 
 
 @contextmanager
