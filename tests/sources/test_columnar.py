@@ -33,7 +33,7 @@ def test_remote_nanoseconds_without_a_zone_are_clock_times_beside_a_column_that_
 def test_a_date_and_a_time_of_day_make_one_time(spark, tmp_path):
     columns = {"day": [datetime(2024, 1, 2).date()], "clock": pa.array([time(9, 30)], pa.time32("ms")), "value": [1]}
     path = parquet(tmp_path / "a.parquet", columns)
-    with pytest.raises(InputError, match="finer than 'day'.*one more --time-col"):
+    with pytest.raises(InputError, match=r"finer than 'day'.*one more --time-col"):
         samples_of(spark, path, time_col="day", period="1h")
     ((start, _),) = read_as_tasks_do(samples_of(spark, path, time_col=["day", "clock"], period="1h"))
     assert start.isoformat() == "2024-01-02T09:00:00+00:00"
@@ -72,7 +72,7 @@ def test_fields_of_structs_maps_lists_and_json_text_are_columns(spark, tmp_path)
         spark, path, layout="array", id_cols="meta.device", value_cols="points.v", position_col="points.t"
     )
     assert read_as_tasks_do(pairs) == [("a", 5, 1, 2), ("a", 6, 1, 1), ("b", None, 0, None), (None, None, 0, None)]
-    with pytest.raises(InputError, match="name one of meta.device, meta.site"):
+    with pytest.raises(InputError, match=r"name one of meta.device, meta.site"):
         samples_of(spark, path, id_cols="body", value_cols="meta")
 
 
