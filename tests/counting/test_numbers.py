@@ -7,7 +7,6 @@ import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from spark_midiv.counting.shares import share_out
 
 from spark_midiv.counting.batches import as_numbers
 from spark_midiv.counting.buckets import MAX_BUCKETS
@@ -15,6 +14,7 @@ from spark_midiv.counting.choice import bins_of
 from spark_midiv.counting.lookup import number_cells
 from spark_midiv.counting.profiles import NumberProfile
 from spark_midiv.settings import Settings
+from spark_midiv.sources.shares import Part, share_out
 from spark_midiv.stats.cells import Bins
 
 _NOISE = np.random.default_rng(0).normal(size=300_000)
@@ -67,13 +67,14 @@ def test_a_decimal_becomes_the_nearest_double():
     assert as_numbers(pa.array(decimals, pa.decimal128(38, 18))).tolist() == list(map(float, decimals))
 
 
-@given(st.lists(st.integers(0, 2**33) | st.integers(0, 2**18), max_size=20), st.integers(1, 9))
-def test_every_byte_of_every_file_goes_to_one_task(sizes, cores):
-    splits = [split for share in share_out({str(n): size for n, size in enumerate(sizes)}, cores) for split in share]
-    for name, size in enumerate(sizes):
-        spans = sorted((max(split.start, 0), min(split.end, size)) for split in splits if split.uri == str(name))
-        assert [0, *(end for _, end in spans)] == [*(start for start, _ in spans), size]
+@given(sizes=st.lists(st.integers(0, 2**33) | st.integers(0, 2**18), max_size=20))
+def test_every_byte_of_every_file_goes_to_one_task(spark, sizes):
+    parts = [Part(name, None, size) for name, size in enumerate(sizes)]
+    splits = [split for share in share_out(parts, spark) for split in share]
+    for part in parts:
+        spans = sorted((split.start, split.end) for split in splits if split.part == part)
+        assert [0, *(end for _, end in spans)] == [*(start for start, _ in spans), part.size]
 
 
-def test_one_huge_file_keeps_every_core_busy():
-    assert [len(share) for share in share_out({"huge": 10**9}, cores=8)] == [1] * 8
+def test_one_huge_file_keeps_every_core_busy(spark):
+    assert [len(share) for share in share_out([Part("huge", None, 10**9)], spark)] == [1, 1]

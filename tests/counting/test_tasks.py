@@ -179,7 +179,8 @@ def test_partial_counts_of_several_columns_are_smaller_than_the_samples():
 def test_a_sequence_keeps_its_far_values_and_its_categories_without_a_cell(tasks):
     usual = {"id_0": ["a", "b"] * 500, "value_0": np.linspace(0, 50, 1000), "value_1": ["up", "down"] * 500}
     grids = count(pa.table(usual))[1]
-    strange = {"id_0": ["b"] * 24, "value_0": [1e6, 1e7] + [1.0] * 22, "value_1": [*"tsrqponmlkjihgfedcba", *"dddb"]}
+    usual["value_0"] = np.linspace(20, 30, 1000)
+    strange = {"id_0": ["b"] * 24, "value_0": [1e6, 1e7] + [25.0] * 22, "value_1": [*"tsrqponmlkjihgfedcba", *"dddb"]}
     table = pa.concat_tables([pa.table(usual), pa.table(strange)]).take(np.random.default_rng(0).permutation(1024))
     found, _, _ = count(table, tasks=tasks, batch_rows=100, grids=grids)
     assert found["a",]["strays"] is None
