@@ -51,6 +51,8 @@ def _run(outliers: Mapping[float, int], periods: list[float], digest: Digest) ->
     span = f"since {opening}" if last == len(periods) else f"from {opening} to {digest.date(run[-1])}"
     which = f"every {noun.one}" if flagged == len(run) else f"{flagged:,} of the {len(run):,} {noun.many}"
     others = len(outliers) - flagged
+    if others and last < len(periods) and len(outliers) >= _MOST * len(periods):
+        return None  # They fall all along, and the run's ends mean nothing.
     return Timing(f"{which} {span}" + (f", and {others:,} other{'s' * (others > 1)}" if others else ""), is_run=True)
 
 

@@ -27,6 +27,7 @@ WORKDAYS = [day for day in DAYS if day % 7 < 5]
         ([5, 40, 75], DAYS[5::7], "3 of 17 days are outliers."),
         ([5, 12], DAYS, "2 of 120 days are outliers."),
         ([3, 4, 5, 40, 77, 101], DAYS, "6 of 120 days are outliers."),
+        ([0, *DAYS[3:117], 119], DAYS, "116 of 120 days are outliers."),
         (DAYS, DAYS, "All 120 days are outliers."),
         ([4], [4], "Fri 2024-01-05 is an outlier."),
     ],
