@@ -30,11 +30,8 @@ class Comparer:
             logs += weight * np.log(self._blended(p, q))
         return np.where((shares == centres).all(axis=1), 0.0, np.exp(logs))
 
-    def by_cuts(self, layout: Layout, shares: FloatArray, centres: FloatArray, padding: FloatArray) -> FloatArray:
-        """Return the divergence of `Layout.sides`, with a share ``padding`` added to each side of each cut."""
-        p, q = layout.sides(shares), layout.sides(centres)
-        each = padding[:, None] / (len(layout.cuts) or p.shape[1])
-        return self._blended(shares_of(p + each), shares_of(q + each))
+    def by_cuts(self, layout: Layout, shares: FloatArray, centres: FloatArray) -> FloatArray:
+        return self._blended(layout.sides(shares), layout.sides(centres))
 
     def of_gains(self, shares: FloatArray, centres: FloatArray, padding: FloatArray) -> FloatArray:
         """Return the divergence in the direction that a gain in a rare cell raises, with no bound on the ratios."""

@@ -107,13 +107,16 @@ class Tests:
 
     @classmethod
     def fit(cls, values: Values, examples: Examples, noise: Noise, tuning: Tuning) -> "Tests":
-        power = tuning.centre_power + noise.structure * (tuning.near_power - tuning.centre_power)
+        # Neighbours that are half of the fleet leave its far ends unexplained, whatever they do for the rest.
+        is_local = 1.0 if examples.has_reference else (examples.bulk - 0.5) / (tuning.bulk - 0.5)
+        power = tuning.centre_power + is_local * noise.structure * (tuning.near_power - tuning.centre_power)
         rare_spread = tuning.rare_spread * (1 + np.log(noise.bursts.max()))
         powers = np.where(values.is_by_cells, min(power, _WILSON_HILFERTY), power)
         usual = quantile(values.divergences) + values.one_sample / 4
         # Both are relative spreads of a root, carried over to the power that is used.
         slope, rare = 2 * powers * usual**powers, np.ones(len(values.gains))
-        least_spread = tuning.least_spread if examples.has_reference else 1.0
+        # One sample weighs more among few cells. Only known-good sequences can vouch for less variation than that.
+        least_spread = max(tuning.least_spread, 2 / noise.filled.mean() ** (1 if examples.has_reference else 0.5))
         least = least_spread * np.sqrt(values.one_sample / usual / values.views) * (1 + values.is_by_cells) / 2
         null = Null.fit(
             _shaped(values, powers),

@@ -21,11 +21,15 @@ _FARTHEST = 1.2 * _STEPS.max()
 
 @dataclass(frozen=True)
 class Shared:
-    """A score for each cell of one ``view``, whose mean is a sequence's position; and the ``belief`` in a minority."""
+    """A score for each cell of one ``view``, whose mean is a sequence's position; and the ``belief`` in a minority.
+
+    The position of a sequence that is ``short`` for its fleet is far from normal, and is shrunk.
+    """
 
     view: int
     direction: FloatArray
     belief: float
+    short: float
     null: Null
 
     @classmethod
@@ -50,7 +54,8 @@ class Shared:
         belief = float(expit(evidence + np.log(tuning.shared_odds / len(layouts))))
         if belief < _LEAST_BELIEF:
             return None
-        positions = _positions(direction, centres[view], lengths)
+        short = float(quantile(lengths)) / 10
+        positions = _positions(direction, centres[view], lengths, short)
         bold = examples._replace(caution=0.0)
         search = partial(Null.fit, positions[None], bold, tuning.near_reach, prior=1.0, tail=tuning.plain_freedom)
         # The side away from the minority shows whether the majority is as narrow as its noise.
@@ -60,14 +65,17 @@ class Shared:
             return None
         # A minority that the reference holds too is typical.
         known = positions[examples.fleet :]
-        return cls(view, direction, belief, search(max(float(known.std()) if len(known) > 2 else 0.0, behind, 1.0)))
+        return cls(
+            view, direction, belief, short, search(max(float(known.std()) if len(known) > 2 else 0.0, behind, 1.0))
+        )
 
     def scores(self, centres: list[Centres], lengths: FloatArray) -> FloatArray:
-        return self.null.scores(_positions(self.direction, centres[self.view], lengths)[None])
+        return self.null.scores(_positions(self.direction, centres[self.view], lengths, self.short)[None])
 
 
-def _positions(direction: FloatArray, centres: Centres, lengths: FloatArray) -> FloatArray:
-    return np.asarray(((centres.shares - centres.regime) * direction).sum(axis=1) * np.sqrt(lengths))
+def _positions(direction: FloatArray, centres: Centres, lengths: FloatArray, short: float) -> FloatArray:
+    worth = lengths * np.minimum(lengths / short, 1)
+    return np.asarray(((centres.shares - centres.regime) * direction).sum(axis=1) * np.sqrt(worth))
 
 
 def _best_direction(
@@ -83,8 +91,8 @@ def _best_direction(
     freedom = np.count_nonzero(filled) - mean[filled].sum()
     # Sequences so far out that any test finds them would set the direction.
     pearson = dots(residuals[:, filled], residuals[:, filled])
-    residuals = residuals[pearson <= freedom + _FARTHEST**2]
-    if len(residuals) < _LEAST_SEQUENCES:
+    residuals = residuals[pearson <= freedom + np.minimum(_FARTHEST**2, lengths / 2)]
+    if len(residuals) < _LEAST_SEQUENCES or pearson.mean() < freedom / plain_noise:
         return None
     residuals -= residuals.mean(axis=0)
     covariance = residuals[:, filled].T @ residuals[:, filled] / len(residuals)

@@ -15,7 +15,7 @@ from spark_midiv.stats.default.rarity import plausible_counts
 from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import FloatArray
 
-_LEAST_GRAINS = 10
+_LEAST_GRAINS, _LEAST_CLUMPS = 10, 4
 
 
 class Statistics(NamedTuple):
@@ -36,7 +36,8 @@ class Noise:
     """How far counts vary. For each value column: its samples in a burst, and its cells that typically hold any.
 
     ``grain`` divides every count. ``pooled`` is the sum of the value columns' histograms over typical sequences.
-    ``structure`` is the share of the variation about a regime's centre that a sequence's neighbours account for.
+    ``structure`` is the share of the variation about a regime's centre that a sequence's neighbours account for. No
+    sequence is held to more precision than one of the ``longest`` length.
     """
 
     grain: int
@@ -44,6 +45,7 @@ class Noise:
     filled: FloatArray
     pooled: IntArray
     structure: float
+    longest: float
 
     @classmethod
     def fit(cls, grid: Grid, counts: IntArray, centres: list[Centres], drift: FloatArray, pooled: IntArray) -> "Noise":
@@ -57,8 +59,16 @@ class Noise:
         local = np.array([_chi_square(own.shares, own.local, lengths) for own in columns])
         whole = np.array([_chi_square(own.shares, own.regime, lengths) for own in columns])
         bursts = np.maximum(quantile(local / drift[: len(columns)]) / filled, grain)
+        bursts = np.maximum(bursts, [_clump(counts[:, cells]) for cells in grid.slices[: len(columns)]])
         structure = np.clip(1 - (quantile(local) + grain) / (quantile(whole) + grain), 0, 1).mean()
-        return cls(grain, bursts, filled, pooled[: grid.slices[len(columns) - 1].stop], float(structure))
+        longest = float(min(quantile(lengths, 0.95), pooled[grid.slices[0]].sum()))
+        return cls(grain, bursts, filled, pooled[: grid.slices[len(columns) - 1].stop], float(structure), longest)
+
+
+def _clump(counts: IntArray) -> float:
+    """Return the median count in the cells that few sequences reach, where they do. For independent draws it is 1."""
+    rare = counts[:, np.count_nonzero(counts, axis=0) < len(counts) / 4]
+    return float(quantile(np.append(rare[rare > 0], [1] * _LEAST_CLUMPS)))
 
 
 def _chi_square(shares: FloatArray, centres: FloatArray, lengths: FloatArray) -> FloatArray:
@@ -79,9 +89,8 @@ class Measurer:
         """A sequence that ``is_pooled`` may be part of the pooled counts, and is taken out of them."""
         lengths, unit = counts[:, self.grid.slices[0]].sum(axis=1).astype(np.float64), self.comparer.unit
         divergences, cuts, gains = [], [], []
-        for index, (view, layout, own) in enumerate(zip(self.grid.views, self.layouts, centres, strict=True)):
-            padding = self.tuning.cut_padding * self.noise.bursts[view.columns[0]] / lengths
-            by_cuts = self.comparer.by_cuts(layout, own.shares, own.moved, padding) + unit * own.scatter
+        for index, (layout, own) in enumerate(zip(self.layouts, centres, strict=True)):
+            by_cuts = self.comparer.by_cuts(layout, own.shares, own.moved) + unit * own.scatter
             if index < len(self.grid.sample_views):
                 divergences.append(self.comparer.by_cells(layout, own.shares, own.moved, lengths))
             else:
@@ -91,7 +100,7 @@ class Measurer:
             cuts.append(by_cuts / unit)
             if index < len(self.grid.bins):
                 own_counts = counts[:, layout.cells] * np.reshape(is_pooled, (-1, 1))
-                gains.append(self._gains(index, own, own_counts, lengths))
+                gains.append(self._gains(index, own, own_counts, np.minimum(lengths, self.noise.longest)))
         found = np.array(divergences)
         return Statistics(lengths, found, np.array(cuts), found[: len(self.grid.sample_views)] / unit, np.array(gains))
 

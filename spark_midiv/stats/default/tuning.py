@@ -23,8 +23,6 @@ class Tuning:
     """The most cuts of an ordered view."""
     blend: float = 0.5
     """How much of each p.m.f. is added to the other."""
-    cut_padding: float = 0.3
-    """Pseudo-counts on each side of a cut, in bursts."""
     rare_padding: float = 1.5
     """Pseudo-counts in a plausible cell, in bursts."""
     tail_index: float = 3.0
@@ -34,11 +32,11 @@ class Tuning:
     level_cap: float = 30.0
     """A view's level is at most this many times its median."""
     near_power: float = 0.8
-    """The power of a divergence from neighbours that has the null's shape."""
+    """The power of a divergence that has the null's shape, where neighbours explain all variation about a regime."""
     centre_power: float = 0.28
-    """The same for a divergence from a regime's centre, whose tail is longer."""
+    """The same where they explain none, and the tail is longer."""
     near_reach: float = 2.6
-    """The null of a divergence from neighbours, or of a shared departure, takes in what lies within so many spreads."""
+    """The nulls by cuts, of order and of a shared departure take in what lies within so many spreads."""
     reach: float = 3.2
     """The same for the other tests."""
     freedom: float = 15.0
@@ -48,11 +46,11 @@ class Tuning:
     caution: float = 3.0
     """A reach grows by this share of itself, times the share of examples beyond a fifth that it would leave out."""
     least_spread: float = 0.4
-    """The least spread of a root divergence, in units of the root divergence that one sample makes."""
-    rare_spread: float = 0.12
+    """The least spread of a root divergence over many cells, as a share of the most that one sample makes."""
+    rare_spread: float = 0.1
     """The least spread of the rare-cell statistic."""
     minor_weight: float = 0.2
-    """The weight of the tests by cells and of rare cells; those by cuts and of order have 1."""
+    """The weight of the tests by cells, of joint views and of rare cells; those by cuts and of order have 1."""
     shared_weight: float = 0.8
     """The share of all weight that a certain shared departure takes."""
     shared_odds: float = 2.0

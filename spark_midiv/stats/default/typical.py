@@ -48,10 +48,15 @@ def from_fleet(layouts: tuple[Layout, ...], fleet: Sequences, share: float, tuni
     for stratum in np.unique(strata):
         core |= (strata == stratum) & (radius <= tuning.core * quantile(radius[strata == stratum], usual))
     regimes = _regimes(distances.sum(axis=0)[np.ix_(core, core)], max(len(core) // _MOST_REGIMES, 3), tuning.gap)
-    # A smaller cluster is no regime, unless too much of the fleet is in such clusters.
-    is_large = (np.bincount(regimes) >= (share - _MARGIN) * len(core))[regimes]
-    if is_large.sum() >= (1 - share) * len(core):
-        core[core], regimes = is_large, regimes[is_large]
+    # A smaller cluster is no regime, unless the larger ones leave out more than outliers can be.
+    # Each stratum decides for itself: weekends are few in the fleet, and are all of their own strata.
+    is_kept = np.ones(len(regimes), bool)
+    for stratum in np.unique(strata):
+        own = strata[core] == stratum
+        sizes = np.bincount(regimes[own]) / np.count_nonzero(strata == stratum)
+        larger = (sizes * (sizes > sizes[:, None])).sum(axis=1)
+        is_kept[own] = ((sizes >= share - _MARGIN) | (larger < 1 - share))[regimes[own]]
+    core[core], regimes = is_kept, np.unique(regimes[is_kept], return_inverse=True)[1]
     near = min(share / float(core.mean()), 1.0)
     return Exemplars("fleet", counts[core], regimes, strata[core], np.ones(len(layouts)), near)
 
