@@ -37,6 +37,22 @@ def groups_periods_and_mixed_columns_with_a_reference(spark, folder):
     return by_id(result.scores, "site", "period")
 
 
+def more_groups_than_the_driver_holds(spark, folder):
+    rng, rows = np.random.default_rng(0), np.arange(400 * 30 * 50)
+    table = pd.DataFrame({"group": rows // 1500, "sequence_id": rows // 50 % 30, "value": rng.normal(size=len(rows))})
+    result = spark_midiv.detect(as_frame(spark, table, folder), group_col="group")
+    assert result.model._fitted.fits.saved._path is not None
+    return by_id(result.scores, "group", "sequence_id")
+
+
+def a_monitor_with_order(spark, folder):
+    times = pd.date_range("2024-01-01", periods=60 * 96, freq="15min")
+    table = pd.DataFrame({"time": times.astype(str), "value": np.random.default_rng(0).normal(size=len(times))})
+    frame = as_frame(spark, table[times.dayofyear != 50], folder)
+    settings = {"time_col": "time", "period": "1d", "lookback": "6w", "season": "week", "volume": True, "ordered": True}
+    return by_id(spark_midiv.detect(frame, **settings).scores, "period")
+
+
 def the_papers_preset(spark, folder):
     return by_id(spark_midiv.detect(as_frame(spark, binomial_fleet(), folder), preset="paper").scores)
 
@@ -71,6 +87,8 @@ def a_negative_count_found_by_a_task(spark, folder):
 CASES = [
     defaults,
     groups_periods_and_mixed_columns_with_a_reference,
+    more_groups_than_the_driver_holds,
+    a_monitor_with_order,
     the_papers_preset,
     a_wide_table_from_the_client,
     a_pipeline_saved_and_loaded,
