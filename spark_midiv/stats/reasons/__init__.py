@@ -82,7 +82,7 @@ class Explainer:
         if context.view_scores is not None:
             scores = np.nan_to_num(np.array(context.view_scores, float), nan=-np.inf)
         merit = weights * self._clarity
-        chosen = [self._best_of(views, scores, merit, is_new[views[0]]) for views in self._views_of]
+        chosen = [self._best_of(views, scores, merit, is_new) for views in self._views_of]
         column_scores = np.array([scores[views].max() for views in self._views_of])
         main = chosen[int(np.where(_near_the_top(column_scores), merit[chosen], -np.inf).argmax())]
         # Columns that differ together are named only where that says much more than any column alone.
@@ -96,14 +96,17 @@ class Explainer:
         moved = [view for column, view in enumerate(chosen) if is_moved[column] and column not in told]
         return views + sorted(moved, key=lambda view: -merit[view])
 
-    @staticmethod
-    def _best_of(views: list[int], scores: FloatArray, merit: FloatArray, has_new_values: bool) -> int:
+    def _best_of(self, views: list[int], scores: FloatArray, merit: FloatArray, is_new: NDArray[np.bool_]) -> int:
         """Return the view that best tells how a column differs: that of its values, or one of their order."""
-        # A new value also makes the steps to and from it new.
-        if len(views) == 1 or (has_new_values and merit[views[0]] >= _MIN_SHARE_OF_WEIGHT * merit[views].max()):
-            return views[0]
+        own = views[0]
+        # A new category also makes the transitions to and from it new.
+        has_new_category = is_new[own] and self.grid.bins[own].kind == "categories"
+        if len(views) == 1 or (has_new_category and merit[own] >= _MIN_SHARE_OF_WEIGHT * merit[views].max()):
+            return own
         candidates = _near_the_top(scores[views])
-        candidates[0] |= scores[views[0]] >= MIN_MENTIONED_SCORE
+        # Pairs show any change of the values, so only the other views can outrank these.
+        rivals = [view for view in views if self.grid.views[view].kind != "pairs"]
+        candidates[0] |= _near_the_top(scores[rivals])[0] and scores[own] >= MIN_MENTIONED_SCORE
         # The views of order tell of one cause, so where any is strange, the clearest may speak for it.
         candidates[1:] |= candidates[1:].any() & (scores[views[1:]] >= MIN_MENTIONED_SCORE)
         return views[int(np.where(candidates, merit[views], -np.inf).argmax())]
