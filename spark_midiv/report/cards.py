@@ -19,8 +19,8 @@ _LONGEST_TEXT = 400
 def findings_section(digest: Digest) -> Html | None:
     if digest.nearest:
         told_first = note("None of these is flagged: some must come first, even in a clean fleet.")
-        cards = [_near_card(finding, digest) for finding in digest.nearest]
-        calm = tag("div", _legend("this one"), tag("div", cards, class_="cards"), class_="calm")
+        near = [_near_card(finding, digest) for finding in digest.nearest]
+        calm = tag("div", _legend("this one"), tag("div", near, class_="cards"), class_="calm")
         return section("findings", "The strangest", told_first, calm)
     if not digest.findings:
         return None

@@ -76,8 +76,8 @@ def _joined(stretches: Sequence[Stretch], run: int) -> list[Stretch]:
         some = stretches[start : start + run]
         scored = [one for one in some if one.sequences] or some
         totals: dict[str, Any] = {name: sum(getattr(one, name) for one in some) for name in Stretch._fields[2:]}
-        ends = {"lowest": min(one.lowest for one in scored), "highest": max(one.highest for one in scored)}
-        joined.append(Stretch(some[0].first, some[-1].last, **totals | ends))
+        totals |= {"lowest": min(one.lowest for one in scored), "highest": max(one.highest for one in scored)}
+        joined.append(Stretch(some[0].first, some[-1].last, **totals))
     return joined
 
 
