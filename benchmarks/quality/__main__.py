@@ -5,16 +5,22 @@ import os
 import re
 import sys
 import time
-from functools import partial
 from pathlib import Path
 
-import pyspark
-
-from benchmarks.quality import studies
+from benchmarks.quality import ablation, monitoring, public, studies, sweeps
 from benchmarks.quality.runs import Runner
-from spark_midiv.session import spark_session
 
-_STUDIES = ("calibration", "hard", "power", "lone", "omega", "public")
+_STUDIES = {
+    "public": public.study,
+    "calibration": studies.calibration,
+    "hard": studies.hard,
+    "power": studies.power,
+    "lone": studies.lone,
+    "sweeps": sweeps.study,
+    "ablation": ablation.parts,
+    "tuning": ablation.numbers,
+    "monitoring": lambda runner: [monitoring.study(runner.seed, runner.quick)],
+}
 _TABLES = re.compile(r"(?<=<!-- tables -->\n).*(?=<!-- end of tables -->)", re.DOTALL)
 
 
@@ -37,17 +43,11 @@ def main(argv: list[str] | None = None) -> None:
     if args.update and not (args.update.is_file() and _TABLES.search(args.update.read_text(encoding="utf-8"))):
         parser.error(f"{args.update} is not a page with the marks <!-- tables --> and <!-- end of tables -->")
 
-    started, parts = time.monotonic(), []
-    with spark_session(quick_start=True) as spark:
-        runner = Runner(spark, args.seed, args.quick)
-        for name in args.only or _STUDIES:
-            study = partial(studies.public, data=args.data) if name == "public" else getattr(studies, name)
-            parts.append("\n\n".join(study(runner)) + "\n\n")
-            print(parts[-1], end="", flush=True)
-    parts.append(
-        f"Seed {args.seed}; PySpark {pyspark.__version__} on Python {sys.version.split()[0]} and {os.cpu_count()} "
-        f"cores; {time.monotonic() - started:.0f} s.\n"
-    )
+    started, parts, runner = time.process_time(), [], Runner(args.seed, args.quick, args.data)
+    for name in args.only or _STUDIES:
+        parts.append("\n\n".join(_STUDIES[name](runner)) + "\n\n")
+        print(parts[-1], end="", flush=True)
+    parts.append(f"Seed {args.seed}; Python {sys.version.split()[0]}; {time.process_time() - started:.0f} s of CPU.\n")
     print(parts[-1], end="")
     if args.update:
         page = _TABLES.sub(lambda _: "".join(["\n", *parts, "\n"]), args.update.read_text(encoding="utf-8"))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 
 import pandas as pd
 
@@ -15,86 +14,58 @@ from spark_midiv.experiments.trials import rate
 
 OURS = "spark-midiv"
 _LEVELS = (0.001, 0.01, 0.05, 0.5)
-_OMEGAS = (0.1, 1.0, 5.0, "auto")
 
 Figures = dict[str, pd.DataFrame]
 """For each column of a table, the figures of each case."""
 
 
 def calibration(runner: Runner) -> list[str]:
-    # Clean fleets have jobs of their own: outliers in other groups would raise the shared cut, and flatter the result.
     kinds = {case: replace(kind, sequences=100) for case, kind in CALIBRATION.items()}
-    (clean,) = runner.simulated({case: replace(kind, outlier_share=0.0) for case, kind in kinds.items()}, 200)
-    (mixed,) = runner.simulated({f"{case} + outliers": kind for case, kind in kinds.items()}, 200)
-    size = "fleets of 100 sequences of each kind"
+    clean = {case: replace(kind, outlier_share=0.0) for case, kind in kinds.items()}
+    plain, regimes = runner.simulated(clean, 100, variants=({}, {"max_outlier_share": 0.2}))
+    referred = {case: replace(kind, reference_sequences=50) for case, kind in clean.items()}
+    (known,) = runner.simulated(referred, 50, lambda _: {})
+    (mixed,) = runner.simulated(kinds, 25)
+    others = {"at share 0.2": _means(regimes), "with a reference": _means(known)}
     return [
         "### Clean fleets",
-        f"Share of clean fleets with any flag; {runner.fleets(200)} {size}.",
-        _table(_beside_peers(clean), any_false=".1%"),
-        "### p-values",
-        "Share of typical sequences whose p-value is at most each level. Uniform p-values give the level itself.",
-        table("Kind", _p_values(clean) | _p_values(_by_length(clean)) | _p_values(mixed)),
-        "### False discoveries",
-        f"False discovery rate / recall, with a tenth outlying; {runner.fleets(200)} {size}.",
-        _table(_beside_peers(mixed), false_discoveries=".1%", recall=".2f"),
+        f"Share of {runner.fleets(100)} clean fleets of 100 sequences with any flag. With a reference of 50 sequences, "
+        f"{runner.fleets(50)} fleets.",
+        _table({OURS: _means(plain)} | others | _beside_peers(plain), any_false=".0%"),
+        "Share of their sequences whose p-value is at most each level. Uniform p-values give the level itself.",
+        table("Kind", _p_values(plain) | _p_values(_by_length(plain))),
+        f"False discovery rate / recall, with a tenth outlying; {runner.fleets(25)} fleets.",
+        _table(_beside_peers(mixed), false_discoveries=".0%", recall=".2f"),
     ]
 
 
 def hard(runner: Runner) -> list[str]:
     narrow = {case: kind for case, kind in HARD.items() if kind.columns == 1}
     wide = {case: kind for case, kind in HARD.items() if kind.columns > 1}
-    rows = pd.concat([*runner.simulated(narrow, 25), *runner.simulated(wide, 10)], ignore_index=True)
+    rows = pd.concat([*runner.simulated(narrow, 25), *runner.simulated(wide, 3)], ignore_index=True)
     return [
         "### Hard fleets and regimes",
-        f"F1 / AUC; {runner.fleets(25)} fleets of each kind, and {runner.fleets(10)} where there are several columns.",
-        _table(_beside_peers(rows), f1=".2f", auc=".3f"),
+        f"F1; {runner.fleets(25)} fleets of each kind, and {runner.fleets(3)} where there are several columns.",
+        _table(_beside_peers(rows), f1=".2f"),
     ]
 
 
 def power(runner: Runner) -> list[str]:
-    (rows,) = runner.simulated(SMALL, 50, lambda fleet: peers_of(fleet) | {"limit": fleet.likelihood_ratio()})
-    scores = {"Limit": "limit", OURS: "score", "its `divergence`": "divergence"} | {peer: peer for peer in PEERS}
+    (rows,) = runner.simulated(SMALL, 30, lambda fleet: peers_of(fleet) | {"limit": fleet.likelihood_ratio()})
     return [
         "### Small shared departures",
-        f"AUC; {runner.fleets(50)} fleets of each kind, with 20 outliers among 200 sequences.",
-        _table({name: _means(rows, score, "") for name, score in scores.items()}, auc=".3f"),
-        "Recall / false discovery rate of the flags, on the same fleets.",
-        _table(_beside_peers(rows), recall=".2f", false_discoveries=".1%"),
+        f"AUC / recall; {runner.fleets(30)} fleets of each kind, with 20 outliers among 200 sequences.",
+        _table({"Limit": _means(rows, "limit", "")} | _beside_peers(rows), auc=".3f", recall=".2f"),
     ]
 
 
 def lone(runner: Runner) -> list[str]:
     (rows,) = runner.simulated(LONE, 100)
     rows = rows[rows["is_lone"] | ~rows["label"]]
-    plain = {"its `divergence`": _means(rows, "divergence", "")}
     return [
         "### A lone outlier of a new kind",
         f"Share of {runner.fleets(100)} fleets in which it outscores every typical sequence / in which it is flagged.",
-        _table({OURS: _means(rows)} | plain | _beside_peers(rows), is_first=".0%", recall=".0%"),
-    ]
-
-
-def omega(runner: Runner) -> list[str]:
-    cases = {case: KINDS[case] for case in ("paper", "one-value", "mild", "lone", "lone-rare")}
-    runs = runner.simulated(cases, 25, lambda _: {}, [{"omega": value} for value in _OMEGAS])
-    figures = {f"ϖ = {value}": _means(rows) for value, rows in zip(_OMEGAS, runs, strict=True)}
-    return [
-        "### The choice of ϖ",
-        f"AUC / recall / false discovery rate; the same {runner.fleets(25)} fleets of each kind in every column.",
-        _table(figures, auc=".3f", recall=".2f", false_discoveries=".0%"),
-    ]
-
-
-def public(runner: Runner, data: Path | None) -> list[str]:
-    if data is None:
-        return ["### Public data", "Not measured: give `--data` a folder of labelled sets."]
-    folders = sorted(labels.parent for labels in data.glob("*/labels.csv"))
-    figures = _beside_peers(pd.concat(map(runner.public, folders), ignore_index=True))
-    with_mean = {name: pd.concat([cases, cases.mean().to_frame("mean").T]) for name, cases in figures.items()}
-    return [
-        "### Public data",
-        "AUC / F1 / share of typical sequences flagged, against each set's reference.",
-        _table(with_mean, auc=".3f", f1=".2f", false_alarms=".0%"),
+        _table(_beside_peers(rows), is_first=".0%", recall=".0%"),
     ]
 
 

@@ -57,10 +57,10 @@ def test_reproduce_draws_five_figures_and_nothing_beats_the_limit(spark, tmp_pat
 
 
 @pytest.mark.slow
-def test_the_quality_benchmark_replaces_only_the_tables_of_a_page(spark, tmp_path):
+def test_the_quality_benchmark_replaces_only_the_tables_of_a_page(tmp_path):
     page = tmp_path / "results.md"
     page.write_text("before\n<!-- tables -->\nstale\n<!-- end of tables -->\nafter\n")
     quality(["--quick", "--only", "calibration", "--only", "lone", "--update", str(page)])
     text = page.read_text(encoding="utf-8")
     assert text.startswith("before\n") and text.endswith("after\n") and "stale" not in text
-    assert all(f"| {kind} |" in text for kind in ("bursty", "categories + outliers", "lone-among-shared"))
+    assert all(f"| {kind} |" in text for kind in ("bursty", "categories", "lone-among-shared"))

@@ -110,7 +110,9 @@ class Tests:
         # Neighbours that are half of the fleet leave its far ends unexplained, whatever they do for the rest.
         is_local = 1.0 if examples.has_reference else (examples.bulk - 0.5) / (tuning.bulk - 0.5)
         power = tuning.centre_power + is_local * noise.structure * (tuning.near_power - tuning.centre_power)
-        rare_spread = tuning.rare_spread * (1 + np.log(noise.bursts.max()))
+        wandering = tuning.wandering * (1 - is_local) * noise.wander**2
+        rare_spread = tuning.rare_spread * max(1 + np.log(noise.bursts.max()), 3 / np.sqrt(noise.filled.mean()))
+        rare_spread += wandering
         powers = np.where(values.is_by_cells, min(power, _WILSON_HILFERTY), power)
         usual = quantile(values.divergences) + values.one_sample / 4
         # Both are relative spreads of a root, carried over to the power that is used.
@@ -122,7 +124,7 @@ class Tests:
             _shaped(values, powers),
             examples,
             reach=np.append(np.where(values.is_by_cells, tuning.reach, tuning.near_reach), tuning.reach * rare),
-            least=np.append(slope * least, rare_spread * rare),
+            least=np.append(slope * np.maximum(least, wandering), rare_spread * rare),
             prior=np.append(slope * _CV_OF_A_ROOT / np.sqrt(values.views), rare_spread * rare),
             tail=np.append(np.where(values.is_by_cells, tuning.plain_freedom, tuning.freedom), tuning.freedom * rare),
         )

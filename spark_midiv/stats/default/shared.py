@@ -51,7 +51,7 @@ class Shared:
                 return None
             best = max(best, (found[0], view, found[1]), key=lambda candidate: candidate[0])
         evidence, view, direction = best
-        belief = float(expit(evidence + np.log(tuning.shared_odds / len(layouts))))
+        belief = float(expit(evidence - np.log(len(layouts))))
         if belief < _LEAST_BELIEF:
             return None
         short = float(quantile(lengths)) / 10
@@ -114,7 +114,7 @@ def _best_direction(
     rest = (residuals - np.outer(residuals @ (direction * roots), direction * roots))[:, filled]
     if np.linalg.eigvalsh(rest.T @ rest / len(rest))[-1] > plain_noise**2 * (1 + np.sqrt(freedom / len(rest))) ** 2:
         return None
-    return float(evidence[best] - np.log(len(evidence))), direction
+    return float(evidence[best] - np.log(len(scores))), direction
 
 
 def _evidence(positions: FloatArray, penalties: FloatArray) -> FloatArray:
@@ -122,6 +122,9 @@ def _evidence(positions: FloatArray, penalties: FloatArray) -> FloatArray:
 
     Its rivals are equally likely beforehand: plain noise, and a majority that is simply wider.
     """
+    # Two sequences at either end are no minority.
+    positions = np.sort(positions, axis=1)
+    positions = positions.clip(positions[:, 2:3], positions[:, -3:-2])
     count, variances = positions.shape[1], np.tile(positions.var(axis=1), 2)
     shifted = np.concatenate([positions, -positions]) + _SHARES * _STEPS
     logs = np.logaddexp(np.log1p(-_SHARES), np.log(_SHARES) + _STEPS * shifted - _STEPS**2 / 2) - shifted**2 / 2

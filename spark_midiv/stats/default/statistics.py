@@ -16,6 +16,8 @@ from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import FloatArray
 
 _LEAST_GRAINS, _LEAST_CLUMPS = 10, 4
+_NOISY = 1.0
+"""Through the cuts, noise gives a χ² statistic of at most about this."""
 
 
 class Statistics(NamedTuple):
@@ -36,8 +38,9 @@ class Noise:
     """How far counts vary. For each value column: its samples in a burst, and its cells that typically hold any.
 
     ``grain`` divides every count. ``pooled`` is the sum of the value columns' histograms over typical sequences.
-    ``structure`` is the share of the variation about a regime's centre that a sequence's neighbours account for. No
-    sequence is held to more precision than one of the ``longest`` length.
+    ``structure`` is the share of the variation about a regime's centre that a sequence's neighbours account for, and
+    ``wander`` the share of those neighbours' own scatter that is beyond noise.
+    No sequence is held to more precision than one of the ``longest`` length.
     """
 
     grain: int
@@ -45,6 +48,7 @@ class Noise:
     filled: FloatArray
     pooled: IntArray
     structure: float
+    wander: float
     longest: float
 
     @classmethod
@@ -61,8 +65,18 @@ class Noise:
         bursts = np.maximum(quantile(local / drift[: len(columns)]) / filled, grain)
         bursts = np.maximum(bursts, [_clump(counts[:, cells]) for cells in grid.slices[: len(columns)]])
         structure = np.clip(1 - (quantile(local) + grain) / (quantile(whole) + grain), 0, 1).mean()
+        scatter = np.array([quantile(own.scatter * lengths) for own in columns])
+        wander = np.mean(1 - _NOISY * bursts / np.maximum(scatter, _NOISY * bursts))
         longest = float(min(quantile(lengths, 0.95), pooled[grid.slices[0]].sum()))
-        return cls(grain, bursts, filled, pooled[: grid.slices[len(columns) - 1].stop], float(structure), longest)
+        return cls(
+            grain,
+            bursts,
+            filled,
+            pooled[: grid.slices[len(columns) - 1].stop],
+            float(structure),
+            float(wander),
+            longest,
+        )
 
 
 def _clump(counts: IntArray) -> float:

@@ -47,13 +47,13 @@ class Tuning:
     """A reach grows by this share of itself, times the share of examples beyond a fifth that it would leave out."""
     least_spread: float = 0.4
     """The least spread of a root divergence over many cells, as a share of the most that one sample makes."""
+    wandering: float = 0.6
+    """The least relative spread where half of the fleet are neighbours, and scatter far beyond noise."""
     rare_spread: float = 0.1
     """The least spread of the rare-cell statistic."""
     minor_weight: float = 0.2
     """The weight of the tests by cells, of joint views and of rare cells; those by cuts and of order have 1."""
     shared_weight: float = 0.8
     """The share of all weight that a certain shared departure takes."""
-    shared_odds: float = 2.0
-    """The prior odds of a shared departure."""
     plain_noise: float = 1.35
     """A shared departure is sought where the other variation is within this factor of independent draws."""
