@@ -19,6 +19,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.streaming.query import StreamingQuery
 
 from benchmarks.speed.meters import measure, print_table, progress, target
+from spark_midiv.deployment import cores_of
 from spark_midiv.ml import MIDivergenceDetector, MIDivergenceModel
 from spark_midiv.model import load_model
 from spark_midiv.output import OutputFolder
@@ -65,14 +66,15 @@ class Feed:
 def run(folder: Path, quick: bool) -> list[list[str]]:
     """Print the stream's tables, and return its rows of the table of targets."""
     with spark_session() as spark, tempfile.TemporaryDirectory() as work:
+        spark.conf.set("spark.sql.shuffle.partitions", cores_of(spark))
         return _rates(spark, folder, Path(work, "rates"), quick) + _flatness(spark, Path(work, "flat"), quick)
 
 
 def _rates(spark: SparkSession, folder: Path, work: Path, quick: bool) -> list[list[str]]:
-    feed, files = (Feed(1000, 600, 100, 4), 16) if quick else (Feed(10_000, 600, 100, 4), 100)
+    feed, files = (Feed(100, 600, 100, 4), 8) if quick else (Feed(10_000, 600, 100, 4), 100)
     rows, source = files * feed.ids * feed.seconds_a_file, folder / f"stream-{feed.ids}-{files}"
     feed.write(source, range(files))
-    feed.write(work / "warm-up", range(2 * feed.files_a_batch))
+    feed.write(work / "warm-up", range(1 if quick else 2 * feed.files_a_batch))
     model = feed.fit(spark, work)
 
     def counted(frame: DataFrame) -> DataFrame:
@@ -112,7 +114,7 @@ def _rates(spark: SparkSession, folder: Path, work: Path, quick: bool) -> list[l
 def _flatness(spark: SparkSession, work: Path, quick: bool) -> list[list[str]]:
     progress(f"stream: {_PERIODS} periods")
     periods_a_file = 20 if quick else 1
-    feed = Feed(100 if quick else 2000, 60, 60 * periods_a_file)
+    feed = Feed(20 if quick else 2000, 60, 60 * periods_a_file)
     model, table, memory = feed.fit(spark, work), [], []
     feed.write(work / "in", range(1))
     with _following(spark, feed, work / "in", model, work / "out") as query:

@@ -1,7 +1,7 @@
 """The streaming query: count in the tasks, hold open periods in Spark's state, and judge each as it closes."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -31,6 +31,8 @@ from spark_midiv.streaming.identity import identity_of
 from spark_midiv.streaming.judge import KIND, SCORES, Judging, judged_schema
 from spark_midiv.streaming.parcels import LATE, SPARK_SCHEMA, WARNING
 from spark_midiv.streaming.state import closed_periods, has_watermark
+
+PARTITIONS = "spark.sql.shuffle.partitions"
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ def transform_stream(frame: DataFrame, model: Model, metrics: str) -> DataFrame:
     is_watermarked = has_watermark(frame)
     if is_watermarked and model.settings.lateness != "0s":
         raise InputError("the stream has a watermark, which takes the place of lateness; give only one of the two")
-    for warning in (*stream_warnings(model), *source.samples.warnings):
+    for warning in (*stream_warnings(model), *source.samples.warnings, *_partition_warnings(frame)):
         warnings.warn(warning, stacklevel=4)
     kind = F.col(KIND)
     observed = judged_stream(source, model, is_watermarked=is_watermarked).observe(
@@ -106,6 +108,14 @@ def judged_stream(source: Source, model: Model, *, is_watermarked: bool = False)
     schema = judged_schema(keys)
     judged = closed.mapInArrow(Judging(model, assembler, pa.schema(map(arrow_field, schema))), schema)
     return judged.toDF(*model.columns.keys.values(), *MEASURES, KIND)
+
+
+def _partition_warnings(frame: DataFrame) -> Iterator[str]:
+    if frame.sparkSession.conf.get(PARTITIONS, None) is None:
+        yield (
+            f"{PARTITIONS} is not set, so every micro-batch will run 200 tasks; "
+            "set it to about the number of cores before the query first starts"
+        )
 
 
 def _converted(
