@@ -38,7 +38,7 @@ class MIDivergenceModel(MLModel, SettingsAsParams, MLReadable["MIDivergenceModel
     def __init__(self, fitted: Model) -> None:
         super().__init__()
         self._fitted = fitted
-        self.setParams(**asdict(fitted.settings) | {"where": None})
+        self.setParams(**asdict(replace(fitted.settings, where=None)))
         if fitted.settings.fdr == DEFAULT_FDR and not fitted.settings.per_period:
             self.clear(self.getParam("fdr"))  # Left at its default, the rate follows perPeriod.
 
