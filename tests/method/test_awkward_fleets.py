@@ -59,13 +59,13 @@ def test_the_usual_trickle_of_unseen_categories_is_not_flagged(rng, reference_sh
 
 
 @pytest.mark.parametrize("wild", [1e300, np.inf, -np.inf])
-def test_a_wild_value_leaves_the_other_flags_alone(rng, wild):
+def test_a_wild_value_is_flagged_and_leaves_the_other_flags_alone(rng, wild):
     table = rng.normal(size=(60, 400))
     table[:4] += 0.6
     before = flags(measure_rows(table))
     table[30, 0] = wild
     assert before[:4].all()
-    assert (flags(measure_rows(table)) == before).all()
+    assert (flags(measure_rows(table)) == before | (np.arange(60) == 30)).all()
 
 
 @pytest.mark.parametrize("unit_spread", [0.0, 0.02])

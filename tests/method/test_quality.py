@@ -7,7 +7,7 @@ from spark_midiv.counting.in_memory import Arrays, count_arrays
 from spark_midiv.experiments.fleets import draw_fleet
 from spark_midiv.experiments.kinds import CALIBRATION, HARD
 from spark_midiv.stats.flags import flags
-from tests.method.fitting import TWELVE_VALUES, auc, binomial, f1, fit, measure, measure_fleet
+from tests.method.fitting import TWELVE_VALUES, auc, binomial, f1, measure, measure_fleet
 
 
 @pytest.mark.parametrize("kind", CALIBRATION)
@@ -66,13 +66,10 @@ def test_a_slight_change_in_every_column_adds_up():
     assert flags(measure(*count_arrays(Arrays(np.repeat(np.arange(100), 200), columns))))[0]
 
 
-def test_omega_auto_grows_where_outliers_gain_in_a_rare_cell():
-    shares = np.tile(binomial(0.45), (100, 1))
-    shares[:2, 11] += 0.0006
-    shares = np.pad(shares / shares.sum(axis=1, keepdims=True), ((0, 0), (0, 4)))
-    fleets = (np.random.default_rng(seed).multinomial(50_000, shares) for seed in range(16))
-    # Where the outliers already stand out in full, it stays at 1.
-    assert {fit(TWELVE_VALUES, counts, omega="auto").facts["omega"] for counts in fleets} == {1, 4}
+def test_a_larger_omega_raises_the_score_of_a_gain_in_a_rare_cell():
+    fleet = draw_fleet("lone-rare")
+    low, high = (measure_fleet(fleet, omega=omega).score[fleet.plan.is_outlier] for omega in (0.25, 4.0))
+    assert high > low
 
 
 def test_one_reference_sequence_ranks_a_shared_departure_as_well_as_none():

@@ -119,14 +119,19 @@ class Tests:
         slope, rare = 2 * powers * usual**powers, np.ones(len(values.gains))
         # One sample weighs more among few cells. Only known-good sequences can vouch for less variation than that.
         least_spread = max(tuning.least_spread, 2 / noise.filled.mean() ** (1 if examples.has_reference else 0.5))
+        if not examples.has_reference:
+            # Neighbours hide the body of a level's variation and leave its tail, unless samples are independent draws.
+            unevenness = 4 * noise.wander + np.log(noise.bursts.max() / noise.grain) / 4
+            least_spread = max(least_spread, min(1.5 * tuning.least_spread + unevenness, 1.0))
         least = least_spread * np.sqrt(values.one_sample / usual / values.views) * (1 + values.is_by_cells) / 2
+        by_cells = tuning.freedom + is_local * (tuning.plain_freedom - tuning.freedom)
         null = Null.fit(
             _shaped(values, powers),
             examples,
             reach=np.append(np.where(values.is_by_cells, tuning.reach, tuning.near_reach), tuning.reach * rare),
             least=np.append(slope * np.maximum(least, wandering), rare_spread * rare),
             prior=np.append(slope * _CV_OF_A_ROOT / np.sqrt(values.views), rare_spread * rare),
-            tail=np.append(np.where(values.is_by_cells, tuning.plain_freedom, tuning.freedom), tuning.freedom * rare),
+            tail=np.append(np.where(values.is_by_cells, by_cells, tuning.freedom), tuning.freedom * rare),
         )
         return cls(powers, null)
 

@@ -40,7 +40,7 @@ class Noise:
     ``grain`` divides every count. ``pooled`` is the sum of the value columns' histograms over typical sequences.
     ``structure`` is the share of the variation about a regime's centre that a sequence's neighbours account for, and
     ``wander`` the share of those neighbours' own scatter that is beyond noise.
-    No sequence is held to more precision than one of the ``longest`` length.
+    A gain is judged as if no sequence were longer than ``longest``, the length at which bursts were measured.
     """
 
     grain: int
@@ -67,7 +67,7 @@ class Noise:
         structure = np.clip(1 - (quantile(local) + grain) / (quantile(whole) + grain), 0, 1).mean()
         scatter = np.array([quantile(own.scatter * lengths) for own in columns])
         wander = np.mean(1 - _NOISY * bursts / np.maximum(scatter, _NOISY * bursts))
-        longest = float(min(quantile(lengths, 0.95), pooled[grid.slices[0]].sum()))
+        longest = float(min(length, pooled[grid.slices[0]].sum()))
         return cls(
             grain,
             bursts,
