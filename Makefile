@@ -7,6 +7,8 @@ BIN = $(VENV)/bin
 # Spark's launchers look for Python on the PATH, and a SPARK_HOME from elsewhere would replace the environment's Spark.
 within = env -u SPARK_HOME -u PYSPARK_PYTHON -u PYSPARK_DRIVER_PYTHON PATH="$(abspath $(1))/bin:$$PATH"
 RUN = $(call within,$(VENV)) python
+# Two processes, each with one Spark session. ARGS="-n 0" runs the tests in one.
+PYTEST = -m pytest -n 2 --dist loadfile
 
 .PHONY: help demo test lint test-slow test-spark35 test-docker bench quality stubs zip java
 .NOTPARALLEL:
@@ -17,8 +19,8 @@ help: ## List these targets
 demo: java $(VENV)/.has-demo ## Find the storm days in a year of flights; writes out/demo
 	@$(RUN) scripts/demo.py
 
-test: java $(VENV)/.has-dev ## Run the tests that share one Spark session
-	@$(RUN) -m pytest $(ARGS)
+test: java $(VENV)/.has-dev ## Run the tests that share a Spark session
+	@$(RUN) $(PYTEST) $(ARGS)
 
 lint: $(VENV)/.has-dev ## Check style, format and types
 	$(BIN)/ruff check .
@@ -29,7 +31,7 @@ test-slow: java $(VENV)/.has-dev ## Run the tests that install the package or st
 	@$(RUN) -m pytest -m slow $(ARGS)
 
 test-spark35: java $(VENV_SPARK35)/.has-spark35 ## Run the tests on PySpark 3.5
-	@$(call within,$(VENV_SPARK35)) python -m pytest $(ARGS)
+	@$(call within,$(VENV_SPARK35)) python $(PYTEST) $(ARGS)
 
 test-docker: $(VENV)/.has-dev ## Build the image, then run the demo and the cluster in it
 	@$(call within,$(VENV)) scripts/with_base_image.sh python -m pytest -m slow tests/deploy/docker $(ARGS)

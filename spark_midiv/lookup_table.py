@@ -44,14 +44,18 @@ class LookupTable(Mapping[str, str]):
         self._held = dict(sorted(self._held.items()))
 
     def share(self, spark: "SparkSession") -> "LookupTable":
-        """Let the session's executors read the table, and return it."""
+        """Let the session's executors read the table, and return it. Its file then lasts as long as the process.
+
+        Scores may be computed again later, and an executor that joins fetches every file that its session was given.
+        """
+        if self._path:
+            self._removal.detach()
         if self._path and not is_local(spark) and spark not in self._sent_to:
             if is_connect(spark):
                 spark.addArtifact(str(self._path), file=True)
             else:
                 spark.sparkContext.addFile(str(self._path))
             self._sent_to.add(spark)
-            self._removal.detach()  # An executor that joins later fetches every file that the session was given.
         return self
 
     def __getitem__(self, name: str) -> str:

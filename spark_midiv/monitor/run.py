@@ -18,7 +18,7 @@ from spark_midiv.monitor.memory import Memory
 from spark_midiv.monitor.partial import covered_shares
 from spark_midiv.monitor.stages import tally, volume
 from spark_midiv.monitor.stages.lookback import LookedBack, look_back
-from spark_midiv.monitor.stages.placing import ORDINAL, lasting, placed
+from spark_midiv.monitor.stages.placing import ORDINAL, placed
 from spark_midiv.monitor.volume import Volumes
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import PERIOD, Columns
@@ -163,7 +163,7 @@ class Monitor:
         judged = volume.judge_series(
             histograms.frame, keys, self._volumes(first, last, first, last, covered), LookupTable(), census.total
         )
-        history = lasting(volume.entries_of(judged, census.total), judged.sparkSession)
+        history = LookupTable(volume.entries_of(judged, census.total)).share(judged.sparkSession)
         phases = coverage.phases.tolist() if coverage else ()
         return history, Memory(min(first, memory.first), max(last, memory.learned), memory.last, phases)
 

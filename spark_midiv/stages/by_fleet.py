@@ -10,9 +10,7 @@ import pandas as pd
 from pyspark.sql import DataFrame, Row
 
 from spark_midiv.counting.histograms import FLEET
-from spark_midiv.deployment import cores_of, is_local
 
-_MOST_TASKS = 2000
 _ROWS_AT_ONCE = 2000
 
 Work = Callable[[str, list[tuple[Any, ...]]], Iterable[tuple[Any, ...]]]
@@ -20,7 +18,11 @@ Work = Callable[[str, list[tuple[Any, ...]]], Iterable[tuple[Any, ...]]]
 
 
 def each_fleet(frame: DataFrame, work: Work, schema: str, tasks: int) -> DataFrame:
-    """Return ``fleet`` and the columns of ``schema``. Unlike ``applyInPandas``, it has no fixed cost for each fleet."""
+    """Return ``fleet`` and the columns of ``schema``. Unlike ``applyInPandas``, it has no fixed cost for each fleet.
+
+    ``tasks`` is given since the session's shuffle setting would give a small input 200, and adaptive execution would
+    give costly fits a single one, seeing only their few bytes.
+    """
     others = [name for name in frame.columns if name != FLEET]
     names = [FLEET, *(column.split()[0] for column in schema.split(","))]
 
@@ -33,16 +35,6 @@ def each_fleet(frame: DataFrame, work: Work, schema: str, tasks: int) -> DataFra
 
     together = frame.select(FLEET, *others).repartition(tasks, FLEET).sortWithinPartitions(FLEET)
     return together.mapInPandas(run, f"{FLEET} string, {schema}")
-
-
-def tasks_for(frame: DataFrame, wanted: float) -> int:
-    """Return a number of tasks for work that merits ``wanted``. One machine gains nothing from more than its cores.
-
-    The session's shuffle setting would give a small input 200 tasks, and adaptive execution would give costly
-    fits a single one, since it sees only their few bytes.
-    """
-    spark = frame.sparkSession
-    return max(1, min(math.ceil(wanted), cores_of(spark) if is_local(spark) else _MOST_TASKS))
 
 
 def fetched(frame: DataFrame, most_rows: int) -> Iterator[Row]:

@@ -9,9 +9,9 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from spark_midiv.counting.histograms import FLEET
+from spark_midiv.deployment import tasks_for
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import PERIOD
-from spark_midiv.stages.by_fleet import tasks_for
 from spark_midiv.stages.census import Census
 
 SEQUENCES_A_TASK = 50_000
@@ -26,7 +26,7 @@ def calibrate(measured: DataFrame, census: Census, settings: Settings) -> DataFr
         return measured.withColumn("q_value", p)
     period = [F.unix_micros(PERIOD).cast("string")] if settings.per_period else []
     tested = measured.withColumn("family", F.concat_ws("@", FLEET, *period))
-    tasks = tasks_for(measured, census.total / SEQUENCES_A_TASK)
+    tasks = tasks_for(measured.sparkSession, census.total / SEQUENCES_A_TASK)
     if max(census.sequences.values(), default=0) > SEQUENCES_A_TASK:
         tested = tested.withColumn("slice", _slice_of(p, tasks * _SLICES_A_TASK))
         together = tested.join(F.broadcast(_slices(tested)), _SLICE, "left").repartition(tasks, *_SLICE)

@@ -13,9 +13,10 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from spark_midiv.counting.histograms import FLEET
+from spark_midiv.deployment import tasks_for
 from spark_midiv.lookup_table import LookupTable
 from spark_midiv.settings import Settings
-from spark_midiv.stages.by_fleet import each_fleet, fetched, tasks_for
+from spark_midiv.stages.by_fleet import each_fleet, fetched
 from spark_midiv.stages.census import Census
 from spark_midiv.stages.measure import VOLUME_SCORE
 from spark_midiv.stats.flags import SCORE_CLIP, STEPS_PER_UNIT, cut_of
@@ -43,7 +44,9 @@ def boundary_by_fleet(measured: DataFrame, census: Census, settings: Settings) -
         yield (_cut(points, settings),)
 
     fleets = len(census.sequences)
-    cuts = each_fleet(_points(measured, settings), cut, "cut double", tasks_for(measured, fleets / _FLEETS_A_TASK))
+    cuts = each_fleet(
+        _points(measured, settings), cut, "cut double", tasks_for(measured.sparkSession, fleets / _FLEETS_A_TASK)
+    )
     return LookupTable((row.fleet, repr(row.cut)) for row in fetched(cuts, fleets)).share(measured.sparkSession)
 
 

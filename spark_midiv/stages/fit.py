@@ -15,10 +15,11 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import TimestampType
 
 from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, Histograms, group_text, pack, unpack
+from spark_midiv.deployment import tasks_for
 from spark_midiv.lookup_table import LookupTable
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import GROUP, PERIOD
-from spark_midiv.stages.by_fleet import each_fleet, fetched, tasks_for
+from spark_midiv.stages.by_fleet import each_fleet, fetched
 from spark_midiv.stages.census import Census
 from spark_midiv.stages.fits import STRATUM, Fits, as_saved, fit_one
 from spark_midiv.stats.cells import Grid, IntArray
@@ -54,7 +55,8 @@ def fit_fleets(counted: Counted, reference: Counted | None, settings: Settings) 
         rows = rows.unionByName(known_good)
     fleets = len(census.sequences) + (len(reference[1].sequences) if reference else 0)
     tasks = tasks_for(
-        rows, max(len(census.sequences) / _FLEETS_A_TASK, min(len(census.sequences), census.total / 20_000))
+        rows.sparkSession,
+        max(len(census.sequences) / _FLEETS_A_TASK, min(len(census.sequences), census.total / 20_000)),
     )
     fit = partial(_fit, grids=histograms.grids, settings=settings, has_reference=reference is not None)
     warnings = _Warnings()

@@ -14,12 +14,13 @@ from pyspark.sql import functions as F
 
 from spark_midiv import spans
 from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, unpack
+from spark_midiv.deployment import tasks_for
 from spark_midiv.lookup_table import LookupTable
 from spark_midiv.monitor import window
 from spark_midiv.monitor.memory import WINDOW
-from spark_midiv.monitor.stages.placing import ORDINAL, lasting, remembered
+from spark_midiv.monitor.stages.placing import ORDINAL, remembered
 from spark_midiv.settings import Settings
-from spark_midiv.stages.by_fleet import each_fleet, fetched, tasks_for
+from spark_midiv.stages.by_fleet import each_fleet, fetched
 from spark_midiv.stages.fit import LEAST_SEQUENCES, Counted, draw, grid_of
 from spark_midiv.stages.fits import Fits, as_saved
 from spark_midiv.stages.measure import measure
@@ -67,10 +68,10 @@ def look_back(
     plan = partial(_plan, grids=grids, settings=settings, has_fit=earlier.saved if earlier else LookupTable())
     schema = f"{FIT} string, {ORDINAL} long, {COUNTS} binary, entry string, facts string"
     sample = _sample(histograms.frame, history, settings)
-    planned = keep(each_fleet(sample, plan, schema, tasks_for(sample, fleets)))
+    planned = keep(each_fleet(sample, plan, schema, tasks_for(sample.sparkSession, fleets)))
 
     states = planned.where(F.col("entry").isNotNull())
-    facts = lasting(map(tuple, fetched(states.select(FLEET, "facts"), fleets)), spark)
+    facts = LookupTable(map(tuple, fetched(states.select(FLEET, "facts"), fleets))).share(spark)
     entries = fetched(states.select(FLEET, "entry"), fleets * _ROWS_IN_A_WINDOW)
     windows = LookupTable((WINDOW + row.fleet, row.entry) for row in entries)
     outgrown, number = set(), 0
@@ -80,11 +81,13 @@ def look_back(
 
     members = planned.where(F.col(FIT).isNotNull()).select(F.col(FIT).alias(FLEET), ORDINAL, COUNTS)
     fit = partial(_fit, grids=grids, settings=settings)
-    fitted = keep(each_fleet(members, fit, "saved string, cut double", tasks_for(members, number / _FITS_A_TASK)))
+    fitted = keep(
+        each_fleet(members, fit, "saved string, cut double", tasks_for(members.sparkSession, number / _FITS_A_TASK))
+    )
     own = (tuple(row) for row in fetched(fitted.select(FLEET, "saved"), number * 10))
-    saved = lasting(chain(own, ((_name(_STAND_IN, fleet), stand_ins[fleet]) for fleet in stand_ins)), spark)
+    saved = LookupTable(chain(own, ((_name(_STAND_IN, fleet), stand_ins[fleet]) for fleet in stand_ins))).share(spark)
     own = ((row.fleet, repr(row.cut)) for row in fetched(fitted.select(FLEET, "cut"), number))
-    cuts = lasting(chain(own, ((_name(_STAND_IN, fleet), repr(exact_cut([]))) for fleet in stand_ins)), spark)
+    cuts = LookupTable(chain(own, ((_name(_STAND_IN, fleet), repr(exact_cut([]))) for fleet in stand_ins))).share(spark)
 
     named = histograms.frame.withColumns({FIT: _fit_names(facts, settings), "has_grid": F.col(COUNTS).isNotNull()})
     measured = measure(named, Fits(settings, saved), settings, window.TOO_LITTLE_HISTORY, by=FIT)

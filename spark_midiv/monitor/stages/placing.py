@@ -3,25 +3,23 @@
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from spark_midiv.deployment import tasks_for
 from spark_midiv.lookup_table import LookupTable
 from spark_midiv.monitor.calendar import Calendar
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import PERIOD
-from spark_midiv.stages.by_fleet import tasks_for
 from spark_midiv.stages.fits import STRATUM
 
 ORDINAL = "ordinal"
 """Null where the period is."""
 _ENTRIES_A_TASK = 5000
 _ROWS_AT_ONCE = 2000
-_IN_USE: WeakKeyDictionary[SparkSession, list[LookupTable]] = WeakKeyDictionary()
 
 
 def placed(histograms: DataFrame, settings: Settings) -> DataFrame:
@@ -42,18 +40,14 @@ def placed(histograms: DataFrame, settings: Settings) -> DataFrame:
     return histograms.withColumn("place", places).select(*histograms.columns, ordinal, *stratum)
 
 
-def lasting(entries: Iterable[tuple[str, str]], spark: SparkSession) -> LookupTable:
-    """Return a table that executors can read while the session lasts: a run's scores may be computed again later."""
-    table = LookupTable(entries).share(spark)
-    _IN_USE.setdefault(spark, []).append(table)
-    return table
-
-
 def remembered(
     like: DataFrame, history: LookupTable, prefix: str, rows_of: Callable[[str, str], Iterable[Any]], schema: str
 ) -> DataFrame:
     """Return the rows that ``rows_of`` makes of each entry under a prefix, given the rest of its name and its text."""
-    tasks, names = tasks_for(like, len(history) / _ENTRIES_A_TASK), [part.split()[0] for part in schema.split(",")]
+    tasks, names = (
+        tasks_for(like.sparkSession, len(history) / _ENTRIES_A_TASK),
+        [part.split()[0] for part in schema.split(",")],
+    )
 
     def read(batches: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         for task in (task for batch in batches for task in batch["id"]):

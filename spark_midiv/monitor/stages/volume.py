@@ -11,14 +11,15 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType, TimestampType
 
 from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, unpack
+from spark_midiv.deployment import tasks_for
 from spark_midiv.lookup_table import LookupTable
 from spark_midiv.monitor.memory import SIZE, VOLUME, series_entry
 from spark_midiv.monitor.partial import could_be_a_part
-from spark_midiv.monitor.stages.placing import ORDINAL, lasting, remembered
+from spark_midiv.monitor.stages.placing import ORDINAL, remembered
 from spark_midiv.monitor.volume import Series, Volumes, combined, size_scores, usual_size
 from spark_midiv.monitor.window import TOO_LITTLE_HISTORY
 from spark_midiv.sources.samples import PERIOD
-from spark_midiv.stages.by_fleet import each_fleet, fetched, tasks_for
+from spark_midiv.stages.by_fleet import each_fleet, fetched
 from spark_midiv.stages.fit import Counted, draw
 from spark_midiv.stages.measure import EXPECTED_SAMPLES, NO_SAMPLES, OK, TYPICAL, VOLUME_SCORE
 
@@ -35,7 +36,7 @@ def judge_series(
     """Return a row for each series of placed histograms or of the history, with the arrays of `Judged`."""
     periods = F.collect_list(F.struct(ORDINAL, N_SAMPLES))
     timed = histograms.where(F.col(ORDINAL).isNotNull()).withColumn(_SERIES, _series(histograms, keys))
-    tasks = tasks_for(timed, (rows + len(history)) / _SEQUENCES_A_TASK)
+    tasks = tasks_for(timed.sparkSession, (rows + len(history)) / _SEQUENCES_A_TASK)
     series = (
         timed.repartition(tasks, _SERIES)
         .groupBy(_SERIES)
@@ -82,7 +83,7 @@ def with_series(measured: DataFrame, judged: DataFrame, keys: list[str], rows: i
         N_SAMPLES: F.coalesce(N_SAMPLES, F.lit(0)),
         "status": F.coalesce("status", F.lit(TOO_LITTLE_HISTORY)),
     }
-    on, tasks = [_SERIES, "start"], tasks_for(named, rows / _SEQUENCES_A_TASK)
+    on, tasks = [_SERIES, "start"], tasks_for(named.sparkSession, rows / _SEQUENCES_A_TASK)
     joined = named.repartition(tasks, *on).join(periods.repartition(tasks, *on), on, "full").withColumns(filled)
     return _combined(joined.select(*measured.columns, EXPECTED_SAMPLES, VOLUME_SCORE))
 
@@ -117,8 +118,8 @@ def learn_sizes(counted: Counted) -> LookupTable:
     rank = F.row_number().over(Window.partitionBy(FLEET).orderBy("draw"))
     ranked = frame.select(FLEET, N_SAMPLES, draw(frame).alias("draw")).withColumn("rank", rank)
     drawn = ranked.where(F.col("rank") <= _SAMPLED_SIZES).select(FLEET, N_SAMPLES)
-    learned = each_fleet(drawn, learn, "usual string", tasks_for(frame, fleets / 1000))
-    return lasting(((SIZE + row.fleet, row.usual) for row in fetched(learned, fleets)), frame.sparkSession)
+    learned = each_fleet(drawn, learn, "usual string", tasks_for(frame.sparkSession, fleets / 1000))
+    return LookupTable((SIZE + row.fleet, row.usual) for row in fetched(learned, fleets)).share(frame.sparkSession)
 
 
 def with_sizes(measured: DataFrame, history: LookupTable, for_all: str) -> DataFrame:
