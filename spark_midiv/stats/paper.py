@@ -136,7 +136,7 @@ class PaperFit:
         The paper knows the whole alphabet, but bins come from the reference alone. So a tail cell that the input
         reaches joins the alphabet, and the kernel can fill it.
         """
-        view, alphabets = self.grid.views[-1], []
+        view, alphabets = self.grid.sample_views[-1], []
         for column, levels in zip(view.columns, view.levels, strict=True):
             bins, seen = self.grid.bins[column], self.seen[self.grid.slices[column]]
             cells = list(range(bins.ordered))

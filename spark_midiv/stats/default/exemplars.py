@@ -95,7 +95,7 @@ class ViewExemplars:
 
     def _by_rank(self, excess: FloatArray) -> FloatArray:
         last = (self.exemplars.share * (np.count_nonzero(excess < _FAR / 2, axis=1) - 1)).astype(np.int64)
-        return 1.0 * (excess <= np.take_along_axis(np.sort(excess, axis=1), last[:, None], axis=1))
+        return (excess <= np.take_along_axis(np.sort(excess, axis=1), last[:, None], axis=1)).astype(np.float64)
 
     def _moved(self, points: FloatArray, at: FloatArray, local: FloatArray, regime: FloatArray) -> FloatArray:
         """Move each centre on, away from its regime's, for as long as that brings it nearer to the sequence.

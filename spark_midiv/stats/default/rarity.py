@@ -1,6 +1,7 @@
 """How many samples a cell could plausibly have held, where the pooled typical sequences put none in it."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spark_midiv.stats.cells import Bins
 from spark_midiv.stats.fitted import FloatArray
@@ -26,7 +27,7 @@ def plausible_counts(bins: Bins, pooled: FloatArray, tail_index: float) -> Float
     return found.clip(_LEAST, 1)
 
 
-def _jumps(lower: FloatArray, upper: FloatArray, is_seen: FloatArray) -> FloatArray:
+def _jumps(lower: FloatArray, upper: FloatArray, is_seen: NDArray[np.bool_]) -> FloatArray:
     """Return how far each cell begins above the seen cells below it, over the range of those."""
     reached = np.r_[-np.inf, np.maximum.accumulate(np.where(is_seen, upper, -np.inf))[:-1]]
     with np.errstate(all="ignore"):
