@@ -110,7 +110,7 @@ class Tests:
         # Neighbours that are half of the fleet leave its far ends unexplained, whatever they do for the rest.
         is_local = 1.0 if examples.has_reference else (examples.bulk - 0.5) / (tuning.bulk - 0.5)
         power = tuning.centre_power + is_local * noise.structure * (tuning.near_power - tuning.centre_power)
-        wandering = tuning.wandering * (1 - is_local) * noise.wander**2
+        wandering = tuning.wandering * (1 - is_local) * noise.wander
         rare_spread = tuning.rare_spread * max(1 + np.log(noise.bursts.max()), 3 / np.sqrt(noise.filled.mean()))
         rare_spread += wandering
         powers = np.where(values.is_by_cells, min(power, _WILSON_HILFERTY), power)
@@ -121,15 +121,16 @@ class Tests:
         least_spread = max(tuning.least_spread, 2 / noise.filled.mean() ** (1 if examples.has_reference else 0.5))
         if not examples.has_reference:
             # Neighbours hide the body of a level's variation and leave its tail, unless samples are independent draws.
-            unevenness = 4 * noise.wander + np.log(noise.bursts.max() / noise.grain) / 4
-            least_spread = max(least_spread, min(1.5 * tuning.least_spread + unevenness, 1.0))
+            unevenness = np.log(noise.bursts.max() / noise.grain) / 4
+            least_spread = max(least_spread, min(tuning.least_spread + unevenness + noise.wander, 1.0))
         least = least_spread * np.sqrt(values.one_sample / usual / values.views) * (1 + values.is_by_cells) / 2
-        by_cells = tuning.freedom + is_local * (tuning.plain_freedom - tuning.freedom)
+        is_even = (1 - noise.wander) * (noise.grain / noise.bursts.max()) ** 2
+        by_cells = tuning.freedom + max(is_local, is_even) * (tuning.plain_freedom - tuning.freedom)
         null = Null.fit(
             _shaped(values, powers),
             examples,
             reach=np.append(np.where(values.is_by_cells, tuning.reach, tuning.near_reach), tuning.reach * rare),
-            least=np.append(slope * np.maximum(least, wandering), rare_spread * rare),
+            least=np.append(slope * np.hypot(least, wandering), rare_spread * rare),
             prior=np.append(slope * _CV_OF_A_ROOT / np.sqrt(values.views), rare_spread * rare),
             tail=np.append(np.where(values.is_by_cells, by_cells, tuning.freedom), tuning.freedom * rare),
         )

@@ -16,8 +16,8 @@ from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import FloatArray
 
 _LEAST_GRAINS, _LEAST_CLUMPS = 10, 4
-_NOISY = 1.0
-"""Through the cuts, noise gives a χ² statistic of at most about this."""
+_NOISY = 0.5
+"""Through the cuts, noise gives a χ² statistic of about 1, and the nearer half of a fleet scatters by half of that."""
 
 
 class Statistics(NamedTuple):
