@@ -15,13 +15,15 @@ from spark_midiv.stats.fitted import FloatArray
 _hints = cache(get_type_hints)
 
 
-def encode(value: Any) -> Any:
+def encode(value: Any, kind: Any = None) -> Any:
     """Return the value exactly. Counts are many and small, so their bytes are deflated, and written in Base64."""
     if is_dataclass(value):
-        return {field.name: encode(getattr(value, field.name)) for field in fields(value)}
+        return {
+            field.name: encode(getattr(value, field.name), _hints(type(value))[field.name]) for field in fields(value)
+        }
     if isinstance(value, tuple):
-        return [encode(item) for item in value]
-    if isinstance(value, np.ndarray) and value.dtype.kind == "i":
+        return [encode(item, get_args(kind)[0]) for item in value]
+    if kind == IntArray:
         planes = value.astype("<i8").reshape(-1, 1).view(np.uint8).T[: (int(value.max()).bit_length() + 7) // 8]
         return {"shape": list(value.shape), "bytes": b64encode(zlib.compress(planes.tobytes())).decode()}
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

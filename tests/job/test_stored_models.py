@@ -31,8 +31,9 @@ def test_a_stored_model_gives_its_stored_scores(spark, folder, tmp_path):
     output = tmp_path / "out"
     assert main(["score", str(folder / "input.csv"), "--model", str(folder), "-o", str(output), "--no-report"]) == 0
     assert_as_stored(pd.read_parquet(output / "scores"), folder)
-    assert load_model(str(output)).fingerprint() == load_model(str(folder)).fingerprint()
-    assert load_model(str(output)).fits.format == int(folder.name.split("-")[1])
+    stored, written = load_model(str(folder)), load_model(str(output))
+    assert (written.fingerprint() == stored.fingerprint()) == (stored.settings.lookback is None)
+    assert written.fits.format == int(folder.name.split("-")[1])
 
 
 def test_a_stored_pipeline_gives_its_stored_scores_also_when_saved_again(spark, tmp_path):

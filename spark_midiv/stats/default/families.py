@@ -94,7 +94,9 @@ class Scales:
         rows, is_by_cells = zip(*((list(own), is_by_cells) for own, is_by_cells in families if own), strict=True)
         # The root mean square finds both a large change in one view and a slight one in many.
         means = np.sqrt([sum(ratios[own] ** 2) / len(own) for own in rows])
-        least, sizes = np.array([one_sample[own].mean() for own in rows]), np.array([len(own) for own in rows])
+        least = np.array([one_sample[own].mean() for own in rows])
+        # The views of a column's order rest on the same steps, so joining them averages no noise away.
+        sizes = np.array([columns if plain <= own[0] < views else len(own) for own in rows])
         return Values(means, least, np.array(is_by_cells), sizes, np.log1p(gains.max(axis=0))[None])
 
 
@@ -130,7 +132,7 @@ class Tests:
             _shaped(values, powers),
             examples,
             reach=np.append(np.where(values.is_by_cells, tuning.reach, tuning.near_reach), tuning.reach * rare),
-            least=np.append(slope * np.hypot(least, wandering), rare_spread * rare),
+            least=np.append(slope * np.hypot(least, wandering / values.views**0.25), rare_spread * rare),
             prior=np.append(slope * _CV_OF_A_ROOT / np.sqrt(values.views), rare_spread * rare),
             tail=np.append(np.where(values.is_by_cells, by_cells, tuning.freedom), tuning.freedom * rare),
         )

@@ -48,7 +48,7 @@ class Tuning:
     least_spread: float = 0.4
     """The least spread of a root divergence over many cells, as a share of the most that one sample makes."""
     wandering: float = 0.6
-    """The least relative spread where half of the fleet are neighbours, and scatter far beyond noise."""
+    """The least relative spread where half of the fleet are neighbours, and all their scatter is beyond noise."""
     rare_spread: float = 0.1
     """The least spread of the rare-cell statistic."""
     minor_weight: float = 0.2
