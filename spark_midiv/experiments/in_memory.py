@@ -29,7 +29,7 @@ class Counted(NamedTuple):
 
     @classmethod
     def of_fleet(cls, fleet: Fleet) -> "Counted":
-        return cls(*count_arrays(_arrays(fleet), fleet.reference and _arrays(fleet.reference)))
+        return cls(*count_arrays(_arrays(fleet), _arrays(fleet.reference) if fleet.reference else None))
 
     def fit(self, tuning: Tuning | None = None, **method: Any) -> DefaultFit:
         known = None if self.reference is None else sequences_of(self.reference)

@@ -2,6 +2,7 @@
 
 import zlib
 from base64 import b64decode, b64encode
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from functools import cache
 from types import UnionType
@@ -12,7 +13,7 @@ import numpy as np
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
 
-_hints = cache(get_type_hints)
+_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 def encode(value: Any, kind: Any = None) -> Any:
