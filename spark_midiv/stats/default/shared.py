@@ -90,9 +90,9 @@ def _best_direction(
     residuals -= quantile(residuals.T)
     freedom = np.count_nonzero(filled) - mean[filled].sum()
     # Sequences so far out that any test finds them would set the direction.
-    bounded = residuals * np.sqrt(np.minimum(mean * quantile(lengths) / _LEAST_EXPECTED, 1))
+    has_left = (shares - centres)[:, ~filled].sum(axis=1) > 0.5
     pearson = dots(residuals[:, filled], residuals[:, filled])
-    residuals = residuals[dots(bounded, bounded) <= freedom + np.minimum(_FARTHEST**2, lengths / 2)]
+    residuals = residuals[(pearson <= freedom + np.minimum(_FARTHEST**2, lengths / 2)) & ~has_left]
     if len(residuals) < _LEAST_SEQUENCES or pearson.mean() < freedom / plain_noise:
         return None
     residuals -= residuals.mean(axis=0)
