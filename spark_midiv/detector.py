@@ -161,7 +161,7 @@ class _Run(ExitStack):
         with self.watch.stage("flag"):
             if settings.volume:
                 measured = self.keep(self.monitor.add_volume(measured, counts, known, model.columns))
-            flagged = flag(calibrate(measured, census, settings), cuts, settings, by)
+            flagged = self.keep(flag(calibrate(measured, census, settings), cuts, settings, by))
             rows = self.keep(explain(flagged, model.fits.grids(), model.columns, settings))
             model = replace(model, history=self.monitor.review(rows, model.columns))
             summary = summarise(rows, model, census, self.warnings + self.monitor.warnings, **self.parts)

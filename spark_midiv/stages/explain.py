@@ -32,15 +32,17 @@ _CELLS_AT_ONCE = 1_000_000
 
 
 def explain(flagged: DataFrame, grids: Mapping[str, Grid], columns: Columns, settings: Settings) -> DataFrame:
-    """Add ``reason`` and `DEPARTURE`, which are null but for outliers."""
+    """Add ``reason`` and `DEPARTURE`, which are null but for outliers. It reads ``flagged`` twice."""
 
     def described(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         for rows in batches:
             yield describe(rows, grids.__getitem__, columns, settings)
 
     udf = F.pandas_udf(described, f"reason string, {DEPARTURE} string")  # type: ignore[call-overload]
-    outliers = F.struct(*(F.when(F.col("is_outlier"), one).alias(name) for name, one in evidence(flagged).items()))
-    return flagged.withColumn("described", udf(outliers)).select(*flagged.columns, "described.*")
+    read = F.struct(*(one.alias(name) for name, one in evidence(flagged).items()))
+    # Handing Python a row with these many lists and bytes is slow, even where they are null.
+    outliers = flagged.where("is_outlier").withColumn("described", udf(read)).select(*flagged.columns, "described.*")
+    return outliers.unionByName(flagged.where("NOT is_outlier"), allowMissingColumns=True)
 
 
 def evidence(rows: DataFrame) -> dict[str, Column]:
