@@ -49,7 +49,10 @@ def run(folder: Path, sizes: Sizes, chosen: Sequence[str], patience: float) -> l
         small = _jobs(spark, folder, Sizes(sizes.rows // 100, sizes.sequences // 25))
         for name in (PLAIN, BARE_COUNT, "any other DataFrame"):
             small[name].prepare()()
-        for name, job in _jobs(spark, folder, sizes).items():
+        jobs = _jobs(spark, folder, sizes)
+        for _ in range(2):  # Else the plain job, which comes first, would be timed cold and flatter all the others.
+            jobs[PLAIN].prepare()()
+        for name, job in jobs.items():
             if name in (PLAIN, BARE_COUNT) or any(word in name for word in chosen):
                 progress(name)
                 reading = best_of(job.prepare(), patience)

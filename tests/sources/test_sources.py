@@ -102,12 +102,8 @@ def test_parquet_types_that_differ_are_widened_or_refused(spark, tmp_path):
 
 def test_times_in_nanoseconds_as_pandas_writes_them_are_clock_times(spark, tmp_path):
     parquet(tmp_path / "a.parquet", time=pa.array([datetime(2024, 1, 2, 23, 30)], pa.timestamp("ns")), value=[1])
-    spark.conf.set("spark.sql.legacy.parquet.nanosAsLong", "true")
-    try:
-        frame = samples_of(spark, tmp_path, time_col="time", period="1d", time_zone="Asia/Tokyo").frame
-        assert frame.selectExpr("unix_seconds(period)").first()[0] == 1704153600 - 9 * 3600
-    finally:
-        spark.conf.unset("spark.sql.legacy.parquet.nanosAsLong")
+    frame = samples_of(spark, tmp_path, time_col="time", period="1d", time_zone="Asia/Tokyo").frame
+    assert frame.selectExpr("unix_seconds(period)").first()[0] == 1704153600 - 9 * 3600
 
 
 def test_text_is_read_through_hadoops_file_system_api(spark, tmp_path):
