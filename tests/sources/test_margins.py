@@ -138,3 +138,43 @@ def test_the_limit_is_for_all_tasks_together():
     tally.merge(BadRows(4, 1, ["c"]))
     with pytest.raises(InputError, match=r"The first: a; b; a$"):
         tally.check()
+
+
+@pytest.mark.parametrize("named", [NAMED, {}])
+@pytest.mark.parametrize(
+    ("head", "separator"),
+    [
+        ("#separator \\x09\n#path\tconn\n#fields\t{}\n#types\tcount\tstring\tinterval\n", "\t"),
+        ("#Software: a web server\n#Fields: {}\n", " "),
+    ],
+)
+def test_a_fields_line_names_the_columns_of_its_block(tmp_path, head, separator, named):
+    rows = [[str(1709251200 + step), *row[1:]] for step, row in enumerate(ROWS)]
+
+    def block(table):
+        return head.format(separator.join(table[0])) + "".join(separator.join(row) + "\n" for row in table[1:])
+
+    assert table_in(write(tmp_path / "a.log", block([NAMES, *rows]) + "#close\n"), **named) == [NAMES, *rows]
+    turned = [row[::-1] for row in [NAMES, *rows]]
+    assert table_in(write(tmp_path / "b.log", block([NAMES, *rows]) + block(turned)), **named) == [NAMES, *rows * 2]
+
+
+@pytest.mark.parametrize(("separator", "quote"), [(",", '"'), (" ", '"'), ("\t", ""), (",", "")])
+def test_rs_row_names_are_a_column_without_a_name(tmp_path, separator, quote):
+    rows = [[str(number), *row[1:]] for number, row in enumerate(ROWS, 1)]
+    lines = [[f"{quote}site{quote}", f"{quote}wind{quote}"]]
+    lines += [[f"{quote}{name}{quote}", f"{quote}{site}{quote}", wind] for name, site, wind in rows]
+    path = write(tmp_path / "a.txt", "".join(separator.join(line) + "\n" for line in lines))
+    assert table_in(path, **NAMED) == [["column_1", "site", "wind"], *rows]
+    assert "row names" in survey(path, **NAMED).warnings[0]
+
+
+def test_decimal_commas_between_commas_are_not_taken_for_row_names(tmp_path):
+    path = write(tmp_path / "a.csv", "site,wind\n" + "".join(f"{number},2,5\n" for number in range(1, 50)))
+    with pytest.raises(InputError, match="3 fields, not 2"):
+        table_in(path, **NAMED)
+
+
+def test_a_last_row_with_an_empty_line_in_quotes_is_no_note(tmp_path):
+    path = write(tmp_path / "a.csv", 'sequence_id,note,value\ns0,x,0.5\ns1,x,1.5\ns2,"a\n\nb",2.5\n')
+    assert table_in(path)[-1] == ["s2", "a\n\nb", "2.5"]

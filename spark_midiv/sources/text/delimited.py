@@ -15,7 +15,7 @@ import pyarrow.csv
 from spark_midiv.parsing.spelling import as_mask
 from spark_midiv.sources.settings import SPACES
 from spark_midiv.sources.text.bad_rows import BadRows
-from spark_midiv.sources.text.dialect import Dialect, keys_of
+from spark_midiv.sources.text.dialect import FIELDS_MARK, Dialect, keys_of
 from spark_midiv.sources.text.line_blocks import END_OF_FILE, block_of, blocks_of, lines_in
 from spark_midiv.sources.text.margins import is_title, other_header
 from spark_midiv.sources.text.workbooks import sheet_texts
@@ -41,17 +41,23 @@ class Delimited:
     later_names: tuple[str, ...] = ()
     is_sequential: bool = False
     sheet: str | None = None
+    decimal: str | None = None
+    """What --decimal says, which the number cells of a sheet are written to suit."""
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.dialect.names + self.later_names
+
+    @property
+    def _way_out(self) -> str:
+        return _WAY_OUT if self.sheet is None else "; or clear the cells that lie outside the table"
 
     def read(
         self, raw: IO[bytes], start: int, end: int, keys: Sequence[str], bad_rows: BadRows, as_numbers: Collection[str]
     ) -> Iterator[ColumnsByKey]:
         """Yield the keys' columns that the file has, or else any one, for the rows that start in these bytes."""
         if self.sheet is not None:
-            raw = io.BytesIO(sheet_texts(raw, self.path, [self.sheet])[self.sheet])
+            raw = io.BytesIO(sheet_texts(raw, self.path, [self.sheet], self.decimal)[self.sheet])
         if self.is_sequential or self.sheet is not None:
             start, end = 0, END_OF_FILE
         blocks = blocks_of(raw, self.path, self.encoding, start, end, len(self.dialect.above))
@@ -77,7 +83,7 @@ class Delimited:
             elif text in self.dialect.recurring:
                 continue
             elif (row := own.fitted(fields)) is None:
-                bad_rows.add(self.path, above + number, text, _fault(fields, own), _WAY_OUT)
+                bad_rows.add(self.path, above + number, text, _fault(fields, own), self._way_out)
             elif own is self.dialect and not self.later_names:
                 yield row
             else:
@@ -89,7 +95,7 @@ class Delimited:
             line in self.skipped
             or line in dialect.recurring
             or not line.strip(dialect.blank)
-            or is_title(line, dialect)
+            or (is_title(line, dialect) and not FIELDS_MARK.match(line))
         )
 
     @cached_property
@@ -132,7 +138,7 @@ class Delimited:
         others = {}
         for index, line in zip(np.flatnonzero(~is_simple), lines.filter(pa.array(~is_simple)).to_pylist(), strict=True):
             if (row := dialect.fitted(split := dialect.grammar.split(line))) is None:
-                bad_rows.add(self.path, None, line, _fault(split, dialect), _WAY_OUT)
+                bad_rows.add(self.path, None, line, _fault(split, dialect), self._way_out)
             else:
                 others[index] = [row[place] for place in places]
         firsts = fields.offsets.to_numpy()[:-1][is_simple]

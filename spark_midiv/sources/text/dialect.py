@@ -9,6 +9,8 @@ from functools import cached_property, lru_cache
 from spark_midiv.sources.names import folded
 from spark_midiv.sources.settings import SPACES
 
+FIELDS_MARK = re.compile(r"(?i)#fields:?[ \t]")
+"""It starts the line that names the columns, in the logs of Zeek and of web servers."""
 _LONGEST_QUOTE = 2**20
 
 
@@ -48,6 +50,8 @@ class Grammar:
         return bool(self._open_field.fullmatch(self._split(line)[1]))
 
     def _split(self, line: str) -> tuple[list[str], str]:
+        if line.startswith("#") and (mark := FIELDS_MARK.match(line)):
+            line = line[mark.end() :]
         if self.separator == SPACES:
             line = line.strip(" \t")
         if '"' not in line:

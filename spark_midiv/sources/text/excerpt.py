@@ -129,7 +129,7 @@ def whole_lines(data: bytes) -> bytes:
 
 
 def _lines(data: bytes, encoding: str, keep_last: bool) -> list[str]:
-    lines = LINE_END.split(data.decode(encoding, errors="replace").removeprefix("\ufeff"))
+    lines = [line.lstrip("\ufeff") for line in LINE_END.split(data.decode(encoding, errors="replace"))]
     return lines if keep_last else lines[:-1]
 
 

@@ -18,6 +18,7 @@ END_OF_FILE = 2**62
 _BLOCK = 2**22
 _PROBE = 2**12
 _LINE_END = re.compile(rb"\r\n|\r|\n")
+_MARKS = re.compile(b"(?m)^(?:%s)+" % codecs.BOM_UTF8)
 
 
 def blocks_of(raw: IO[bytes], path: str, encoding: str, start: int, end: int, skipped: int = 0) -> Iterator[bytes]:
@@ -95,7 +96,7 @@ def checked(block: bytes, path: str) -> bytes:
             pa.array([block], pa.binary()).cast(pa.string())
         except pa.ArrowInvalid:
             raise not_decodable(path, UTF_8) from None
-        block = block.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+        block = _MARKS.sub(b"", block) if codecs.BOM_UTF8 in block else block
     return block if block.endswith(b"\n") or not block else block + b"\n"
 
 

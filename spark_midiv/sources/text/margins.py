@@ -113,8 +113,11 @@ def notes_below(earlier: Sequence[str], tail: Sequence[str], dialect: Dialect) -
         if not (tail[index] in dialect.recurring or (is_new and _is_note(cells, dialect, is_set_off, is_alike))):
             break
         notes.insert(0, tail[index])
-    # An odd number of quotes shows that these lines end a quoted field.
-    return [] if "".join(notes).count('"') % 2 else [line for line in notes if line not in dialect.recurring]
+    # An odd number of quotes shows that these lines end a quoted field. They may also be all of a row that has one.
+    joined = (cells for _, text, cells in dialect.grammar.records(notes) if cells and "\n" in text)
+    if "".join(notes).count('"') % 2 or any(is_row(cells, dialect) for cells in joined):
+        return []
+    return [line for line in notes if line not in dialect.recurring]
 
 
 def _start(cells: list[str]) -> str:

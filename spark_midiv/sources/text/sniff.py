@@ -3,11 +3,12 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from spark_midiv.errors import InputError
 from spark_midiv.sources.names import folded
 from spark_midiv.sources.settings import SEPARATORS, SPACES, ReadSettings
-from spark_midiv.sources.text.dialect import Dialect, Grammar
+from spark_midiv.sources.text.dialect import FIELDS_MARK, Dialect, Grammar
 from spark_midiv.sources.text.header import (
     JUDGED_COLUMNS,
     Row,
@@ -32,6 +33,8 @@ _UNSPLIT = re.compile(r"[,;\t|]| [-+.]?\d")
 def sniff(lines: Sequence[str], told: ReadSettings, wanted: Collection[str], path: str) -> Dialect | None:
     """Return the dialect, or None if the file is blank. ``wanted`` holds folded names that mark the header."""
     hint = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0]) if lines else None
+    if told.header_line is None and (marked := _marked_header(lines)):
+        told = replace(told, header_line=marked)
     top = max(bool(hint), (told.header_line or 1) - 1)
     below = ["" if number < top else line for number, line in enumerate(lines[: top + 4 * _ROWS])]
     if any('"' not in line and sum(map(line.count, ",;\t|")) > _MOST_SEPARATORS for line in below):
@@ -55,6 +58,16 @@ def sniff(lines: Sequence[str], told: ReadSettings, wanted: Collection[str], pat
     recurring = frozenset(line for line in above if not _could_be_data(line, dialect, body))
     titles = [line for line in above[: dialect.header_line - 1 if header else None] if line in recurring]
     return replace(dialect, recurring=recurring, titles=title_labels(titles, lines[len(above) :][:_ROWS], dialect))
+
+
+def _marked_header(lines: Sequence[str]) -> int | None:
+    """Return the number of the line that says it has the names, among the comments that open a file."""
+    comments = takewhile(lambda line: line.startswith("#"), lines[:_ROWS])
+    marked = [number for number, line in enumerate(comments, 1) if FIELDS_MARK.match(line)]
+    # A comment may also describe the columns, above a header of the usual kind.
+    below = next((line for line in lines[: 2 * _ROWS] if line.strip() and not line.startswith("#")), "")
+    has_data = any(kind_of(cell) != "word" for cell in re.split(r"[,;|\s]+", below) if cell)
+    return marked[-1] if marked and has_data else None
 
 
 def _could_be_data(line: str, dialect: Dialect, body: Sequence[Row]) -> bool:
@@ -91,7 +104,28 @@ def _rows(grammar: Grammar, lines: Sequence[str]) -> list[Row]:
             rows.append(Row(number, number + text.count("\n"), cells or [text]))
         if len(rows) == _ROWS:
             break
-    return list(first_block(rows))
+    return _with_row_names(list(first_block(rows)), lines, grammar)
+
+
+def _with_row_names(rows: list[Row], lines: Sequence[str], grammar: Grammar) -> list[Row]:
+    """Give the header an empty first name where R has left out that of its row names, which are quoted or count up."""
+    width = width_of(rows) if rows else 0
+    first = next((index for index, row in enumerate(rows) if len(row.cells) == width), 0)
+    if first == 0 or len(rows) - first < 2 or len((header := rows[first - 1]).cells) != width - 1:
+        return rows
+    body, names = rows[first:], [row.cells[0] for row in rows[first:] if len(row.cells) == width]
+    if len(set(names)) < len(names) or not all(header.cells) or not any(row.cells[-1] for row in body):
+        return rows
+    quoted = re.compile(f'"[^"]*"(?:{grammar.gap}"[^"]*")*')
+    are_quoted = quoted.fullmatch(lines[header.line - 1]) and all(lines[row.line - 1].startswith('"') for row in body)
+    # Between commas, a field too many may be the second half of a number with a decimal comma.
+    may_be_split = grammar.separator == "," and not any("." in cell for row in body for cell in row.cells)
+    # Unquoted, a line above rows that count up is a title, unless its words are names.
+    are_names = all(re.fullmatch(r"[^\W\d][\w.]*", cell) for cell in header.cells) and (first == 1 and width > 2)
+    count_up = are_names and not may_be_split and names == [str(number) for number in range(1, len(names) + 1)]
+    if not (are_quoted or count_up):
+        return rows
+    return [*rows[: first - 1], header._replace(cells=["", *header.cells]), *body]
 
 
 def _merit(rows: Sequence[Row], wanted: Collection[str]) -> tuple[float, ...]:

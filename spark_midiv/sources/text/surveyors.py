@@ -87,7 +87,9 @@ class DelimitedSurveyor(Surveyor):
         }
         is_sequential = self.told.multiline or excerpt.has_open_quote or bool(headers)
         skipped = frozenset({*titles, *notes} - dialect.recurring)
-        table = Delimited(file.path, excerpt.encoding, dialect, skipped, (*later.values(),), is_sequential, sheet)
+        table = Delimited(
+            file.path, excerpt.encoding, dialect, skipped, (*later.values(),), is_sequential, sheet, self.told.decimal
+        )
         rows = self._rows(table, body, excerpt, most)
         if not rows and excerpt.is_whole:
             return False
@@ -133,6 +135,9 @@ class DelimitedSurveyor(Surveyor):
             self.remarks["Lines above the data were left out, as titles or units"].append(
                 f"{place} ({_lines(numbers)})"
             )
+        header = dialect.grammar.split(dialect.above[dialect.header_line - 1]) if dialect.header_line else None
+        if header and len(header) < len(dialect.names):
+            self.remarks["The header has no name for the first column, which was read as R's row names"].append(place)
         if notes:
             lines = "line" if len(notes) == 1 else f"{len(notes)} lines"
             self.remarks["Notes or totals below the data were left out"].append(f"{place} (the last {lines})")
@@ -176,7 +181,7 @@ class WorkbookSurveyor(DelimitedSurveyor):
     def look_at(self, excerpt: Excerpt, most: int, sheet: str | None = None) -> bool:
         file = excerpt.file
         with file.open() as raw:
-            texts = sheet_texts(raw, file.path, self.told.sheets)
+            texts = sheet_texts(raw, file.path, self.told.sheets, self.told.decimal)
         sheets = {name: excerpt_of(file, "utf-8", len(text) + 1, 32, io.BytesIO(text)) for name, text in texts.items()}
         merits = {name: merit for name, own in sheets.items() if (merit := self._merit(own))}
         chosen = list(merits) if self.told.sheets else sorted(merits, key=merits.__getitem__, reverse=True)[:1]
