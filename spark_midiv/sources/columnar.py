@@ -17,11 +17,11 @@ from spark_midiv.sources.arrow_types import (
     plain,
     stored_type,
 )
-from spark_midiv.sources.columnar_files import ColumnarReader, StoredField, has_dates, locate
+from spark_midiv.sources.columnar_files import ColumnarReader, StoredField, locate
 from spark_midiv.sources.columnar_spark import read_by_spark
 from spark_midiv.sources.file_source import SplitSource, in_natural_order
 from spark_midiv.sources.filters.scans import Scan, partition_value
-from spark_midiv.sources.footers import Footer, footers_of, merged_columns
+from spark_midiv.sources.footers import Footer, footers_of, merged_columns, plain_footers
 from spark_midiv.sources.listing import File, Listing
 from spark_midiv.sources.names import folded
 from spark_midiv.sources.shares import Part, Split
@@ -72,7 +72,9 @@ def scanned_table(spark: "SparkSession", scan: Scan, name: str, frame: Source | 
         tops[column] = StoredField(path, stored_type(located.type))
     tested = scan.predicate.columns if scan.predicate else ()
     types = {column: stored_type(scan.schema.field(column).type) for column in tested}
-    reader = ColumnarReader(scan.format, _fields(tops), scan.predicate, types, as_spark=frame is not None)
+    reader = ColumnarReader(
+        scan.format, _fields(tops), scan.predicate, types, as_spark=frame is not None, snapshot=scan.snapshot
+    )
     # Their folders may hold other files, so Spark is to be given each by its own path.
     files = scan.files if frame else [replace(file, root=file.path, base="") for file in scan.files]
     source = ColumnarSource(scan.format, in_natural_order(files), Listing(files), reader, frame=frame)
@@ -121,9 +123,6 @@ class ColumnarSource(SplitSource):
         for key, value in _SPARK_ONLY_SETTINGS.items():
             if spark and str(spark.conf.get(key)).lower() == value:
                 return f"{key} is {value}"
-        for footer, files in (self.footers or {}).items():
-            if footer.has_old_calendar and any(map(has_dates, footer.schema.types)):
-                return f"{files[0].path} has dates in the calendar of Spark 2"
         has_instants = any(field.type == INSTANT_TYPE for field in self.columns.fields.values())
         if self.feed == "orc" and has_instants and (time.timezone or time.daylight):
             return "Spark reads ORC's timestamps on this machine's clock"
@@ -150,8 +149,13 @@ class ColumnarSource(SplitSource):
     def through_spark(self, spark: "SparkSession", names: Sequence[str]) -> Handover | None:
         if not all(file.in_spark for file in {file.system: file for file in self.files}.values()):
             return None
-        footers = self.footers or footers_of(spark, self.files, self.feed, Settings())
-        return read_by_spark(spark, self, footers, self.columns.fields, names)
+        footers, fields = self.footers, self.columns.fields
+        if snapshot := self.columns.snapshot:
+            stored = {fields[name].path[0] for name in names if name in fields}
+            if (footers := plain_footers(spark, self.files, snapshot, stored)) is None:
+                return None
+        footers = footers or footers_of(spark, self.files, self.feed, Settings())
+        return read_by_spark(spark, self, footers, fields, names)
 
 
 def _has_values(columns: Stored) -> bool:

@@ -1,6 +1,6 @@
 """Read a split of a Parquet or ORC file with pyarrow, inside a task."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow.orc import ORCFile
 
-from spark_midiv.errors import InputError, Unreadable
+from spark_midiv.errors import InputError, Unreadable, raise_if_unreachable
 from spark_midiv.sources.arrow_types import (
     FieldPath,
     as_stored,
@@ -21,9 +21,11 @@ from spark_midiv.sources.arrow_types import (
     stored_type,
 )
 from spark_midiv.sources.filters.scans import partition_value
-from spark_midiv.sources.footers import has_old_calendar, orc_schema, parquet_schema
+from spark_midiv.sources.footers import orc_schema, parquet_schema
 from spark_midiv.sources.listing import File
+from spark_midiv.sources.old_calendar import OldCalendar
 from spark_midiv.sources.shares import Split
+from spark_midiv.sources.snapshot import Snapshot
 from spark_midiv.sources.source import Needs, Stored
 
 if TYPE_CHECKING:
@@ -54,7 +56,7 @@ class ColumnarReader:
     """A `SplitReader`. It keeps only the rows that pass ``condition``, and may skip those that fail ``pruning``.
 
     With ``as_spark``, the types are those of a DataFrame's scan, and a file that Spark might read otherwise is
-    `Unreadable`.
+    `Unreadable`. With a ``snapshot``, the files are a lake table's.
     """
 
     form: str
@@ -64,15 +66,20 @@ class ColumnarReader:
     pruning: "Predicate | None" = None
     as_spark: bool = False
     batch_rows: int = 2**20
+    snapshot: Snapshot | None = None
 
     def __call__(self, split: Split, needs: Needs) -> Iterator[Stored]:
         file: File = split.part.content
         try:
             with file.open_arrow() as stream:
-                yield from (self._orc if self.form == "orc" else self._parquet)(stream, file, split, needs)
+                if self.snapshot and file.path in self.snapshot.orc_files:
+                    yield from self._orc_of_a_lake(stream, file, split, needs)
+                else:
+                    yield from (self._orc if self.form == "orc" else self._parquet)(stream, file, split, needs)
         except MemoryError:
             raise
         except (OSError, pa.ArrowException) as error:
+            raise_if_unreachable(file.path, error)
             cause = str(error).partition("\n")[0].rstrip(". ")[:200]
             # Where the fault may be pyarrow's, or lie in credentials that only Spark has, Spark gets its turn.
             is_in_doubt = isinstance(error, NotImplementedError) or "crypt" in cause.lower() or not file.is_local
@@ -84,30 +91,76 @@ class ColumnarReader:
 
     def _parquet(self, stream: pa.NativeFile, file: File, split: Split, needs: Needs) -> Iterator[Stored]:
         footer = pq.read_metadata(stream)
-        schema = parquet_schema(footer)
+        schema, old, snapshot = parquet_schema(footer), OldCalendar.of(footer), self.snapshot
         located = self._locate(self._wanted(needs()), schema, file)
-        if self.as_spark and has_old_calendar(footer) and any(has_dates(own.type) for own in located.values()):
+        if self.as_spark and old and any(has_dates(own.type) for own in located.values()):
             raise Unreadable(f"{file.path} has dates in the calendar of Spark 2")
+        stored = footer.schema.to_arrow_schema() if snapshot else schema
+        texts = [own.path[0] for own in located.values() if len(own.path) == 1 and _is_text(own.type)]
+        if snapshot:
+            own_names = snapshot.stored_names(stored, self._tops(needs(), file))
+            texts = [name for name in own_names if _is_text(stored.field(name).type)]
         reader = pq.ParquetFile(
             stream,
             metadata=footer,
-            read_dictionary=[own.path[0] for own in located.values() if len(own.path) == 1 and _is_text(own.type)],
+            read_dictionary=texts,
             coerce_int96_timestamp_unit="us",
             buffer_size=_BUFFER_BYTES,
             pre_buffer=False,
             page_checksum_verification=True,
         )
-        for group in self._row_groups(footer, file, split):
+        sizes = [footer.row_group(group).num_rows for group in range(footer.num_row_groups)]
+        starts = list(accumulate(sizes, initial=0))
+
+        def batches(group: int, wanted: Mapping[str, StoredField], columns: list[str]) -> Iterator[pa.RecordBatch]:
+            size, rows = self._batch_rows(footer.row_group(group), wanted), 0
+            for batch in reader.iter_batches(size, [group], columns, use_threads=False):
+                rows += len(batch)
+                yield old.rebased(batch) if old else batch
+            if rows != sizes[group]:
+                raise pa.ArrowInvalid("a row group does not hold the rows that the footer lists")
+
+        # Statistics go by the names in the file, and know nothing of rebasing.
+        may_prune = not old and (
+            not (snapshot and self.pruning) or snapshot.is_plain(file.path, stored, self._tops(needs(), file))
+        )
+        groups = _within(split, sizes)
+        for group in self._unpruned(groups, footer, file) if may_prune else groups:
             wanted = self._wanted(needs())
+            if snapshot and not snapshot.is_plain(file.path, stored, tops := self._tops(needs(), file)):
+                own = batches(group, wanted, snapshot.stored_names(stored, tops) or stored.names[:1])
+                yield from self._live(own, starts[group], stored, needs(), file)
+                continue
             if not wanted.keys() <= located.keys():
                 located = self._locate(wanted, schema, file)
             prefixes = list(dict.fromkeys(".".join(located[name].prefix) for name in wanted if name in located))
-            size, rows = self._batch_rows(footer.row_group(group), wanted), 0
-            for batch in reader.iter_batches(size, [group], prefixes, use_threads=False):
-                rows += len(batch)
+            for batch in batches(group, wanted, prefixes):
                 yield self._columns(batch, wanted, located, file)
-            if rows != footer.row_group(group).num_rows:
-                raise pa.ArrowInvalid("a row group does not hold the rows that the footer lists")
+
+    def _orc_of_a_lake(self, stream: pa.NativeFile, file: File, split: Split, needs: Needs) -> Iterator[Stored]:
+        """One task reads the whole file, since only reading a stripe shows the number of the next one's first row."""
+        assert self.snapshot
+        reader, start = ORCFile(stream), 0
+        for stripe in range(reader.nstripes if split.start == 0 else 0):
+            names = needs()
+            columns = self.snapshot.stored_names(reader.schema, self._tops(names, file)) or reader.schema.names[:1]
+            rows = reader.read_stripe(stripe, None if any("." in name for name in columns) else columns)
+            yield from self._live([rows], start, reader.schema, names, file)
+            start += len(rows)
+
+    def _tops(self, names: list[str], file: File) -> list[str]:
+        """Return the table's columns that these lie in, less those that the file's partition gives."""
+        return list(dict.fromkeys(path[0] for path, _ in self._wanted(names).values() if path[0] not in file.keys))
+
+    def _live(
+        self, batches: Iterable[pa.RecordBatch], start: int, stored: pa.Schema, names: list[str], file: File
+    ) -> Iterator[Stored]:
+        """Yield a lake's rows as the table has them, given a file's from the row ``start`` on."""
+        assert self.snapshot
+        # With no column, a batch would not show how many rows it has.
+        wanted, tops = self._wanted(names), self._tops(names, file) or self.snapshot.schema.names[:1]
+        for batch in self.snapshot.live_rows(file.path, start, batches, stored, tops):
+            yield self._columns(batch, wanted, self._locate(wanted, batch.schema, file), file)
 
     def _orc(self, stream: pa.NativeFile, file: File, split: Split, needs: Needs) -> Iterator[Stored]:
         reader = ORCFile(stream)
@@ -138,8 +191,7 @@ class ColumnarReader:
                 located[name] = own
         return located
 
-    def _row_groups(self, footer: pq.FileMetaData, file: File, split: Split) -> list[int]:
-        groups = _within(split, [footer.row_group(group).num_rows for group in range(footer.num_row_groups)])
+    def _unpruned(self, groups: list[int], footer: pq.FileMetaData, file: File) -> list[int]:
         for predicate in filter(None, (self.condition, self.pruning)):
             possible = set(predicate.row_groups(footer, dict(file.partition)))
             groups = [group for group in groups if group in possible]

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from spark_midiv.errors import InputError
+from spark_midiv.errors import InputError, raise_if_unreachable
 
 SUFFIX = re.compile(r"(?i)\.(gz|bz2|xz|zip|zstd?|lz4|snappy|deflate)$")
 HADOOP_SUFFIXES = ("gz", "bz2", "snappy", "deflate", "lz4")
@@ -49,6 +49,7 @@ def unpacked(raw: IO[bytes], path: str) -> Iterator[IO[bytes]]:
     try:
         yield _opened(raw, codec, path)
     except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise_if_unreachable(path, error)
         raise corrupt(path, error) from None
 
 

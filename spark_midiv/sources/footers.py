@@ -3,7 +3,7 @@
 import pickle
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,7 +14,7 @@ import pyspark
 from pyarrow.orc import ORCFile
 
 from spark_midiv.deployment import is_connect, tasks_for
-from spark_midiv.errors import InputError, Unreadable
+from spark_midiv.errors import InputError, Unreadable, raise_if_unreachable
 from spark_midiv.settings import DEFAULT_ID_COL, Settings
 from spark_midiv.sources.arrow_types import (
     CLOCK_TYPE,
@@ -28,6 +28,7 @@ from spark_midiv.sources.arrow_types import (
 from spark_midiv.sources.compression import corrupt
 from spark_midiv.sources.listing import File, is_hidden
 from spark_midiv.sources.names import folded, is_wanted, reads_every_column, wanted_names
+from spark_midiv.sources.snapshot import FIELD_ID, Snapshot
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -41,12 +42,15 @@ _FRACTION = re.compile(r"-?(0|[1-9]\d{0,6})(\.(0|\d{0,6}[1-9]))?")
 
 
 class Footer(NamedTuple):
-    """What a file's footer shows. ``not_for_spark`` says why Spark's reader cannot open the file."""
+    """What a file's footer shows. ``not_for_spark`` says why Spark's reader cannot open the file.
+
+    ``with_ids`` is the serialised schema of a file whose fields have ids, which schemas do not compare.
+    """
 
     schema: pa.Schema
     has_rows: bool
-    has_old_calendar: bool = False
     not_for_spark: str | None = None
+    with_ids: bytes = b""
 
 
 def parquet_schema(metadata: pq.FileMetaData) -> pa.Schema:
@@ -75,12 +79,6 @@ def orc_schema(file: ORCFile) -> pa.Schema:
     return pa.schema([(field.name, typed(field)) for field in file.schema])
 
 
-def has_old_calendar(metadata: pq.FileMetaData) -> bool:
-    notes = metadata.metadata or {}
-    is_old = notes.get(b"org.apache.spark.version", b"").startswith((b"1.", b"2.", b"3.0."))
-    return is_old or b"org.apache.spark.legacyDateTime" in notes or b"org.apache.spark.legacyINT96" in notes
-
-
 def footer_of(form: str, file: File) -> Footer:
     odd_name = "its name has a colon or starts with . or _" if is_hidden(file.name) or ":" in file.name else None
     try:
@@ -89,18 +87,21 @@ def footer_of(form: str, file: File) -> Footer:
                 orc = ORCFile(stream)
                 is_too_new = pyspark.__version__ < "4" and "tz=" in "".join(map(str, orc.schema.types))
                 not_for_spark = "it has a timestamp with a time zone, which needs Spark 4" if is_too_new else odd_name
-                return Footer(orc_schema(orc), orc.nrows > 0, False, not_for_spark)
+                return Footer(orc_schema(orc), orc.nrows > 0, not_for_spark)
             metadata = pq.read_metadata(stream)
     except PermissionError:
         raise
     except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise_if_unreachable(file.path, error)
         if re.search("encrypt|decrypt", str(error).lower()):
             raise Unreadable(f"{file.path} is encrypted") from None
         raise corrupt(file.path, error) from None
     columns = range(metadata.num_columns if metadata.num_row_groups else 0)
     is_brotli = any(metadata.row_group(0).column(index).compression == "BROTLI" for index in columns)
     not_for_spark = "it is compressed with Brotli" if is_brotli else odd_name
-    return Footer(parquet_schema(metadata), metadata.num_rows > 0, has_old_calendar(metadata), not_for_spark)
+    stored = metadata.schema.to_arrow_schema().remove_metadata()
+    with_ids = stored.serialize().to_pybytes() if any(FIELD_ID in (one.metadata or {}) for one in stored) else b""
+    return Footer(parquet_schema(metadata), metadata.num_rows > 0, not_for_spark, with_ids)
 
 
 def footers_of(
@@ -125,6 +126,20 @@ def footers_of(
             for footer, numbers in pickle.loads(packed).items():
                 merged[footer] += numbers
     return {footer: [files[number] for number in numbers] for footer, numbers in found.items()}
+
+
+def plain_footers(
+    spark: "SparkSession", files: Sequence[File], snapshot: Snapshot, names: Collection[str]
+) -> dict[Footer, list[File]] | None:
+    """Return a lake's files by their footers, if Spark's reader of Parquet gives these columns of the table."""
+    if any(file.path in snapshot.deleted or file.path in snapshot.orc_files for file in files):
+        return None
+    footers = footers_of(spark, files, "parquet", Settings())
+    for footer, (file, *_) in footers.items():
+        stored = pa.ipc.read_schema(pa.py_buffer(footer.with_ids)) if footer.with_ids else footer.schema
+        if not snapshot.is_plain(file.path, stored, names):
+            return None
+    return footers
 
 
 def _by_footer(form: str, numbered: Iterable[tuple[int, File]]) -> dict[Footer, list[int]]:

@@ -22,6 +22,7 @@ Partition = tuple[tuple[str, str | None], ...]
 _SINK_LOG = "_spark_metadata"
 _MARKS = {"_delta_log": "delta", ".hoodie": "hudi", "metadata": "iceberg", _SINK_LOG: "sink"}
 _ICEBERG_FILE = re.compile(r"\.metadata\.json(\.gz)?$")
+_VERSIONED = re.compile(r"(v\d+|\d{5,}-[0-9a-f-]{36})\.")
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _PARTITION = re.compile(r"([^=]+)=(.*)", re.DOTALL)
 
@@ -99,7 +100,11 @@ def list_files(paths: Sequence[str], spark: "SparkSession | None" = None) -> Lis
     for given in paths:
         system, path = locate(given, spark)
         roots, path, is_glob = _roots(system, path, given)
-        if len(paths) == len(roots) == 1 and _ICEBERG_FILE.search(roots[0].path) and "/metadata/" in roots[0].path:
+        if (
+            len(paths) == len(roots) == 1
+            and _ICEBERG_FILE.search(roots[0].path)
+            and (_VERSIONED.match(roots[0].name) or "/metadata/" in roots[0].path)
+        ):
             return Listing((), ("iceberg", roots[0].path))
         marked = _marked(system, _marks_around(system, path, is_glob))
         if len(paths) == len(roots) == 1 and marked.get(roots[0].path, "sink") != "sink":

@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from spark_midiv.errors import InputError, Unreadable
@@ -16,7 +15,7 @@ from spark_midiv.sources.columnar import columnar_table, scanned_table
 from spark_midiv.sources.failures import explained
 from spark_midiv.sources.file_source import in_natural_order
 from spark_midiv.sources.filesystems import local_path
-from spark_midiv.sources.filters.scans import Scan, scan_of
+from spark_midiv.sources.filters.scans import scan_of
 from spark_midiv.sources.footers import FOOTERS_ON_THE_DRIVER
 from spark_midiv.sources.formats import FORMATS, TEXT_FORMATS, choose_format
 from spark_midiv.sources.frames import FrameSource, frame_table
@@ -90,16 +89,11 @@ class Input:
         told = self._told
         if listing.table:
             form, path = listing.table
-            lake = None if told.read_options else read_lake(spark, form, path, partial(may_be_used, settings=settings))
+            lake = None if told.read_options else read_lake(spark, form, path)
             if lake is None:
                 return read_source(spark, [path], form, told.spark_options)
-            table = scanned_table(spark, lake, self._name) if isinstance(lake, Scan) else frame_table(lake)
-            sizes = (
-                {"files": len(lake.files), "bytes": sum(file.size for file in lake.files)}
-                if isinstance(lake, Scan)
-                else {}
-            )
-            return replace(table, reading={"format": form, **sizes})
+            sizes = {"files": len(lake.files), "bytes": sum(file.size for file in lake.files)}
+            return replace(scanned_table(spark, lake, self._name), reading={"format": form, **sizes})
         if own := files_table(spark, listing, told, settings, self._name):
             return own
         form, files, warnings = choose_format(listing.files, told.format)

@@ -17,6 +17,7 @@ from spark_midiv.sources import shares
 from spark_midiv.sources.read import read_table, table_of
 from spark_midiv.sources.settings import ReadSettings
 from tests.counting.fleets import count, counted_by_hand
+from tests.storage.stores import setting
 
 
 def read(spark, path, settings):
@@ -157,15 +158,12 @@ def test_the_fast_path_reads_every_type_as_spark_does(spark, tmp_path):
     assert len(counts) == 3
 
 
-def test_dates_in_the_old_calendar_are_left_to_spark(spark, tmp_path):
+def test_dates_in_the_old_calendar_are_counted_under_their_own_days(spark, tmp_path):
     days = spark.sql("SELECT 'a' AS sequence_id, DATE'1500-01-01' AS value")
-    spark.conf.set("spark.sql.parquet.datetimeRebaseModeInWrite", "LEGACY")
-    try:
+    with setting(spark, "spark.sql.parquet.datetimeRebaseModeInWrite", "LEGACY"):
         days.write.parquet(str(tmp_path / "old"))
-    finally:
-        spark.conf.unset("spark.sql.parquet.datetimeRebaseModeInWrite")
     histograms, _ = count(read(spark, tmp_path / "old", Settings()), Settings())
-    assert histograms.feed == "arrow" and "calendar" in histograms.warnings[0]
+    assert histograms.feed == "parquet"
     assert histograms.grids[EVERY_GROUP].bins[0].points == ((date(1500, 1, 1) - date(1970, 1, 1)).days,)
 
 

@@ -62,3 +62,14 @@ def upload(client, folder):
 def keys(client, bucket):
     listed = client.list_objects_v2(Bucket=bucket[5:]).get("Contents", [])
     return sorted(one["Key"] for one in listed if not one["Key"].endswith("/"))
+
+
+@contextmanager
+def setting(spark, key, value):
+    """Give the session a setting until the block ends."""
+    before = spark.conf.get(key, None)
+    spark.conf.set(key, value)
+    try:
+        yield
+    finally:
+        spark.conf.unset(key) if before is None else spark.conf.set(key, before)

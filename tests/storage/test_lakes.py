@@ -7,19 +7,22 @@ import sys
 import uuid
 import zlib
 from collections import Counter
-from datetime import date
+from datetime import date, datetime, timezone
+from itertools import pairwise
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from pyarrow import orc
 
+import spark_midiv
 from spark_midiv.errors import InputError
-from spark_midiv.sources.filters.scans import Scan
-from spark_midiv.sources.lakes import read_lake
-from spark_midiv.sources.listing import list_files
-from tests.storage.stores import upload, viewfs
-from tests.storage.test_scans import rows_of
+from spark_midiv.settings import Settings
+from spark_midiv.sources.read import read_table
+from spark_midiv.sources.settings import ReadSettings
+from spark_midiv.sources.shares import Split
+from tests.storage.stores import setting, upload, viewfs
 
 deltalake = pytest.importorskip("deltalake")
 
@@ -29,26 +32,42 @@ TABLE = pa.table(list(map(list, zip(*ROWS, strict=True))), ["id", "city", "day",
 
 
 def read(spark, path):
-    """Return a table's rows, and whether they came as a plain scan of files."""
-    table = read_lake(spark, *list_files([str(path)], spark).table)
-    return (rows_of(table), True) if isinstance(table, Scan) else (Counter(map(tuple, table.collect())), False)
+    """Return a table's rows, which must be the same as tasks read them and through the JVM."""
+    table = read_table(spark, [str(path)], ReadSettings(), Settings())
+    source, names = table.source, table.schema.names
+    names = [name for name in names if "." not in name]
+
+    def rows_in(chunks):
+        columns = ([chunk[name].to_pylist() for name in names] for chunk in chunks)
+        return Counter(tuple(map(hashable, row)) for some in columns for row in zip(*some, strict=True))
+
+    handover = source.hand_over(spark, names, None)
+    batches = handover.frame.toArrow().to_batches() if spark.version >= "4" else handover.frame._collect_as_arrow()
+    rows = rows_in(chunk.columns for chunk in handover.decode(batches, lambda: names))
+    if not source.obstacle(spark):
+        splits = (Split(part, *span, 0) for part in source.parts() for span in pairwise([0, part.size // 2, part.size]))
+        assert rows_in(chunk for split in splits for chunk in source.reader()(split, lambda: names)) == rows
+    return rows
 
 
-@pytest.mark.parametrize(("mapping", "is_scan"), [("none", True), ("name", True), ("id", False)])
-def test_delta_gives_its_current_rows(spark, tmp_path, mapping, is_scan):
+def hashable(value):
+    return repr(value) if isinstance(value, dict | list) else value
+
+
+@pytest.mark.parametrize("mapping", ["none", "name", "id"])
+def test_delta_gives_its_current_rows(spark, tmp_path, mapping):
     path = tmp_path / "a table"
     settings = {"delta.columnMapping.mode": mapping} if mapping != "none" else {"delta.enableDeletionVectors": "true"}
     deltalake.write_deltalake(path, TABLE, partition_by=["city", "day"], configuration=settings)
     deltalake.DeltaTable(path).create_checkpoint()
     deltalake.DeltaTable(path).delete("id < 3")
-    assert read(spark, path) == (Counter(ROWS[3:]), is_scan)
+    assert read(spark, path) == Counter(ROWS[3:])
 
 
 def test_delta_restores_the_names_within_mapped_structs(spark, tmp_path):
     table = pa.table({"p": [{"a": 1, "b": [{"c": 2.5}]}, {"a": None, "b": None}, None]})
     deltalake.write_deltalake(tmp_path, table, configuration={"delta.columnMapping.mode": "name"})
-    rows = read_lake(spark, "delta", str(tmp_path)).collect()
-    assert [row.asDict(recursive=True) for row in rows] == table.to_pylist()
+    assert read(spark, tmp_path) == Counter((hashable(row),) for row in table["p"].to_pylist())
 
 
 def commit(path, version, *actions):
@@ -74,9 +93,46 @@ def delta_with_deletion_vector(path, positions):
 
 def test_rows_in_a_deletion_vector_do_not_count(spark, tmp_path):
     live = delta_with_deletion_vector(tmp_path / "a table", [0, 4, 5, 9])
-    assert read(spark, tmp_path / "a table")[0] == live
-    rows = read_lake(spark, "delta", str(tmp_path / "a table"), lambda name: name == "value").collect()
-    assert Counter(map(tuple, rows)) == Counter((None, None, None, row[3]) for row in live)
+    assert read(spark, tmp_path / "a table") == live
+    scores = spark_midiv.detect(str(tmp_path / "a table"), id_cols="city", where="id > 1").scores
+    assert {row.city: row.n_samples for row in scores.collect()} == Counter(row[1] for row in live if row[0] > 1)
+
+
+def delta_by_hand(path, fields, files, partition_by, settings=None):
+    """Write a log for ``files``, which has each name's rows and partition values."""
+    (path / "_delta_log").mkdir()
+    columns = [{"name": name, "type": kind, "nullable": True, "metadata": notes} for name, kind, notes in fields]
+    schema = json.dumps({"type": "struct", "fields": columns})
+    about = {"id": str(uuid.UUID(int=1)), "format": {"provider": "parquet", "options": {}}, "schemaString": schema}
+    actions = [
+        {"protocol": {"minReaderVersion": 2, "minWriterVersion": 5}},
+        {"metaData": about | {"partitionColumns": partition_by, "configuration": settings or {}}},
+    ]
+    for name, (rows, values) in files.items():
+        pq.write_table(rows, path / name)
+        file = {"path": name, "size": (path / name).stat().st_size, "modificationTime": 0, "dataChange": True}
+        actions.append({"add": file | {"partitionValues": values}})
+    commit(path, 0, *actions)
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("Asia/Tokyo", 3), ("-05:00", 17), ("UTC", 12)])
+def test_a_delta_timestamp_partition_without_an_offset_is_in_the_sessions_zone(spark, tmp_path, zone, hour):
+    written = ["2024-03-01 12:00:00", "2024-03-01T20:00:00.000000Z", None]
+    files = {f"{n}.parquet": (pa.table({"id": [n]}), {"at": text}) for n, text in enumerate(written)}
+    delta_by_hand(tmp_path, [("id", "long", {}), ("at", "timestamp", {})], files, ["at"])
+    first, second = (datetime(2024, 3, 1, own, tzinfo=timezone.utc) for own in (hour, 20))
+    with setting(spark, "spark.sql.session.timeZone", zone):
+        assert read(spark, tmp_path) == Counter([(0, first), (1, second), (2, None)])
+
+
+def test_a_delta_partition_may_have_the_name_under_which_another_column_is_stored(spark, tmp_path):
+    fields = [
+        (name, "long", {"delta.columnMapping.id": number, "delta.columnMapping.physicalName": stored})
+        for number, (name, stored) in enumerate([("before", "day"), ("day", "folder")], 1)
+    ]
+    mapped = {"delta.columnMapping.mode": "name", "delta.columnMapping.maxColumnId": "2"}
+    delta_by_hand(tmp_path, fields, {"a.parquet": (pa.table({"day": [1]}), {"folder": "2"})}, ["day"], mapped)
+    assert read(spark, tmp_path) == Counter([(1, 2)])
 
 
 def test_a_delta_table_that_cannot_be_read_is_refused_with_the_cause(spark, tmp_path, monkeypatch):
@@ -96,7 +152,6 @@ def test_a_delta_table_that_cannot_be_read_is_refused_with_the_cause(spark, tmp_
 @pytest.fixture
 def iceberg(tmp_path):
     """Return a table of `ROWS` and its folder."""
-    pytest.importorskip("pyarrow", "18", reason="pyiceberg writes only with a newer pyarrow")
     from pyiceberg.catalog.sql import SqlCatalog
 
     catalog = SqlCatalog("lake", uri=f"sqlite:///{tmp_path}/catalog.db", warehouse=tmp_path.as_uri())
@@ -113,10 +168,10 @@ def test_iceberg_gives_its_current_rows_wherever_it_was_moved(spark, iceberg, tm
     table, folder = iceberg
     earlier = table.metadata_location
     table.delete("id < 3 or id = 7")
-    assert read(spark, earlier) == (Counter(ROWS), True)
+    assert read(spark, earlier) == Counter(ROWS)
     shutil.move(folder, tmp_path / "moved")
     for path in (tmp_path / "moved", viewfs(spark, tmp_path) + "/moved"):
-        assert read(spark, path) == (Counter(ROWS[3:7] + ROWS[8:]), True)
+        assert read(spark, path) == Counter(ROWS[3:7] + ROWS[8:])
 
 
 def test_an_iceberg_column_is_known_by_its_id_and_not_by_its_name(spark, iceberg):
@@ -126,23 +181,80 @@ def test_an_iceberg_column_is_known_by_its_id_and_not_by_its_name(spark, iceberg
     table.update_schema().rename_column("value", "old value").commit()
     table.update_schema().add_column("value", DoubleType()).commit()
     table.append(pa.table([[99], ["Bern"], [ROWS[0][2]], [1.0], [2.0]], table.schema().column_names))
-    assert read(spark, folder)[0] == Counter([*((*row, None) for row in ROWS), (99, "Bern", ROWS[0][2], 1.0, 2.0)])
+    assert read(spark, folder) == Counter([*((*row, None) for row in ROWS), (99, "Bern", ROWS[0][2], 1.0, 2.0)])
 
 
-def add_delete_file(table, path, content):
+def add_file(table, path, content=0):
     from pyiceberg.manifest import DataFile, FileFormat
     from pyiceberg.typedef import Record
 
     file = DataFile.from_args(
         content=content,
         file_path=path.as_uri(),
-        file_format=FileFormat.PARQUET,
+        file_format=FileFormat((path.suffix[1:] or "parquet").upper()),
         partition=Record(None, None),
         record_count=1,
         file_size_in_bytes=path.stat().st_size,
     )
     with table.transaction() as transaction, transaction.update_snapshot().fast_append() as update:
         update.append_data_file(file)
+
+
+@pytest.mark.parametrize(
+    ("name", "write", "key"),
+    [("a.parquet", pq.write_table, "PARQUET:field_id"), ("a.orc", orc.write_table, "iceberg.id")],
+)
+@pytest.mark.parametrize("stored", [("col-1", "col-4"), ("value", "id")])
+def test_an_iceberg_file_is_read_by_its_ids_whatever_names_it_has(spark, iceberg, name, write, key, stored):
+    table, folder = iceberg
+    fields = zip(stored, (pa.int64(), pa.float64()), "14", strict=True)
+    schema = pa.schema(pa.field(own, kind, metadata={key: number}) for own, kind, number in fields)
+    write(pa.table([[98, 99], [7.5, 8.5]], schema=schema), folder / name)
+    add_file(table, folder / name)
+    assert read(spark, folder) == Counter([*ROWS, (98, None, None, 7.5), (99, None, None, 8.5)])
+    passing = spark_midiv.detect(str(folder), id_cols="id", where="value > 4.6").scores.collect()
+    assert {row.id for row in passing} == {10, 11, 98, 99}
+
+
+def test_a_field_of_iceberg_that_was_renamed_inside_a_map_keeps_its_values(spark, iceberg):
+    kind = pa.map_(pa.string(), pa.struct([("a", pa.float64())]))
+    rows = pa.table({"probes": pa.array([[("k", {"a": 1.5})], []], kind)})
+    table = iceberg[0].catalog.create_table("db.maps", rows.schema)
+    table.append(rows)
+    table.update_schema().rename_column("probes.value.a", "b").commit()
+    assert read(spark, table.metadata_location) == Counter([(repr([("k", {"b": 1.5})]),), ("[]",)])
+
+
+def test_older_rows_of_iceberg_have_a_new_columns_default(spark, iceberg):
+    path = Path(iceberg[0].metadata_location.removeprefix("file://"))
+    metadata = json.loads(path.read_text())
+    added = {"id": 5, "name": "since", "type": "date", "required": False, "initial-default": "2020-02-29"}
+    metadata["schemas"][0]["fields"].append(added)
+    path.write_text(json.dumps(metadata | {"last-column-id": 5}))
+    assert read(spark, path) == Counter((*row, date(2020, 2, 29)) for row in ROWS)
+
+
+def test_rows_in_a_deletion_vector_of_iceberg_do_not_count(spark, iceberg):
+    from pyroaring import BitMap
+
+    table, folder = iceberg
+    (first,) = (task.file.file_path for task in table.scan().plan_files() if task.file.record_count == 6)
+    vector = bytes.fromhex("d1d33964") + struct.pack("<qi", 1, 0) + BitMap([0, 4]).serialize()
+    blob = struct.pack(">i", len(vector)) + vector + struct.pack(">I", zlib.crc32(vector))
+    about = {"type": "deletion-vector-v1", "fields": [], "snapshot-id": -1, "sequence-number": -1, "offset": 4}
+    footer = json.dumps({"blobs": [about | {"length": len(blob), "properties": {"referenced-data-file": first}}]})
+    ending = struct.pack("<ii", len(footer), 0) + b"PFA1"
+    (folder / "a.puffin").write_bytes(b"PFA1" + blob + b"PFA1" + footer.encode() + ending)
+    add_file(table, folder / "a.puffin", content=1)
+    assert read(spark, folder) == Counter(row for row in ROWS if row[0] not in (0, 4))
+
+
+def test_iceberg_is_read_with_its_metadata_elsewhere(spark, iceberg, tmp_path):
+    for number, place in enumerate(["apart/metadata", "apart/other"]):
+        properties = {"write.metadata.path": (tmp_path / place).as_uri()}
+        table = iceberg[0].catalog.create_table(f"db.t{number}", TABLE.schema, properties=properties)
+        table.append(TABLE)
+        assert read(spark, table.metadata_location) == Counter(ROWS)
 
 
 def test_rows_in_iceberg_delete_files_do_not_count_or_the_table_is_refused(spark, iceberg):
@@ -152,21 +264,24 @@ def test_rows_in_iceberg_delete_files_do_not_count_or_the_table_is_refused(spark
     (first,) = (task.file.file_path for task in table.scan().plan_files() if task.file.record_count == 6)
     for name, positions in (("a", [1, 5]), ("b", [2])):
         pq.write_table(pa.table({"file_path": [first] * len(positions), "pos": positions}), folder / name)
-        add_delete_file(table, folder / name, DataFileContent.POSITION_DELETES)
-    assert read(spark, folder)[0] == Counter(row for row in ROWS if row[0] not in (1, 2, 5))
-    add_delete_file(table, folder / "a", DataFileContent.EQUALITY_DELETES)
+        add_file(table, folder / name, DataFileContent.POSITION_DELETES)
+    assert read(spark, folder) == Counter(row for row in ROWS if row[0] not in (1, 2, 5))
+    add_file(table, folder / "a", DataFileContent.EQUALITY_DELETES)
     with pytest.raises(InputError, match="equality deletes"):
         read(spark, folder)
 
 
-def test_an_iceberg_folder_that_two_tables_have_used_needs_its_file_named(spark, iceberg):
+@pytest.mark.parametrize("is_tidied", [False, True])
+def test_an_iceberg_folder_that_two_tables_have_used_needs_its_file_named(spark, iceberg, is_tidied):
     table, folder = iceberg
+    for old in folder.glob("metadata/0000[01]-*.json") if is_tidied else ():
+        old.unlink()
     table.catalog.drop_table("db.t")
     again = table.catalog.create_table("db.t", TABLE.schema)
     again.append(TABLE[:2])
     with pytest.raises(InputError, match=r"metadata\.json that its catalog names"):
         read(spark, folder)
-    assert read(spark, again.metadata_location)[0] == Counter(ROWS[:2])
+    assert read(spark, again.metadata_location) == Counter(ROWS[:2])
 
 
 @pytest.mark.slow
@@ -174,10 +289,10 @@ def test_delta_is_read_from_s3(spark, s3, tmp_path):
     live = delta_with_deletion_vector(tmp_path / "vectors", [3])
     deltalake.write_deltalake(tmp_path / "plain", TABLE, partition_by=["city"])
     uri = upload(s3, tmp_path)
-    assert read(spark, f"{uri}/vectors")[0] == live
-    assert read(spark, f"{uri}/plain") == (Counter(ROWS), True)
+    assert read(spark, f"{uri}/vectors") == live
+    assert read(spark, f"{uri}/plain") == Counter(ROWS)
 
 
 @pytest.mark.slow
 def test_iceberg_is_read_from_s3(spark, s3, iceberg):
-    assert read(spark, upload(s3, iceberg[1])) == (Counter(ROWS), True)
+    assert read(spark, upload(s3, iceberg[1])) == Counter(ROWS)

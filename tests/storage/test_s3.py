@@ -4,6 +4,7 @@ import contextlib
 import io
 import itertools
 import json
+import socket
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from spark_midiv.sources.listing import list_files
 from spark_midiv.sources.storage import exists, read_bytes, write_bytes
 from tests.conftest import ROOT
 from tests.output.test_folder import fill, write
-from tests.storage.stores import keys, new_bucket, upload
+from tests.storage.stores import keys, new_bucket, setting, upload
 
 pytestmark = pytest.mark.slow
 
@@ -155,3 +156,42 @@ def test_a_model_is_saved_and_loaded(spark, s3):
     model.setFdr(0.2).write().overwrite().save(uri)
     loaded = MIDivergenceModel.load(uri)
     assert (loaded.uid, loaded.getFdr()) == (model.uid, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "region"),
+    [
+        ("https://s3.eu-west-1.amazonaws.com", "eu-west-1"),
+        ("https://s3-us-gov-west-1.amazonaws.com/", "us-gov-west-1"),
+        ("https://bucket.vpce-1a2b.s3.ap-southeast-2.vpce.amazonaws.com", "ap-southeast-2"),
+        ("https://s3.cn-north-1.amazonaws.com.cn", "cn-north-1"),
+        ("http://127.0.0.1:9000", "us-east-1"),
+    ],
+)
+def test_requests_are_signed_for_the_region_that_the_endpoint_names(spark, s3, endpoint, region):
+    with setting(spark, "fs.s3a.endpoint", endpoint):
+        assert S3.of("s3://bucket/data", spark).region == region  # No request is made.
+
+
+def test_a_store_that_is_down_is_worth_a_retry(spark, s3, tmp_path, monkeypatch, capsys):
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{unanswered.getsockname()[1]}")
+        assert main(["detect", "s3://bucket/data", "-o", str(tmp_path / "out")]) == 1
+    assert "Try again" in capsys.readouterr().err
+
+
+def test_an_output_needs_no_right_to_write_in_the_folder_above_it(s3, monkeypatch):
+    from moto.s3.exceptions import S3AccessDeniedError
+    from moto.s3.models import S3Backend
+
+    def put_object(backend, bucket_name, key_name, *more, put=S3Backend.put_object, **named):
+        if not key_name.startswith("checks/june"):
+            raise S3AccessDeniedError
+        return put(backend, bucket_name, key_name, *more, **named)
+
+    out = f"{new_bucket(s3)}/checks/june"
+    monkeypatch.setattr(S3Backend, "put_object", put_object)
+    write(out, "old")
+    write(out, "new", overwrite=True)
+    assert content(out) == "new"

@@ -92,3 +92,15 @@ def test_anything_more_is_not_a_scan(spark, folder, tmp_path):
             scan_of(frame.cache())
     finally:
         frame.unpersist()
+
+
+def test_two_partitions_in_one_folder_are_left_to_spark(spark, tmp_path):
+    pq.write_table(pa.table({"id": [1]}), tmp_path / "a.parquet")
+    spark.sql("CREATE TABLE twice (id long, day string) USING parquet PARTITIONED BY (day)")
+    try:
+        for day in ("1", "latest"):
+            spark.sql(f"ALTER TABLE twice ADD PARTITION (day='{day}') LOCATION '{tmp_path.as_uri()}'")
+        with pytest.raises(Unreadable, match="two partitions"):
+            scan_of(spark.table("twice"))
+    finally:
+        spark.sql("DROP TABLE twice")

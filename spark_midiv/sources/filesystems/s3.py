@@ -12,7 +12,7 @@ from functools import cache
 from typing import IO, TYPE_CHECKING, Any
 
 from spark_midiv.deployment import is_connect
-from spark_midiv.errors import InputError
+from spark_midiv.errors import InputError, raise_if_unreachable
 from spark_midiv.sources.filesystems.base import GLOB, Entry, FileSystem, choices
 
 if TYPE_CHECKING:
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 REQUESTS_AT_ONCE = 16
 _BUFFER_BYTES = 2**20
+_REGIONAL = re.compile(r"[.-]([a-z]{2}(?:-gov|-iso[a-z]?)?-[a-z]+-\d+)\.(?:vpce\.)?amazonaws\.com(?:\.cn)?(?:[:/]|$)")
+"""An endpoint of AWS that serves one region, and takes only requests that are signed for it."""
 _KEYS = {
     "AWS_ACCESS_KEY_ID": "access.key",
     "AWS_SECRET_ACCESS_KEY": "secret.key",
@@ -54,7 +56,11 @@ class S3(FileSystem):
         elif "://" not in str(endpoint):
             endpoint = f"{'http' if setting('connection.ssl.enabled') == 'false' else 'https'}://{endpoint}"
         region = _variable("AWS_REGION", "AWS_DEFAULT_REGION")
-        region = (region or setting("endpoint.region") or "us-east-1") if endpoint else _region_of(bucket) or region
+        if endpoint:
+            named = _REGIONAL.search(endpoint)
+            region = named[1] if named else region or setting("endpoint.region") or "us-east-1"
+        else:
+            region = _region_of(bucket) or region
         keys = tuple(map(setting, _KEYS.values())) if setting("access.key") else tuple(map(_variable, _KEYS))
         return cls(f"{scheme}//", endpoint and endpoint.rstrip("/"), region, keys if all(keys[:2]) else (None,) * 3)
 
@@ -112,8 +118,13 @@ class S3(FileSystem):
 
     def delete(self, path: str) -> None:
         if entry := self.entry(path):
-            with self._asking(path) as (client, key):
-                (client.delete_dir if entry.is_folder else client.delete_file)(key)
+            try:
+                with self._asking(path) as (client, key):
+                    (client.delete_dir if entry.is_folder else client.delete_file)(key)
+            except InputError:
+                # Having deleted, pyarrow marks the folder above as still there, which may be beyond our rights.
+                if self.entry(path):
+                    raise
 
     def copy(self, source: str, target: str) -> None:
         with self._asking(target) as (client, key):
@@ -142,6 +153,7 @@ class S3(FileSystem):
         except FileNotFoundError:
             raise FileNotFoundError(None, "No such file", path) from None
         except (OSError, ValueError) as error:
+            raise_if_unreachable(f"{path} at {self.endpoint or 'AWS'}", error)
             cause = str(error).partition("\n")[0].rpartition("AWS Error ")[2].rstrip(". ")[:200]
             raise InputError(
                 f"cannot reach {path} at {self.endpoint or 'AWS'}: {cause}. "

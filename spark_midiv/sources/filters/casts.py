@@ -1,7 +1,9 @@
 """Spark's casts, for the values on which its versions and modes all agree."""
 
+import re
 from collections.abc import Callable
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -23,6 +25,17 @@ _PLAIN_TEXTS = {
 
 def is_time(kind: pa.DataType) -> bool:
     return is_date(kind) or is_timestamp(kind)
+
+
+def named_zone(zone: str) -> str:
+    """Return one of Spark's zones under its name in the tz database."""
+    # In that database, the sign of an offset is the other way round.
+    if hours := re.fullmatch(r"(?:GMT|UTC)?([+-])0?(\d\d?)(?::00)?", zone):
+        zone = f"Etc/GMT{'-' if hours[1] == '+' else '+'}{int(hours[2])}"
+    try:
+        return "UTC" if zone in ("Z", "UTC", "Etc/UTC", "GMT") else ZoneInfo(zone).key
+    except (KeyError, ValueError):
+        raise Unreadable(f"the time zone {zone} has no name") from None
 
 
 def keeps_order(source: pa.DataType, target: pa.DataType, zone: str) -> bool:

@@ -17,7 +17,7 @@ from pyspark.sql import SparkSession
 from spark_midiv.deployment import is_connect
 from spark_midiv.errors import Unreadable
 from spark_midiv.sources.arrow_types import CLOCK_TYPE, INSTANT_TYPE, spark_type, stored_type
-from spark_midiv.sources.filters.casts import cast
+from spark_midiv.sources.filters.casts import cast, named_zone
 from spark_midiv.sources.filters.expressions import Expression, condition, literal
 from spark_midiv.sources.filters.predicate import Predicate
 
@@ -181,11 +181,7 @@ def _is_in(operand: Expression, choices: list[Any]) -> Expression:
 
 
 def _cast(operand: Expression, kind: pa.DataType, zone: str) -> Expression:
-    zone = "UTC" if zone in ("Z", "Etc/UTC", "GMT") else zone
-    try:
-        ZoneInfo(zone)
-    except (KeyError, ValueError):
-        raise Unreadable(f"the time zone {zone} has no name") from None
+    zone = named_zone(zone)
     cast(pa.array([], operand.type), kind, zone)
     return Expression("cast", kind, (operand,), (kind, zone))
 

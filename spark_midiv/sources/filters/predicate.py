@@ -139,6 +139,10 @@ def _in_order(node: Expression) -> Expression | None:
 
 def _within(truth: bool, node: Expression, operand: Expression, path: FieldPath, bounds: Bounds) -> bool:
     if node.function == "is_null":
+        if operand.function == "cast" and bounds.has_values:
+            if bounds.ends is None:
+                return True
+            operand.evaluate({path: bounds.ends})  # This raises where a value does not fit, which try_cast makes null.
         return bounds.has_nulls if truth else bounds.has_values
     if node.function not in ("less", "equal", "in", "starts_with"):
         return True

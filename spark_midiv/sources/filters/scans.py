@@ -18,6 +18,7 @@ from spark_midiv.sources.filters.casts import is_time, partition_value
 from spark_midiv.sources.filters.catalyst import CatalystPlan, analysing, items
 from spark_midiv.sources.filters.predicate import Predicate
 from spark_midiv.sources.listing import File, Partition, is_hidden
+from spark_midiv.sources.snapshot import Snapshot
 
 __all__ = ["Scan", "partition_value", "scan_of"]
 
@@ -43,7 +44,8 @@ _CHANGES_ROWS = {
 class Scan:
     """The rows of ``files`` that pass ``predicate``. ``columns`` gives each visible name its path in ``schema``.
 
-    A column that a file lacks is null in its rows, unless it is a key of the file's partition.
+    A column that a file lacks is null in its rows, unless it is a key of the file's partition. The files of a
+    lake table are to be read as its ``snapshot`` says.
     """
 
     format: str
@@ -51,6 +53,7 @@ class Scan:
     schema: pa.Schema
     columns: Mapping[str, tuple[str, ...]]
     predicate: Predicate | None = None
+    snapshot: Snapshot | None = None
 
 
 def scan_of(frame: DataFrame) -> Scan:
@@ -136,6 +139,8 @@ def _partitions(spark: Any, spec: Any, keys: list[pa.Field]) -> dict[str, Partit
             values = values.cast(f"int{key.type.bit_width}").cast(key.type).cast(pa.string())
         columns.append([(key.name, text) for text in values.to_pylist()])
     folders = texts_of(spark, mapped(spark, partitions, each, "path"))
+    if len(set(folders)) < len(folders):
+        raise Unreadable("two partitions lie in one folder")
     return dict(zip(folders, zip(*columns, strict=True), strict=True))
 
 

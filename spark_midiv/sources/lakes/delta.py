@@ -1,40 +1,46 @@
 """A Delta table's log, through ``deltalake``."""
 
+import re
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from deltalake import DeltaTable, __version__
 from deltalake.exceptions import DeltaError
 from pyspark.sql import SparkSession
 
-from spark_midiv.errors import Unreadable
-from spark_midiv.sources.filesystems import S3, from_spark, local_path, locator
+from spark_midiv.errors import Unreadable, raise_if_unreachable
+from spark_midiv.sources.arrow_types import CLOCK_TYPE, INSTANT_TYPE
+from spark_midiv.sources.filesystems import S3, FileSystem, from_spark, local_path, locator
 from spark_midiv.sources.filesystems.s3 import is_s3
-from spark_midiv.sources.lakes.snapshot import FIELD_ID, STORED_AS, Snapshot, annotated, bitmap
+from spark_midiv.sources.filters.casts import cast, named_zone, partition_value
 from spark_midiv.sources.listing import File
+from spark_midiv.sources.snapshot import FIELD_ID, STORED_AS, Snapshot, annotated, bitmap
 
+_PHYSICAL_NAME = b"delta.columnMapping.physicalName"
 _KNOWN_FEATURES = {"columnMapping", "deletionVectors", "timestampNtz", "v2Checkpoint", "vacuumProtocolCheck"}
 _KNOWN_FEATURES |= {"typeWidening", "typeWidening-preview", "variantType"}
 
 
-def current_snapshot(spark: SparkSession, path: str) -> Snapshot:
+def current_snapshot(spark: SparkSession, path: str) -> tuple[list[File], Snapshot]:
     try:
         table = _opened(spark, path)
         if unknown := set(table.protocol().reader_features or ()) - _KNOWN_FEATURES:
             raise Unreadable(f"uses the feature {min(unknown)}")
         actions = pa.table(table.get_add_actions())
-        files = _files(spark, path, actions)
+        files = _files(path, _partitions(spark, table, actions), actions, locator(spark))
         deleted = _deleted(table, files, actions)
         mapping = table.metadata().configuration.get("delta.columnMapping.mode", "none")
         if mapping != "none" and tuple(map(int, __version__.split(".")[:2])) < (1, 7):
             raise Unreadable("has column mapping, which needs deltalake 1.7")
         schema = pa.schema(annotated(one, partial(_notes, mapping)) for one in pa.schema(table.schema().to_arrow()))
     except (DeltaError, OSError, pa.ArrowException) as error:
+        raise_if_unreachable(path, error)
         raise Unreadable(f"has a log that deltalake cannot read ({' '.join(str(error).split())[:200]})") from None
-    has_structs = any("struct<" in str(one.type) for one in schema)
-    return Snapshot(files, schema, mapping == "none" or (mapping == "name" and not has_structs), deleted)
+    return files, Snapshot(schema, deleted)
 
 
 def _opened(spark: SparkSession, path: str) -> DeltaTable:
@@ -48,11 +54,34 @@ def _opened(spark: SparkSession, path: str) -> DeltaTable:
     return DeltaTable(f"s3://{path.partition('://')[2]}", storage_options=options)
 
 
-def _files(spark: SparkSession, root: str, actions: pa.Table) -> list[File]:
+def _partitions(spark: SparkSession, table: DeltaTable, actions: pa.Table) -> dict[str, pa.Array]:
+    """Return each file's partition values. A timestamp that the log has without an offset is in the session's zone."""
     keys = actions["partition"].type if "partition" in actions.schema.names else []
-    texts = {key.name: actions.select(["partition"]).flatten()[f"partition.{key.name}"] for key in keys}
-    columns = [[(name, text) for text in values.cast(pa.string()).to_pylist()] for name, values in texts.items()]
-    files, system_at = [], locator(spark)
+    values = {key.name: actions.select(["partition"]).flatten()[f"partition.{key.name}"] for key in keys}
+    instants = [name for name, own in values.items() if getattr(own.type, "tz", None)]
+    zone = str(spark.conf.get("spark.sql.session.timeZone"))
+    if not instants or zone in ("UTC", "Etc/UTC", "GMT", "Z"):
+        return values
+    # deltalake takes every one for UTC, and shows how they were written only apart from their files.
+    partitions = table.partitions()
+    for name in instants:
+        stored = pa.schema(table.schema().to_arrow()).field(name).metadata or {}
+        found = {one.get(name) or one.get(stored.get(_PHYSICAL_NAME, b"").decode()) for one in partitions}
+        written = {text for text in found if text}
+        clocks = {partition_value(text, INSTANT_TYPE) for text in written if not re.search("[Z+-]", text[10:])}
+        if len(written) > len({partition_value(text, INSTANT_TYPE) for text in written}) and clocks:
+            raise Unreadable(f"has one time of {name!r} both with and without an offset")
+        own = values[name].combine_chunks().cast(INSTANT_TYPE)
+        in_zone = cast(own.cast(CLOCK_TYPE), INSTANT_TYPE, named_zone(zone))
+        values[name] = pc.if_else(pc.is_in(own, pa.array(list(clocks), INSTANT_TYPE)), in_zone, own)
+    return values
+
+
+def _files(
+    root: str, partitions: dict[str, pa.Array], actions: pa.Table, system_at: Callable[[str], FileSystem]
+) -> list[File]:
+    columns = [[(name, text) for text in own.cast(pa.string()).to_pylist()] for name, own in partitions.items()]
+    files = []
     for uri, size, *partition in zip(
         actions["path"].to_pylist(), actions["size_bytes"].to_pylist(), *columns, strict=True
     ):
@@ -81,6 +110,6 @@ def _deleted(table: DeltaTable, files: list[File], actions: pa.Table) -> dict[st
 
 def _notes(mapping: str, one: pa.Field) -> dict[bytes, bytes]:
     told = one.metadata or {}
-    if mapping == "none" or (name := told.get(b"delta.columnMapping.physicalName")) is None:
+    if mapping == "none" or (name := told.get(_PHYSICAL_NAME)) is None:
         return {}
     return {STORED_AS: name} | ({FIELD_ID: told[b"delta.columnMapping.id"]} if mapping == "id" else {})

@@ -4,40 +4,52 @@ import gzip
 import io
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from pyarrow.orc import ORCFile
 from pyiceberg.exceptions import ValidationError
 from pyiceberg.manifest import DataFileContent, FileFormat
-from pyiceberg.schema import index_by_id, index_name_by_id
+from pyiceberg.schema import index_by_id
 from pyiceberg.serializers import FromByteStream
+from pyiceberg.table.deletion_vector import deletion_vectors_from_puffin_file
+from pyiceberg.table.puffin import PuffinFile
 from pyiceberg.transforms import IdentityTransform
 from pyspark.sql import SparkSession
 
-from spark_midiv.errors import InputError, Unreadable
+from spark_midiv.errors import InputError, Unreadable, raise_if_unreachable
 from spark_midiv.sources.filesystems import local_path, locator
-from spark_midiv.sources.lakes.snapshot import FIELD_ID, STORED_AS, Snapshot, annotated, bitmap, unpacked
 from spark_midiv.sources.listing import File, Partition
+from spark_midiv.sources.snapshot import DEFAULT, FIELD_ID, STORED_AS, Snapshot, annotated, as_default, bitmap, unpacked
 
 _VERSION = re.compile(r"v?(\d+)(-[\w-]+)?(\.gz)?\.metadata\.json(\.gz)?")
 
 
-def current_snapshot(spark: SparkSession, path: str) -> Snapshot:
+def current_snapshot(spark: SparkSession, path: str) -> tuple[list[File], Snapshot]:
     """``path`` is the table's folder, or one of the files ``*.metadata.json`` in it."""
     is_file = ".metadata.json" in path.rpartition("/")[2]
     try:
         store = _Store(spark, path.rpartition("/metadata/")[0] if is_file else path)
         metadata = store.metadata(path if is_file else _newest(store))
-        store.written_at = metadata.location.rstrip("/")
+        location = metadata.location.rstrip("/")
+        # Metadata that is kept apart from its table does not show where the table lies now.
+        if (
+            store.folder
+            and metadata.properties.get("write.metadata.path", f"{location}/metadata").rstrip("/")
+            == f"{location}/metadata"
+        ):
+            store.written_at = location
         return _snapshot(store, metadata)
     except InputError:
         raise
     except (OSError, EOFError, ValueError, ValidationError, NotImplementedError) as error:
+        raise_if_unreachable(path, error)
         raise Unreadable(f"has metadata that pyiceberg cannot read ({' '.join(str(error).split())[:200]})") from None
 
 
@@ -70,7 +82,11 @@ def _newest(store: _Store) -> str:
             versions[int(version[1])].append(entry.path)
     newest = versions[max(versions, default=0)]
     rivals = versions[min((version for version, paths in versions.items() if len(paths) > 1), default=-1)]
-    if len(newest) != 1 or len({store.metadata(path).table_uuid for path in rivals}) > 1:
+    if (
+        len(newest) != 1
+        or len({store.metadata(path).table_uuid for path in rivals}) > 1
+        or _is_dropped(store, newest[0], versions)
+    ):
         raise InputError(
             f"the folder of the Iceberg table {store.folder} does not show which state is current; "
             "give the file metadata/*.metadata.json that its catalog names"
@@ -78,41 +94,44 @@ def _newest(store: _Store) -> str:
     return newest[0]
 
 
-def _snapshot(store: _Store, metadata: Any) -> Snapshot:
-    if any(one.initial_default is not None for one in index_by_id(metadata.schema()).values()):
-        raise Unreadable("has a column with a default for older rows")
-    aliases = dict(_aliases(metadata.name_mapping() or ()))
-    schema = pa.schema(annotated(one, lambda field: _notes(aliases, field)) for one in metadata.schema().as_arrow())
-    deleted: dict[str, bytes] = {}
-    files, current = [], metadata.current_snapshot()
+def _is_dropped(store: _Store, newest: str, versions: Mapping[int, list[str]]) -> bool:
+    """Say whether a file of a lower version, which the newest does not descend from, is a later table's."""
+    ours = store.metadata(newest)
+    known = {path.rpartition("/")[2] for path in (newest, *(entry.metadata_file for entry in ours.metadata_log))}
+    paths = (path for version in sorted(versions, reverse=True) for path in versions[version])
+    if (stranger := next((path for path in paths if path.rpartition("/")[2] not in known), None)) is None:
+        return False
+    other = store.metadata(stranger)
+    return bool(other.table_uuid != ours.table_uuid and other.last_updated_ms >= ours.last_updated_ms)
+
+
+def _snapshot(store: _Store, metadata: Any) -> tuple[list[File], Snapshot]:
+    notes = partial(_notes, dict(_aliases(metadata.name_mapping() or ())), index_by_id(metadata.schema()))
+    schema = pa.schema(annotated(one, notes) for one in metadata.schema().as_arrow())
+    files, orc_files, deletes, current = [], set(), [], metadata.current_snapshot()
     for manifest in current.manifests(store) if current else ():
         spec = metadata.specs()[manifest.partition_spec_id]
         for held in (entry.data_file for entry in manifest.fetch_manifest_entry(store, discard_deleted=True)):
             if held.content == DataFileContent.EQUALITY_DELETES:
                 raise Unreadable("has equality deletes, which compacting it (rewrite_data_files) would apply")
-            if held.file_format != FileFormat.PARQUET:
-                what = "data" if held.content == DataFileContent.DATA else "deletes"
-                raise Unreadable(f"keeps {what} in {held.file_format.name.title()} files")
+            if held.file_format == FileFormat.AVRO:
+                raise Unreadable(f"keeps {'data' if held.content == DataFileContent.DATA else 'deletes'} in Avro files")
             if held.content == DataFileContent.DATA:
                 partition = tuple(_partition(spec, held.partition, schema))
                 files.append(store.file(held.file_path, held.file_size_in_bytes, partition))
+                orc_files.update([files[-1].path] * (held.file_format == FileFormat.ORC))
             else:
-                _add_deletes(store, held.file_path, deleted)
+                deletes.append((held.file_path, held.file_format))
+    deleted: dict[str, bytes] = {}
+    for uri, form in dict.fromkeys(deletes):  # One Puffin file is listed once for each vector in it.
+        for target, positions in _deleted_rows(store.file(uri), form):
+            path = store.file(target).path
+            flags = unpacked(deleted.get(path))
+            flags = np.pad(flags, (0, max(0, positions.max(initial=0) + 1 - len(flags))))
+            flags[positions] = True
+            deleted[path] = bitmap(flags)
     deleted = {file.path: deleted[file.path] for file in files if file.path in deleted}
-    by_name = _names_are_stable(metadata) and all(len(names) == 1 for names in aliases.values())
-    return Snapshot(sorted(files, key=lambda file: file.path), schema, by_name, deleted)
-
-
-def _names_are_stable(metadata: Any) -> bool:
-    """Say whether each column has always had its name, alone, and is written under it: writers escape odd letters."""
-    current = index_name_by_id(metadata.schema())
-    ids = {name.lower(): number for number, name in current.items()}
-    past = (pair for schema in metadata.schemas for pair in index_name_by_id(schema).items())
-    return (
-        len(metadata.schemas) > max(schema.schema_id for schema in metadata.schemas)
-        and all(current.get(number, name) == name and ids.get(name.lower(), number) == number for number, name in past)
-        and all(re.fullmatch(r"[A-Za-z_]\w*", one.name, re.ASCII) for one in index_by_id(metadata.schema()).values())
-    )
+    return sorted(files, key=lambda file: file.path), Snapshot(schema, deleted, frozenset(orc_files))
 
 
 def _aliases(mapping: Any) -> Iterator[tuple[int, list[str]]]:
@@ -122,9 +141,11 @@ def _aliases(mapping: Any) -> Iterator[tuple[int, list[str]]]:
         yield from _aliases(one.fields)
 
 
-def _notes(aliases: dict[int, list[str]], one: pa.Field) -> dict[bytes, bytes]:
+def _notes(aliases: dict[int, list[str]], fields: dict[int, Any], one: pa.Field) -> dict[bytes, bytes]:
     number = one.metadata[FIELD_ID]
-    return {FIELD_ID: number, STORED_AS: "\0".join(aliases.get(int(number)) or [one.name]).encode()}
+    notes = {FIELD_ID: number, STORED_AS: "\0".join(aliases.get(int(number)) or [one.name]).encode()}
+    default = fields[int(number)].initial_default
+    return notes if default is None else notes | {DEFAULT: as_default(getattr(default, "bytes", default), one.type)}
 
 
 def _partition(spec: Any, values: Any, schema: pa.Schema) -> Iterator[tuple[str, str | None]]:
@@ -137,13 +158,14 @@ def _partition(spec: Any, values: Any, schema: pa.Schema) -> Iterator[tuple[str,
             yield column.name, pa.array([value], column.type).cast(pa.string())[0].as_py()
 
 
-def _add_deletes(store: _Store, uri: str, deleted: dict[str, bytes]) -> None:
-    with store.file(uri).open_arrow() as source:
-        table = pq.ParquetFile(source).read(["file_path", "pos"])
+def _deleted_rows(file: File, form: FileFormat) -> Iterator[tuple[str, Any]]:
+    """Yield each data file that a delete file names, with the positions of its deleted rows."""
+    with file.open_arrow() as source:
+        if form == FileFormat.PUFFIN:
+            for vector in deletion_vectors_from_puffin_file(PuffinFile(source.read())):
+                yield vector.referenced_data_file, np.asarray(vector.to_vector(), np.int64)
+            return
+        table = (ORCFile if form == FileFormat.ORC else pq.ParquetFile)(source).read(["file_path", "pos"])
     for group in table.group_by("file_path").aggregate([("pos", "list")]).to_batches():
         for target, rows in zip(group["file_path"].to_pylist(), group["pos_list"], strict=True):
-            path, positions = store.file(target).path, rows.values.to_numpy()
-            flags = unpacked(deleted.get(path))
-            flags = np.pad(flags, (0, max(0, positions.max() + 1 - len(flags))))
-            flags[positions] = True
-            deleted[path] = bitmap(flags)
+            yield target, rows.values.to_numpy()
