@@ -12,6 +12,7 @@ from spark_midiv.tuning import local_settings
 ROOT = Path(__file__).parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.register_profile("fuzz", deadline=None, max_examples=int(os.environ.get("EXAMPLES", 20_000)), database=None)
 settings.load_profile("seeded")
 
 

@@ -6,12 +6,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime
 from functools import lru_cache
+from statistics import median_high
 from typing import NamedTuple
 
 from spark_midiv.errors import InputError
 from spark_midiv.parsing.zones import DAY, EPOCH, HOUR, MICROSECOND, MINUTE, SECOND
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day-first", "month-first", "year-first"
+ORDERS = (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
 MONTH, YEAR = 28 * DAY, 365 * DAY
 """As resolutions: the shortest that each can be."""
 
@@ -38,6 +40,7 @@ _MONTH_NUMBERS = {
 }
 _ENGLISH_WEEKDAY = re.compile("(?i)(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _DIGIT_PATTERNS = ("%y%m%d", "%Y%j", "%d%m%Y", "%m%d%Y", "%y%m%d%H", "%y%m%d%H%M", "%y%m%d%H%M%S")
+_MOST = 0.9
 _AFTERNOON = ("p", "오후", "下午", "午後")
 
 _WORD = r"[^\W\d_][^\s\d.,()/:-]*"
@@ -48,7 +51,8 @@ _DATE = (
     rf"|{_PART}{_GAP}{_PART}{_GAP}\d{{1,4}}(?:st|nd|rd|th)?\.?)"
 )
 _WEEKDAY = rf"(?P<weekday>{_WORD}(?:[- ]{_WORD})??)\.?"
-_SECONDS = r"(?:[:.-]?(?P<second>\d\d|(?<=:)\d)(?:[.,:](?P<fraction>\d+))?)?"
+# A hyphen comes before the seconds only if one came before the minutes. Else it starts an offset.
+_SECONDS = r"(?:(?:(?<!-\d\d)[:.]|(?<=-\d\d)-)?(?P<second>\d\d|(?<=:)\d)(?:[.,:](?P<fraction>\d+))?)?"
 _HALF = r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?"
 _CLOCK = (
     rf"(?P<early>오전|오후|上午|下午|午前|午後)? ?(?P<hour>\d\d?)(?:[:.h-]?(?P<minute>\d\d|(?<=:)\d){_SECONDS})?{_HALF}"
@@ -58,13 +62,17 @@ _ZONE = (
     r"\s*(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?(?:\s*(?:[(\[].*[)\]]|[a-z]{2,5}|[+-]\d+))?)?"
 )
 _BEFORE_CLOCK = r"(?:[t:_-]|,?\s+(?:(?:at|um|[-@à]) )?)"
+_DAY_OF_A_MONTH = rf"(?P<date>{_WORD}\.? +\d\d?|\d\d?\.? +{_WORD}\.?)"
+LEAP_YEAR = "2000"
+"""The year of a date that has none, so that every day can be read."""
 _FORMS = [
     re.compile(form, re.IGNORECASE)
     for form in (
         rf"{_DATE}(?:{_BEFORE_CLOCK}{_CLOCK}{_ZONE}|t)?",
         rf"{_WEEKDAY},?\s*{_DATE}(?:{_BEFORE_CLOCK}{_CLOCK}{_ZONE})?",
         rf"{_DATE},?\s*\(?{_WEEKDAY}\)?(?:{_BEFORE_CLOCK}{_CLOCK}{_ZONE})?",
-        rf"(?:{_WEEKDAY},? +)?(?P<date>{_WORD}\.? +\d\d?|\d\d?\.? +{_WORD}\.?) +{_CLOCK}{_ZONE} (?P<year>\d{{4}})",
+        rf"(?:{_WEEKDAY},? +)?{_DAY_OF_A_MONTH} +{_CLOCK}{_ZONE} (?P<year>\d{{4}})",
+        rf"(?:{_WEEKDAY},? +)?{_DAY_OF_A_MONTH},? +(?=\d\d?:\d\d){_CLOCK}{_ZONE}(?P<no_year>)",
         rf"{_DATE}{_BEFORE_CLOCK}{_CLOCK},? +{_WEEKDAY}",
         rf"(?=\d\d?:){_CLOCK}{_ZONE},? +{_DATE}",
         rf"(?P<date>\d{{4}}-\d\d|\d\d?/\d{{4}}|{_WORD}[-. ]+\d{{4}})",
@@ -79,6 +87,7 @@ class Time(NamedTuple):
     zone: int | str | None
     resolution: int
     weekday: str | None = None
+    has_year: bool = True
 
 
 def is_pattern(dates: str | None) -> bool:
@@ -111,14 +120,17 @@ def _day(written: str, order: str) -> tuple[int, int]:
         year, month, day = third, first, second
     else:
         year, month, day = third, second, first
-    if len(year) not in (2, 4):
+    # 0424 after a day is a clock, and 005 is a day of the year. Of such years only 0001 is in use, for "no date".
+    is_clock = re.fullmatch(r"0(?!001)\d{3}", third)
+    if len(year) not in (2, 4) or is_clock or any(re.fullmatch(r"\d{3,}", part) for part in (month, day)):
         raise ValueError(written)
     number = int(year) if len(year) == 4 else full_year(int(year))
     return (date(number, month_number(month), int(day)) - EPOCH.date()).days * DAY, DAY
 
 
 def _time(parts: dict[str, str | None], order: str) -> Time:
-    clock, resolution = _day(f"{parts['date']} {parts.get('year') or ''}".strip(), order)
+    year = LEAP_YEAR if "no_year" in parts else parts.get("year")
+    clock, resolution = _day(f"{parts['date']} {year}", DAY_FIRST) if year else _day(str(parts["date"]), order)
     if not parts.get("hour"):
         return Time(clock, None, resolution, parts.get("weekday"))
     hour, minute, second, hours, minutes = (
@@ -133,7 +145,20 @@ def _time(parts: dict[str, str | None], order: str) -> Time:
     if name and _ENGLISH_WEEKDAY.fullmatch(name):
         raise ValueError(name)
     zone = (hours * HOUR + minutes * MINUTE) * (-1 if sign == "-" else 1) if sign else name
-    return Time(clock, zone, SECOND if parts["second"] else MINUTE if parts["minute"] else HOUR, parts.get("weekday"))
+    resolution = SECOND if parts["second"] else MINUTE if parts["minute"] else HOUR
+    return Time(clock, zone, resolution, parts.get("weekday"), "no_year" not in parts)
+
+
+def _ends_in_an_hour(written: str, rest: str) -> bool:
+    """Say whether a date's last two digits are really the start of a clock, as in ``Jun 20 04`` before ``:24:00``."""
+    if not (last := re.search(r"([-/., _])\d\d$", written)) or len(re.findall(r"\d+|[^\W\d_]+", written)) < 3:
+        return False
+    has_year, has_whole_clock = re.search(r"\d{4}", written), re.match(r"(:\d\d){3}(?!\d)", rest)
+    if rest.startswith(":"):
+        return not (has_year and has_whole_clock if last[1] == " " else has_year or has_whole_clock)
+    if has_year:
+        return False
+    return bool(re.match(r"(?i) ?[ap]\.?m\b", rest) or (last[1] != "-" and re.fullmatch(r"(-\d\d){1,2}", rest)))
 
 
 def read_time(text: str, dates: str) -> Time | None:
@@ -141,7 +166,7 @@ def read_time(text: str, dates: str) -> Time | None:
     if is_pattern(dates):
         return _by_pattern(text, dates)
     for form in _FORMS if len(text) < 100 else ():
-        if found := form.fullmatch(text):
+        if (found := form.fullmatch(text)) and not _ends_in_an_hour(found["date"], text[found.end("date") :]):
             try:
                 return _time(found.groupdict(), dates)
             except ValueError:
@@ -155,8 +180,8 @@ def _by_pattern(text: str, pattern: str) -> Time | None:
     pattern, name, extra = pattern.replace("%-", "%"), None, 0
     if text.isdigit() and re.fullmatch("(%[YymdjHMS])+", pattern):  # A column of numbers has lost its leading zeros.
         text = text.zfill(len(EPOCH.strftime(pattern)))
-    if not re.search("%[YyGcx]", pattern):  # A leap year, so that every day can be read.
-        text, pattern = f"2000 {text}", f"%Y {pattern}"
+    if not re.search("%[YyGcx]", pattern):
+        text, pattern = f"{LEAP_YEAR} {text}", f"%Y {pattern}"
     if "%Z" in pattern and (names := re.findall(r"\b(?![AP]M\b)[A-Z]{2,5}\b", text)):  # strptime drops the zone.
         name, pattern = names[-1], pattern.replace("%Z", names[-1])
     if "%f" in pattern:
@@ -223,11 +248,24 @@ def digit_patterns(texts: Sequence[str]) -> list[str]:
     if len(texts) < 5 or not all(map(str.isdigit, texts)) or (max(widths) == 10 and max(texts) < "22"):
         return []
     patterns = (pattern for pattern in _DIGIT_PATTERNS if len(EPOCH.strftime(pattern)) == max(widths))
-    return [
-        pattern
-        for pattern in patterns
-        if all((time := _by_pattern(text, pattern)) and -70 * YEAR < time.clock < 100 * YEAR for text in texts)
-    ]
+    return [pattern for pattern in patterns if share_of_dates(texts, pattern) == 1]
+
+
+def pattern_in_order(texts: Sequence[str], order: str) -> str | None:
+    """Return the pattern under which most of these digits are dates in that order, if nearly all are."""
+    days = {YEAR_FIRST: ("%Y%m%d", "%y%m%d"), DAY_FIRST: ("%d%m%Y", "%d%m%y"), MONTH_FIRST: ("%m%d%Y", "%m%d%y")}[order]
+    # As a number, a date may have lost a leading zero; the year 2000 loses more.
+    width = max(6, median_high([len(text) + len(text) % 2 for text in texts] or [0]))
+    patterns = [day + clock for day in days for clock in ("", "%H", "%H%M", "%H%M%S")]
+    shares = {pattern: share_of_dates(texts, pattern) for pattern in patterns if len(EPOCH.strftime(pattern)) == width}
+    best = max(shares, key=shares.__getitem__, default=None)
+    return best if best and shares[best] >= _MOST else None
+
+
+def share_of_dates(texts: Sequence[str], pattern: str) -> float:
+    """Return the share of these digits that are times from 1900 to 2069 under a pattern."""
+    times = (_by_pattern(text, pattern) for text in texts if text.isdigit())
+    return sum(time is not None and -70 * YEAR < time.clock < 100 * YEAR for time in times) / max(len(texts), 1)
 
 
 def names_weekdays(times: Sequence[Time]) -> bool:

@@ -80,6 +80,7 @@ def kind_of_numbers(numbers: Floats, told: str | None) -> tuple[str, int]:
     return list(PER_SECOND)[np.searchsorted(_UNIT_LIMITS, size, "right")], SECOND
 
 
+@np.errstate(over="ignore")
 def instants_from_numbers(numbers: Floats, kind: str, resolution: int, zone: str) -> Micros:
     """Return the instants for numbers of a kind that `kind_of_numbers` names, or `UNREAD`."""
     if kind == COMPACT:

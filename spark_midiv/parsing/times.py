@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from spark_midiv.errors import InputError
 from spark_midiv.parsing import dates, digits, time_parts
 from spark_midiv.parsing.digits import UNREAD, in_zone
-from spark_midiv.parsing.numbers import NumberFormat, are_numbers, number_format, parse_numbers
+from spark_midiv.parsing.numbers import Floats, NumberFormat, are_numbers, number_format, parse_numbers
 from spark_midiv.parsing.periods import INSTANT, LENGTHS, count_and_unit, micros_of
 from spark_midiv.parsing.spelling import BadValue, Spelling, are_missing, as_mask, nulled, plain, present, refuse_unread
 from spark_midiv.parsing.zones import (
@@ -61,6 +61,7 @@ class TimeFormat:
     parts: tuple[str, ...] = ()
     has_ends: bool = False
     """Whether times are intervals, such as 09:00-09:15, which count from their start."""
+    warnings: tuple[str, ...] = ()
 
 
 def time_format(samples: Sequence[pa.Array], names: Sequence[str], spelling: Spelling, zone: str) -> TimeFormat:
@@ -82,6 +83,8 @@ def time_format(samples: Sequence[pa.Array], names: Sequence[str], spelling: Spe
         form = _single_format(samples[place], replace(form, names=(names[place],)), spelling)
         if form.kind in (*digits.PER_SECOND, digits.BY_SIZE) and _has_times_of_day(samples[place], form):
             raise InputError(f"column {names[place]!r} holds whole times, not dates; give --time-col that column alone")
+    elif spelling.dates and spelling.dates not in dates.ORDERS:
+        form = _apart_from(spelling.dates, form, "the parts of a time")
     return replace(form, names=tuple(names), parts=parts, resolution=resolution)
 
 
@@ -127,8 +130,13 @@ def _single_format(sample: pa.Array, form: TimeFormat, spelling: Spelling) -> Ti
     written = number_format(texts, spelling, name) if is_text else form.numbers
     numbers = parse_numbers(sample, replace(written, missing=(*spelling.missing, "*"))).to_numpy(zero_copy_only=False)
     if written.unit in ("s", "ms", "us", "µs", "ns"):
-        return replace(form, kind="seconds", numbers=replace(written, unit="s"))
-    kind, resolution = digits.kind_of_numbers(numbers, told)
+        form = replace(form, kind="seconds", numbers=replace(written, unit="s"))
+        return _apart_from(told, form, "numbers with a unit") if told and told not in digits.PER_SECOND else form
+    kind, resolution = digits.kind_of_numbers(numbers, None if told in dates.ORDERS else told)
+    if told in dates.ORDERS and texts:
+        return _digits_in_order(texts, numbers, replace(form, kind=kind, resolution=resolution, numbers=written), told)
+    if told == "seconds" and kind != told:
+        raise InputError(f"{max(texts, key=len)!r} in column {name!r} is too large for seconds; pass --dates {kind}")
     if told is None and kind != digits.COMPACT and (patterns := dates.digit_patterns(texts)):
         choices = ", ".join(f"--dates '{pattern}'" for pattern in patterns)
         raise InputError(
@@ -137,13 +145,44 @@ def _single_format(sample: pa.Array, form: TimeFormat, spelling: Spelling) -> Ti
     return replace(form, kind=kind, resolution=resolution, numbers=written)
 
 
+def _digits_in_order(texts: Sequence[str], numbers: Floats, detected: TimeFormat, order: str) -> TimeFormat:
+    """Return the format of numbers that the user called dates in an order. ``detected`` is theirs without that."""
+    pattern, is_compact = dates.pattern_in_order(texts, order), detected.kind == digits.COMPACT
+    if is_compact and (order == dates.YEAR_FIRST or not pattern):
+        # 201203 is a month or a day. It is the day only if some of its column cannot be months.
+        read = digits.instants_from_numbers(numbers[~np.isnan(numbers)], detected.kind, detected.resolution, "UTC")
+        if not pattern or (read != UNREAD).all():
+            return detected if order == dates.YEAR_FIRST else _apart_from(order, detected, "digits with the year first")
+    if pattern:
+        return _text_format(texts, detected, pattern)
+    if detected.kind == digits.BY_SIZE:
+        return _apart_from(order, detected, "the time since 1970")
+    raise InputError(
+        f"{texts[0]!r} in column {' '.join(detected.names)!r} is not a date with --dates {order}; "
+        "give its pattern, as in --dates '%y%j', or say what the numbers count, as in --dates seconds"
+    )
+
+
+def _apart_from(told: str, form: TimeFormat, held: str) -> TimeFormat:
+    """Return the format with a warning that --dates has no say in it. The option may be meant for another column."""
+    warning = f"--dates {told} does not apply to {' and '.join(map(repr, form.names))}, which was read as {held}"
+    return replace(form, warnings=(*form.warnings, warning))
+
+
 def _text_format(texts: Sequence[str], form: TimeFormat, told: str | None) -> TimeFormat:
     name = " ".join(form.names)
+    if told and told not in dates.ORDERS and not dates.is_pattern(told):
+        form, told = _apart_from(told, form, "dates in words or with separators") if texts else form, None
     order = told or dates.order_of(texts, name)
     times = [time for text in texts if (time := dates.read_time(text, order))]
     if not dates.names_weekdays(times):
         odd = next(text for text in texts if (time := dates.read_time(text, order)) and time.weekday)
         raise InputError(f"{odd!r} in column {name!r} has a word that is no weekday; give the pattern with --dates")
+    if not all(time.has_year for time in times):
+        warning = (
+            f"the times in column {name!r} have no year, so all fall in {dates.LEAP_YEAR}, on that year's weekdays"
+        )
+        form = replace(form, warnings=(*form.warnings, warning))
     resolution = min((time.resolution for time in times), default=SECOND)
     # Databases and spreadsheets write a bare date with 00:00:00.
     if resolution < DAY and len(times) > 2 and not any(time.clock % DAY for time in times):
@@ -216,8 +255,11 @@ def _from_texts(texts: pa.Array, form: TimeFormat) -> Micros:
     distinct = nulled(distinct, are_missing(distinct, missing)).fill_null("")
     hours, within = (distinct, 0) if has_pattern else _split_at_the_hour(distinct)
     hours = hours.dictionary_encode()
-    clocks, offsets = (part[hours.indices.to_numpy()] for part in _read_each(hours.dictionary, form, texts))
+    clocks, offsets, sizes = _read_each(hours.dictionary, form, texts)[:, hours.indices.to_numpy()]
     clocks = np.where(clocks == UNREAD, UNREAD, clocks + within)
+    # In 01JAN24:09:30 the first colon is not the hour's, and what was split off was no minute.
+    if (is_misread := (sizes != MINUTE) & as_mask(pc.not_equal(plain(hours), distinct))).any():
+        clocks[is_misread], offsets[is_misread], _ = _read_each(distinct.filter(pa.array(is_misread)), form, texts)
     is_local = (offsets == UNREAD) | (clocks == UNREAD)
     return np.where(is_local, in_zone(clocks, form.zone), clocks - offsets)[coded.indices.to_numpy()]
 
@@ -233,9 +275,9 @@ def _split_at_the_hour(texts: pa.Array) -> tuple[pa.Array, Micros]:
     return hours, minutes * MINUTE + seconds * SECOND + rest
 
 
-def _read_each(distinct: pa.Array, form: TimeFormat, texts: pa.Array) -> tuple[Micros, Micros]:
-    """Return each text's clock and offset, with `UNREAD` where it has none."""
-    clocks, offsets = np.full(len(distinct), UNREAD), np.full(len(distinct), UNREAD)
+def _read_each(distinct: pa.Array, form: TimeFormat, texts: pa.Array) -> Micros:
+    """Return three rows: each text's clock, offset and resolution, with `UNREAD` where it has none."""
+    found = np.full((3, len(distinct)), UNREAD)
     for place, text in enumerate(distinct.to_pylist()):
         if (time := dates.read_time(text, form.dates)) is None:
             continue
@@ -247,8 +289,8 @@ def _read_each(distinct: pa.Array, form: TimeFormat, texts: pa.Array) -> tuple[M
                 complaint = f"has {time.zone}, which several zones use; name yours with --time-zone, such as {examples}"
                 raise BadValue(texts[row].as_py(), row, complaint)
             continue
-        clocks[place], offsets[place] = time.clock, UNREAD if offset is None else offset
-    return clocks, offsets
+        found[:, place] = time.clock, UNREAD if offset is None else offset, time.resolution
+    return found
 
 
 def _from_parts(columns: Sequence[pa.Array], form: TimeFormat) -> Micros:

@@ -257,3 +257,49 @@ def test_a_period_finer_than_the_column_is_refused(columns, finer, coarse):
     with pytest.raises(InputError, match=f"--period {finer} is finer.*--period {coarse},.*--time-col"):
         check_period(form, finer)
     check_period(form, coarse)
+
+
+@pytest.mark.parametrize(
+    ("values", "dates", "first"),
+    [
+        (["Jun 20 04:24:00", "Jun  9 23:59:59"], None, datetime(2000, 6, 20, 4, 24)),
+        (["20/06/2024 04:24-05:00"], None, datetime(2024, 6, 20, 11, 24)),
+        (["01JAN24:04:24"], None, datetime(2024, 1, 1, 4, 24)),
+        ([240301, 240302], "year-first", datetime(2024, 3, 1)),
+        ([10324, 20324], "day-first", datetime(2024, 3, 1)),
+        (["2403010930"], "year-first", datetime(2024, 3, 1, 9, 30)),
+        ([202403, 202404], "year-first", datetime(2024, 3, 1)),
+        (["20122012"], "day-first", datetime(2012, 12, 20)),
+    ],
+)
+def test_each_part_of_a_time_is_taken_for_what_it_is(values, dates, first):
+    assert read(values, dates=dates)[0] == first
+
+
+@pytest.mark.parametrize(
+    ("values", "dates", "cause"),
+    [
+        ([5, 60, 3600], "day-first", "not a date with --dates day-first"),
+        ([241301, 241302], "year-first", "not a date with --dates year-first"),
+        ([1709251200000], "seconds", "pass --dates milliseconds"),
+        (["01/02/2024"], "seconds", "the day or the month first"),
+        (["06-20 04:24:00"], "month-first", "not a date or time"),
+    ],
+)
+def test_times_that_contradict_dates_are_refused(values, dates, cause):
+    with pytest.raises(InputError, match=cause):
+        read(values, dates=dates)
+
+
+@pytest.mark.parametrize(
+    ("values", "dates", "warning"),
+    [
+        ([1709251299], "day-first", "--dates day-first does not apply"),
+        (["2024-03-01"], "spreadsheet", "--dates spreadsheet does not apply"),
+        ({"year": [2024], "month": [3], "day": [1]}, "seconds", "--dates seconds does not apply"),
+        (["Jun 20 04:24:00"], None, "no year, so all fall in 2000"),
+    ],
+)
+def test_a_reading_that_the_user_may_not_expect_is_warned_of(values, dates, warning):
+    (found,) = format_of(values, dates=dates)[1].warnings
+    assert warning in found
