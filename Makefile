@@ -10,7 +10,7 @@ RUN = $(call within,$(VENV)) python
 # Two processes, each with one Spark session. ARGS="-n 0" runs the tests in one.
 PYTEST = -m pytest -n 2 --dist loadfile
 
-.PHONY: help demo test lint test-slow test-spark35 test-docker bench quality stubs zip java
+.PHONY: help demo test lint test-slow test-spark35 test-docker fuzz bench quality stubs zip java
 .NOTPARALLEL:
 
 help: ## List these targets
@@ -35,6 +35,9 @@ test-spark35: java $(VENV_SPARK35)/.has-spark35 ## Run the tests on PySpark 3.5
 
 test-docker: $(VENV)/.has-dev ## Build the image, then run the demo and the cluster in it
 	@$(call within,$(VENV)) scripts/with_base_image.sh python -m pytest -m slow tests/deploy/docker $(ARGS)
+
+fuzz: $(VENV)/.has-dev ## Try the parsers on new random input; EXAMPLES is how many for each test
+	@$(RUN) -m pytest -n 2 --hypothesis-profile fuzz tests/parsing/test_fuzz.py tests/sources/test_fuzz.py $(ARGS)
 
 bench: java $(VENV)/.has-dev ## Measure speed beside three peers; QUICK=1 uses small inputs
 	@$(RUN) -m benchmarks.speed $(if $(filter-out 0,$(QUICK)),--quick) $(ARGS)
@@ -63,5 +66,5 @@ $(VENV)/.has-demo $(VENV)/.has-dev: $(VENV)/.has-%: pyproject.toml | $(VENV)/bin
 # With its connect extra, PySpark 3.5 holds NumPy at 1.x, which the newest pyarrow refuses; so this environment also
 # tests the oldest pyarrow allowed. PySpark 3.5 imports distutils, which from Python 3.12 only setuptools provides.
 $(VENV_SPARK35)/.has-spark35: pyproject.toml | $(VENV_SPARK35)/bin/pip
-	$(VENV_SPARK35)/bin/python -m pip install --quiet --editable '.[dev]' 'pyspark==3.5.*' 'pyarrow==15.*' 'numpy==1.26.*' setuptools
+	$(VENV_SPARK35)/bin/python -m pip install --quiet --editable '.[dev]' 'pyspark==3.5.*' 'pyarrow==18.*' 'numpy==1.26.*' setuptools
 	@touch $@

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 LEAST_JAVA = 17
+_NEWEST_JAVA = {(4, 2): 25, (0, 0): 21}
+"""The newest Java with long-term support on which Spark starts, from each of its versions on."""
 _GET_JAVA = (
     f"Install Java {LEAST_JAVA} or later (Debian, Ubuntu: sudo apt-get install default-jre-headless; "
     "macOS: brew install --cask temurin@21), or set JAVA_HOME to it"
@@ -58,8 +60,8 @@ def lasting_session(*, catalog: bool = False) -> "SparkSession":
     return _active() or _start(quick_start=False, catalog=catalog)
 
 
-def check_java() -> None:
-    """Raise an ``InputError`` unless the Java that Spark would start is there and new enough."""
+def check_java() -> int:
+    """Return the version of the Java that Spark would start, or 0 if it does not say. Refuse none, or an old one."""
     home = os.environ.get("JAVA_HOME")
     java = shutil.which(str(Path(home, "bin", "java")) if home else "java")
     if java is None:
@@ -71,6 +73,25 @@ def check_java() -> None:
         raise InputError(f"Spark needs Java, and {java} does not run. {_GET_JAVA}") from None
     if (version := re.search(r'version "(?:1\.)?(\d+)', answer)) and int(version[1]) < LEAST_JAVA:
         raise InputError(f"{java} is Java {version[1]}, which is too old. {_GET_JAVA}")
+    return int(version[1]) if version else 0
+
+
+@contextmanager
+def _blaming_a_new_java(java: int) -> Iterator[None]:
+    """A Java that is newer than Spark supports may work, so it is refused only if Spark does not start."""
+    from pyspark import __version__
+
+    try:
+        yield
+    except RuntimeError as error:
+        spark = tuple(map(int, __version__.split(".")[:2]))
+        newest = next(newest for since, newest in _NEWEST_JAVA.items() if spark >= since)
+        if java <= newest:
+            raise
+        raise InputError(
+            f"Spark {__version__} did not start on Java {java}, which is too new for it. Install Java {newest} and "
+            "set JAVA_HOME to it, or upgrade PySpark"
+        ) from error
 
 
 def _active() -> "SparkSession | None":
@@ -87,7 +108,11 @@ def _start(quick_start: bool, catalog: bool) -> "SparkSession":
     anywhere = FOR_READING | (WITH_CATALOG if catalog else {})
     if "PYSPARK_GATEWAY_PORT" in os.environ:
         return _join_submitted(anywhere)
-    check_java()
+    with _blaming_a_new_java(check_java()):
+        return _launch_as_chosen(anywhere, quick_start, catalog)
+
+
+def _launch_as_chosen(anywhere: dict[str, str], quick_start: bool, catalog: bool) -> "SparkSession":
     chosen = _users_choices()
     # Otherwise workers run whichever python3 is on the PATH, which may lack this package.
     if _names_a_cluster(chosen):

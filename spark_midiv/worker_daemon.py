@@ -5,6 +5,7 @@ Workers are forked from the daemon, so what it has imported none of them has to.
 """
 
 import gc
+import os
 import sys
 from contextlib import suppress
 from importlib import import_module
@@ -20,6 +21,10 @@ if __name__ == "__main__":
     sys.path[:] = [entry for entry in sys.path if not _is_sparks_archive(entry)]
     for entry in list(filter(_is_sparks_archive, sys.path_importer_cache)):
         del sys.path_importer_cache[entry]
+
+    # A fork copies the locks that other threads hold, and not the threads. These two libraries start some on import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("JE_ARROW_MALLOC_CONF", "background_thread:false")
 
     from pyspark.daemon import manager
 

@@ -68,3 +68,26 @@ def test_a_cluster_in_the_defaults_gets_no_local_tuning(tmp_path):
     assert not {"spark.sql.shuffle.partitions", "spark.python.daemon.module", "spark.sql.adaptive.enabled"} & set(
         settings
     )
+
+
+def test_a_java_that_is_too_new_is_named_when_spark_does_not_start(tmp_path):
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/java").write_text("""#!/bin/sh\necho 'openjdk version "99.0.1"' >&2\n[ "$1" = -version ]\n""")
+    (tmp_path / "bin/java").chmod(0o755)
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("PYSPARK_GATEWAY")}
+    variables = kept | {"JAVA_HOME": str(tmp_path), "PYTHONPATH": str(ROOT)}
+    done = subprocess.run([sys.executable, "-c", STARTED], env=variables, capture_output=True, text=True)
+    assert "InputError" in done.stderr and "Java 99, which is too new" in done.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there does the daemon import the package")
+def test_the_worker_daemon_has_one_thread_when_it_starts_to_fork():
+    program = """
+import os, runpy, sys, types
+sys.modules["pyspark.daemon"] = types.SimpleNamespace(manager=lambda: print(len(os.listdir("/proc/self/task"))))
+runpy.run_module("spark_midiv.worker_daemon", run_name="__main__")
+assert "pyarrow" in sys.modules
+"""
+    variables = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    done = subprocess.run([sys.executable, "-c", program], env=variables, cwd=ROOT, capture_output=True, check=True)
+    assert done.stdout.split() == [b"1"]
