@@ -1,7 +1,7 @@
 """Run the product's cells, fit and flags, and its peers, on the same data in memory."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 from zlib import crc32
@@ -51,6 +51,16 @@ class Runner:
 
     def draw(self, case: str, kind: FleetKind, number: int) -> Fleet:
         return draw_fleet(kind, (self.seed, crc32(case.encode()), number))
+
+    def unseen(self, cases: Mapping[str, FleetKind], fleets: int) -> pd.DataFrame:
+        """Return a row per sequence, with its p-value under a fit to another fleet of its kind."""
+        rows = []
+        for case, kind in cases.items():
+            for number in range(self.fleets(fleets)):
+                fleet = self.draw(case, replace(kind, reference_sequences=kind.sequences), number)
+                known = {"case": case, GROUP_COL: number, "n_samples": fleet.plan.lengths}
+                rows.append(pd.DataFrame({**known, "p_value": Counted.of_fleet(fleet).measure_unseen().p_value}))
+        return pd.concat(rows, ignore_index=True)
 
     def simulated(
         self,

@@ -26,14 +26,16 @@ def calibration(runner: Runner) -> list[str]:
     with_reference = {case: replace(kind, reference_sequences=50) for case, kind in clean.items()}
     (known,) = runner.simulated(with_reference, 50, lambda _: {})
     (mixed,) = runner.simulated(kinds, 25)
+    unseen = runner.unseen(clean, 100)
     others = {"at share 0.2": _means(regimes), "with a reference": _means(known)}
     return [
         "### Clean fleets",
         f"Share of {runner.fleets(100)} clean fleets of 100 sequences with any flag. With a reference of 50 sequences, "
         f"{runner.fleets(50)} fleets.",
         _table({OURS: _means(plain)} | others | _beside_peers(plain), any_false=".0%"),
-        "Share of their sequences whose p-value is at most each level. Uniform p-values give the level itself.",
-        table("Kind", _p_values(plain) | _p_values(_by_length(plain))),
+        "Share of a clean fleet's sequences whose p-value is at most each level, under the model of another clean "
+        "fleet. Uniform p-values give the level itself.",
+        table("Kind", _p_values(unseen) | _p_values(_by_length(unseen))),
         f"False discovery rate / recall, with a tenth outlying; {runner.fleets(25)} fleets.",
         _table(_beside_peers(mixed), false_discoveries=".0%", recall=".2f"),
     ]
@@ -100,5 +102,5 @@ def _by_length(rows: pd.DataFrame) -> pd.DataFrame:
 def _p_values(rows: pd.DataFrame) -> dict[str, dict[str, str]]:
     return {
         case: {f"{level:g}": shown((p_values <= level).mean(), ".4f") for level in _LEVELS}
-        for case, p_values in rows[~rows["label"]].groupby("case", sort=False)["p_value"]
+        for case, p_values in rows.groupby("case", sort=False)["p_value"]
     }

@@ -38,6 +38,11 @@ class Counted(NamedTuple):
     def measure(self, tuning: Tuning | None = None, **method: Any) -> Measures:
         return self.fit(tuning, **method).measure(self.counts)
 
+    def measure_unseen(self, **method: Any) -> Measures:
+        """Fit on the reference as a fleet of its own, and measure this one, as `score` does after `detect`."""
+        assert self.reference is not None
+        return Counted(self.grid, self.reference).fit(**method).measure(self.counts)
+
 
 def sequences_of(counts: IntArray, strata: IntArray | None = None) -> Sequences:
     """Return histograms in the order in which the stages hand them to a fit."""

@@ -1,6 +1,11 @@
-"""Whether the null fits the bulk of the fleet."""
+"""Whether the null fits the bulk of the sequences, where it was not learned from them.
+
+A fit sets its own sequences' p-values by their ranks, so those are spread evenly whether the null fits or not.
+"""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from spark_midiv.report import svg
 from spark_midiv.report.findings import P_VALUE_STEPS, Digest
@@ -16,7 +21,7 @@ _LEAST_RELATIVE_EXCESS = 0.2
 
 
 def null_section(digest: Digest) -> Html | None:
-    if not digest.p_values:
+    if not (digest.p_values and _is_new_to_the_fit(digest.summary)):
         return None
     title, noun = "Does the null fit?", sequence_noun(digest)
     unflagged = [0] * P_VALUE_STEPS
@@ -49,6 +54,12 @@ def null_section(digest: Digest) -> Html | None:
         svg.legend(("plain", f"{noun.many} not flagged, by p-value"), ("cut", "an even spread")),
         svg.chart(_HEIGHT, "The spread of p-values", axes, bars, svg.line(0, level, 1, level, "cut")),
     )
+
+
+def _is_new_to_the_fit(summary: Mapping[str, Any]) -> bool:
+    settings = summary["settings"]
+    is_by_reference_alone = summary.get("reference") and settings["per_period"]
+    return bool(summary["command"] == "score" or settings["lookback"] or is_by_reference_alone)
 
 
 def _judge(unflagged: list[int], noun: Noun) -> tuple[str, str]:

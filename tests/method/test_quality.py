@@ -5,6 +5,7 @@ import pytest
 
 from spark_midiv.counting.in_memory import Arrays, count_arrays
 from spark_midiv.experiments.fleets import draw_fleet
+from spark_midiv.experiments.in_memory import Counted
 from spark_midiv.experiments.kinds import CALIBRATION, HARD
 from spark_midiv.stats.flags import flags
 from tests.method.fitting import TWELVE_VALUES, auc, binomial, f1, measure, measure_fleet
@@ -12,10 +13,17 @@ from tests.method.fitting import TWELVE_VALUES, auc, binomial, f1, measure, meas
 
 @pytest.mark.parametrize("kind", CALIBRATION)
 def test_p_values_of_clean_fleets_are_uniform_or_conservative(kind):
-    found = [measure_fleet(draw_fleet(kind, seed, outlier_share=0, sequences=100)) for seed in range(12)]
-    p_values = np.concatenate([one.p_value for one in found])
+    """A fit ranks its own sequences, so only another fleet's p-values can show that it is wrong."""
+    fleets = [draw_fleet(kind, seed, outlier_share=0, sequences=100, reference_sequences=100) for seed in range(12)]
+    p_values = np.concatenate([Counted.of_fleet(fleet).measure_unseen().p_value for fleet in fleets])
     for level in (0.01, 0.05, 0.5):
         assert (p_values <= level).mean() <= level + 2 * np.sqrt(level * (1 - level) / len(p_values))
+    assert (p_values <= 0.5).mean() >= 0.4
+
+
+@pytest.mark.parametrize("kind", CALIBRATION)
+def test_clean_fleets_are_seldom_flagged(kind):
+    found = [measure_fleet(draw_fleet(kind, seed, outlier_share=0, sequences=100)) for seed in range(12)]
     assert sum(flags(one).any() for one in found) <= 2
 
 

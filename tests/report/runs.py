@@ -105,7 +105,7 @@ def hostile_digest():
     sequence = listed(HOSTILE, HOSTILE, "2024-01-01", reason=HOSTILE, departure=HOSTILE)
     summary = summary_of(warnings=[HOSTILE] * 3, time_col=HOSTILE, period="1d", where=HOSTILE, group_col=HOSTILE)
     summary["input"] |= {"name": HOSTILE, "reading": {HOSTILE: [HOSTILE]}}
-    summary["fleets"][0]["group"] = HOSTILE
+    summary["fleets"][0]["group"], summary["command"] = HOSTILE, "score"
     grid = Grid((Bins("categories", (HOSTILE, "b")),))
     return replace(
         digest_of([sequence], summary, Columns(HOSTILE, (HOSTILE,), True, (HOSTILE,), ("text",))),

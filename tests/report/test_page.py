@@ -149,11 +149,30 @@ def test_each_regime_is_described_by_the_column_that_parts_them():
 )
 def test_the_null_is_judged_by_the_spread_of_p_values(counts, answer):
     p_values = tuple(Tally(step, count, 0) for step, count in enumerate(counts))
-    assert re.search(f"<p>(<strong>)?{re.escape(answer)}", render_page(digest_of([], p_values=p_values)))
+    assert re.search(f"<p>(<strong>)?{re.escape(answer)}", page_of_p_values(p_values))
+
+
+def page_of_p_values(p_values, run=None, **settings):
+    summary = summary_of(**settings) | ({"command": "score"} if run is None else run)
+    return render_page(digest_of([], summary, p_values=p_values))
+
+
+@pytest.mark.parametrize(
+    ("run", "settings", "is_shown"),
+    [
+        ({}, {}, False),
+        ({"reference": {"name": "good.csv"}}, {}, False),
+        ({"reference": {"name": "good.csv"}}, {"time_col": "t", "period": "1d", "per_period": True}, True),
+        ({}, {"time_col": "t", "period": "1d", "lookback": "12w"}, True),
+    ],
+)
+def test_detect_checks_the_null_only_on_sequences_that_the_fit_did_not_see(run, settings, is_shown):
+    even = tuple(Tally(step, 50, 0) for step in range(20))
+    assert ('id="null"' in page_of_p_values(even, run, **settings)) == is_shown
 
 
 def test_a_fleet_that_has_left_its_reference_is_called_so():
-    digest = digest_of([listed("a")], summary_of(outliers=100), p_values=(Tally(0, 100, 100),))
+    digest = digest_of([listed("a")], summary_of(outliers=100) | {"command": "score"}, p_values=(Tally(0, 100, 100),))
     assert "No: most sequences are flagged." in render_page(digest)
 
 
