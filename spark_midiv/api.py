@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame
 from spark_midiv.detector import run_detect
 from spark_midiv.ml import MIDivergenceModel
 from spark_midiv.report.digest import Digest, digest
+from spark_midiv.report.fallback import plain_text, survived
 from spark_midiv.report.notebook import render_notebook
 from spark_midiv.report.terminal import render_text
 from spark_midiv.settings import Settings, settings_from
@@ -41,13 +42,13 @@ class Result:
     """Scores new data with ``transform``."""
     columns: DataFrame = field(kw_only=True)
     """A row for each sequence and value column, with that column's own divergence and score."""
-    _digest: Digest = field(kw_only=True)
+    _digest: Digest | None = field(kw_only=True)
 
     def __repr__(self) -> str:
-        return render_text(self._digest)
+        return render_text(self._digest) if self._digest else plain_text(self.summary)
 
-    def _repr_html_(self) -> str:
-        return render_notebook(self._digest)
+    def _repr_html_(self) -> str | None:
+        return render_notebook(self._digest) if self._digest else None
 
 
 @with_keywords(defaults_of(Settings, ReadSettings))
@@ -69,12 +70,14 @@ def detect(data: Data, *, reference: "Data | None" = None, **settings: Any) -> R
     table = table_of(data, chosen, "the input", told)
     known_good = None if reference is None else table_of(reference, chosen, "the reference", told)
     with run_detect(table, known_good, chosen) as (outcome, model):
-        rows = detach(outcome)
+        rows, findings = detach(outcome), None
+        with survived(outcome.summary, "the account of the findings"):
+            findings = digest(outcome, page=False)
         return Result(
             outcome.as_scores(rows),
             outcome.as_scores(outcome.strongest_first(rows)),
             outcome.summary,
             MIDivergenceModel(model),
             columns=outcome.column_scores(rows),
-            _digest=digest(outcome, page=False),
+            _digest=findings,
         )

@@ -12,7 +12,8 @@ from spark_midiv.counting.histograms import FLEET
 from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.lookup_table import LookupTable
 from spark_midiv.model import Model
-from spark_midiv.monitor.checks import check_ids, check_settings, takes_empty_input
+from spark_midiv.monitor.checks import advice_for, check_ids, check_settings, takes_empty_input
+from spark_midiv.monitor.habits import habits_of
 from spark_midiv.monitor.run import Monitor
 from spark_midiv.monitor.stages.lookback import FIT
 from spark_midiv.outcome import Outcome
@@ -73,8 +74,8 @@ def run_score(
         counts, columns = None, model.columns
         with suppress(*[EmptyInput] * takes_empty_input(model)):
             if table is not None:
-                with run.watch.stage("read"):
-                    samples = shape(table, settings, like=model.columns)
+                with run.watch.stage("read"), advice_for(model):
+                    samples = shape(table, settings, like=model.columns, habits=habits_of(model))
                     model.share(samples.spark)
                 with run.watch.stage("count"):
                     counts, columns = run.count("input", samples, model.fits.grids()), samples.columns
@@ -88,7 +89,8 @@ def run_score(
         outcome = run.finish(scored, counts, None)
         assert outcome.model
         # What one run was told of its columns and its error rate does not pass on to the next.
-        yield replace(outcome, model=replace(outcome.model, settings=model.settings, columns=model.columns))
+        following = replace(outcome.model, settings=model.settings, columns=model.columns)
+        yield replace(outcome, model=model if run.monitor.has_set_all_aside else following)
 
 
 class _Scored(NamedTuple):
@@ -122,7 +124,8 @@ class _Run(ExitStack):
         census = take_census(histograms, samples, self.settings.where if role == "input" else None)
         self.warnings += census.warnings
         self.parts[role] = describe_input(samples.table, histograms, census) | {"feed_reason": samples.route.reason}
-        return self.monitor.place(histograms), census
+        placed = self.monitor.place(histograms)
+        return self.monitor.admit(placed, samples.columns) if role == "input" else placed, census
 
     def count_nothing(self, table: Table | None, model: Model) -> Counted:
         spark = (table and table.spark) or SparkSession.active()
@@ -161,14 +164,16 @@ class _Run(ExitStack):
     def finish(self, scored: _Scored, counts: Counted, known: Counted | None) -> Outcome:
         (measured, model, cuts, by), census, settings = scored, counts[1], self.settings
         with self.watch.stage("flag"):
+            measured = self.monitor.with_statuses(measured)
             if settings.volume:
                 measured = self.keep(self.monitor.add_volume(measured, counts, known, model.columns))
             flagged = self.keep(flag(calibrate(measured, census, settings), cuts, settings, by))
             outliers = self.keep(explain(flagged.where("is_outlier"), model.fits.grids(), model.columns, settings))
             rows = outliers.unionByName(flagged.where("NOT is_outlier"), allowMissingColumns=True)
-            model = replace(model, history=self.monitor.review(rows, model.columns))
+            model = replace(model, history=self.monitor.review(rows, counts[0], model.columns))
             summary = summarise(rows, model, census, self.warnings + self.monitor.warnings, **self.parts)
-        return Outcome(rows, model.columns, model.fits.of, summary | {"seconds": self.watch.seconds}, model)
+        summary["seconds"] = self.watch.seconds
+        return Outcome(rows, model.columns, model.fits.of, summary, model, tuple(self.monitor.cautions))
 
 
 def _require_sequences(census: Census, samples: Samples) -> None:

@@ -27,6 +27,8 @@ class Outcome:
     summary: dict[str, Any]
     model: Model | None = None
     """The model to go on with: under a lookback, it has taken in this run's periods."""
+    cautions: tuple[str, ...] = ()
+    """The summary's warnings which say that the input does not suit the model."""
 
     def scores(self) -> DataFrame:
         """Return the rows as users get them."""

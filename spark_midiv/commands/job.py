@@ -35,6 +35,7 @@ class Job:
         self._uses_catalog = any(path.startswith(CATALOG) for path in inputs)
         self._text = ""
         self._outliers = 0
+        self._has_page = False
 
     @contextmanager
     def running(self, *, quick_start: bool, clusters: bool = False) -> Iterator[tuple["SparkSession", Stage]]:
@@ -57,8 +58,6 @@ class Job:
     def write(self, stage: Stage, outcome: "Outcome", model: "Model") -> None:
         from spark_midiv.model_file import MODEL_FILE
         from spark_midiv.output.spreadsheet import write_outliers
-        from spark_midiv.report.digest import digest
-        from spark_midiv.report.terminal import render_text
 
         totals = outcome.summary["totals"]
         with self.watch.stage("write"):
@@ -69,19 +68,35 @@ class Job:
             with stage.file(f"model/{MODEL_FILE}").open("wb") as file:
                 model.write(file)
         with self.watch.stage("report"):
-            findings = digest(outcome, page=self._settings.report)
-            if self._settings.report:
-                from spark_midiv.report.page import render_page
-
-                stage.file("report.html").write_text(render_page(findings), encoding="utf-8")
+            self._report(stage, outcome)
         summary = json.dumps(outcome.summary, indent=2, ensure_ascii=False)
         stage.file("summary.json").write_text(summary + "\n", encoding="utf-8", errors="backslashreplace")
-        self._text, self._outliers = render_text(findings), totals["outliers"]
+        self._outliers = totals["outliers"]
+
+    def _report(self, stage: Stage, outcome: "Outcome") -> None:
+        """Write the page, and word the result. A fault in either costs neither the scores nor the model."""
+        from spark_midiv.report.digest import digest
+        from spark_midiv.report.fallback import plain_text, survived
+        from spark_midiv.report.terminal import render_text
+
+        findings = None
+        if self._settings.report:
+            with survived(outcome.summary, "report.html"):
+                from spark_midiv.report.page import render_page
+
+                whole = digest(outcome, page=True)
+                page, findings = render_page(whole).encode(errors="backslashreplace"), whole
+        if findings:
+            stage.file("report.html").write_bytes(page)
+            self._has_page = True
+        with survived(outcome.summary, "the account of the findings"):
+            self._text = render_text(findings or digest(outcome, page=False))
+        self._text = self._text or plain_text(outcome.summary)
 
     def finish(self) -> int:
         """Print the result, now that the output is in place, and return the exit status."""
         folder = self._folder.path.rstrip("/")
         print(f"{self._text.rstrip()}\n\nOutput: {folder}")
-        if self._settings.report:
+        if self._has_page:
             print(f"Report: {folder}/report.html")
         return 3 if self._outliers and self._settings.fail_on_outliers else 0

@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
 
     from spark_midiv.commands.job import Job
     from spark_midiv.model import load_model
-    from spark_midiv.monitor.checks import takes_empty_input
+    from spark_midiv.monitor.checks import advice_for, takes_empty_input
     from spark_midiv.sources.read import check_inputs
     from spark_midiv.sources.storage import local_path
 
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     early = model.scoring_settings(changes) if model else None
     data = None
     # An empty input may stand for an absent period. Whether it does is the model's to say, once that is loaded.
-    with suppress(*[EmptyInput] * (model is None or takes_empty_input(model))):
+    with suppress(*[EmptyInput] * (model is None or takes_empty_input(model))), advice_for(model):
         data = check_inputs(args.inputs, reading, early)
     with job.running(quick_start=data is None or data.spares_the_jvm) as (spark, stage):
         from spark_midiv.detector import run_score
@@ -67,7 +67,8 @@ def run(args: argparse.Namespace) -> int:
             model = model or load_model(path, spark)
             settings, table = model.scoring_settings(changes), None
             try:
-                table = (data or check_inputs(args.inputs, reading, settings)).table(spark, settings)
+                with advice_for(model):
+                    table = (data or check_inputs(args.inputs, reading, settings)).table(spark, settings)
             except EmptyInput:
                 # One empty folder is enough for the error, and must not take the rows of the other inputs with it.
                 if not takes_empty_input(model) or any(has_rows(one) for one in args.inputs):

@@ -1,7 +1,7 @@
 """By-products of a scan: when the samples fall, and what the user should hear about a column."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -95,11 +95,13 @@ class Remarks:
                 own[value] = _together(own[value], wild) if value in own else wild
             self.wild[column] = {wild.value: wild for wild in sorted(own.values(), key=_rank)[:_MOST_WILD_KEPT]}
 
-    def pooling_warnings(self, columns: Columns) -> Iterator[str]:
+    def pooling_warnings(self, columns: Columns, may_be_numbers: Callable[[int], bool]) -> Iterator[str]:
         for column, samples in sorted(self.pooled.items()):
             yield (
                 f"column {columns.values[column]!r} has too many categories for a cell each: the rare ones "
-                f"({samples:,} samples) were pooled into one cell. If it holds numbers as text, cast it to double"
+                f"({samples:,} samples) were pooled into one cell"
+                + ". If it holds numbers as text, cast it to double"
+                * may_be_numbers(column)
             )
 
     def wild_warnings(self, columns: Columns, table: str) -> Iterator[str]:

@@ -25,7 +25,9 @@ from spark_midiv.counting.results import Counter, Kind, Unordered
 from spark_midiv.counting.scan import Scan
 from spark_midiv.counting.stitch import stitch
 from spark_midiv.errors import InputError, Unreadable, input_errors_from_tasks
+from spark_midiv.parsing.numbers import are_numbers
 from spark_midiv.settings import Settings
+from spark_midiv.sources.names import matches
 from spark_midiv.sources.samples import PERIOD, POSITION, WEIGHT
 from spark_midiv.sources.shaping.route import Samples
 from spark_midiv.stats.cells import Grid
@@ -119,7 +121,7 @@ class _Count:
             focus = replace(focus, cuts=found.cuts)
         found.table.share(scan.spark)
         self.warnings += (
-            *found.remarks.pooling_warnings(columns),
+            *found.remarks.pooling_warnings(columns, partial(self._may_be_numbers, found.grids)),
             *(() if focus.warm_up else found.remarks.wild_warnings(columns, self.samples.table.name)),
             *rising_warnings([rows.directions, *scan.results(Kind.DIRECTIONS)], columns),
         )
@@ -127,6 +129,13 @@ class _Count:
             return scan, found.grids
         scan.release()
         return None, found.grids
+
+    def _may_be_numbers(self, grids: Mapping[str, Grid], column: int) -> bool:
+        """Say whether a column of categories may be so only because its source stores numbers as text."""
+        name = self.samples.columns.values[column]
+        if name in self.samples.table.untyped or matches(name, self.settings.category_cols):
+            return False
+        return are_numbers(next(iter(grids.values())).bins[column].points)
 
     def _scan(self, rows: Input, make_counter: Callable[[int | None], Counter]) -> Scan:
         is_timed = self.settings.volume and PERIOD in rows.roles.keys and self.coverage is None

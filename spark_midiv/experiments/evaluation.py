@@ -21,8 +21,9 @@ from spark_midiv.sources.read import read_table
 from spark_midiv.sources.samples import GROUP, Columns
 from spark_midiv.sources.settings import ReadSettings
 from spark_midiv.sources.shaping.fields import Field, Fields, Reading
+from spark_midiv.sources.shaping.keys import key_reading
 from spark_midiv.sources.shaping.route import frame_of_readings
-from spark_midiv.sources.shaping.values import as_position, key_reading, stored_as, time_reading
+from spark_midiv.sources.shaping.values import as_position, stored_as, time_reading
 
 _TALLIES = ("sequences", "outliers", "flagged", "found")
 _RATES = {
@@ -95,7 +96,7 @@ def _join(scores: Fields, labels: Fields, keys: dict[str, str], label_col: str) 
 
 def _key_reading(fields: Fields, field: Field, like: Field) -> Reading:
     is_time = stored_as(like) in ("date", "timestamp")
-    return as_position(time_reading([field], fields)[0]) if is_time else key_reading(field)
+    return as_position(time_reading([field], fields)[0]) if is_time else key_reading(field, fields)
 
 
 def _key_text(key: str, kind: pa.DataType, like: pa.DataType) -> str:

@@ -15,7 +15,6 @@ from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.ml.params import DEFAULTS, SETTING_OF, SettingsAsParams
 from spark_midiv.ml.persistence import DetectorReader, DetectorWriter, ModelReader, ModelWriter
 from spark_midiv.model import Model
-from spark_midiv.monitor.advice import is_about_staleness
 from spark_midiv.monitor.checks import takes_empty_input
 from spark_midiv.settings import DEFAULT_FDR, SCORING_SETTINGS
 from spark_midiv.signatures import with_keywords
@@ -49,9 +48,8 @@ class MIDivergenceModel(MLModel, SettingsAsParams, MLReadable["MIDivergenceModel
         with suppress(*[EmptyInput] * takes_empty_input(self._fitted)):
             table = table_of(dataset, settings, "the input")
         with run_score(table, self._fitted, settings) as outcome:
-            for line in outcome.summary["warnings"]:
-                if is_about_staleness(line):
-                    warnings.warn(line, stacklevel=2)
+            for line in outcome.cautions:
+                warnings.warn(line, stacklevel=2)
             following = self.copy()
             following._fitted = outcome.model or self._fitted
             return outcome.as_scores(detach(outcome)), following

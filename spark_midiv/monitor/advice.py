@@ -1,12 +1,14 @@
 """Warnings about the periods of a run, and the options that its data calls for."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from scipy.special import bdtrc
 
+from spark_midiv.monitor.arrival import Arrival
 from spark_midiv.monitor.calendar import Calendar
 from spark_midiv.monitor.memory import Memory
 from spark_midiv.settings import Settings
@@ -69,15 +71,62 @@ def gaps_of_ids(absent: int, short: int, noun: str) -> Iterator[str]:
         yield f"some periods are {' and '.join(parts)} of the values of {noun}{_ADD_VOLUME}"
 
 
-def partly_covered(covered: Mapping[int, float], coverage: Coverage, calendar: Calendar) -> Iterator[str]:
+def partly_covered(
+    covered: Mapping[int, float], stamped: Sequence[int], coverage: Coverage, calendar: Calendar
+) -> Iterator[str]:
+    """Yield a warning for each period that is covered in part, or only seems so since it was ``stamped`` on loading."""
     for ordinal, share in covered.items():
         start, end = calendar.starts([ordinal, ordinal + 1])
         ends = [f"starts at {calendar.clock_text(coverage.earliest)}"] * bool(coverage.earliest >= start)
         ends += [f"stops at {calendar.clock_text(coverage.latest)}"] * bool(coverage.latest < end)
+        if ordinal in stamped:
+            yield (
+                f"the input {' and '.join(ends)}, with far more samples than such a part of {calendar.name(ordinal)} "
+                "holds. Its rows seem to carry the time of their load, so the period is judged as a whole one"
+            )
+        else:
+            yield (
+                f"the period {calendar.name(ordinal)} is only partly covered, since the input {' and '.join(ends)}: "
+                f"it is judged on that part, which usually holds {share:.0%} of the samples"
+            )
+
+
+def on_arrival(arrival: Arrival, calendar: Calendar, example: Callable[[int], str]) -> Iterator[str]:
+    """Yield warnings of the periods that are set aside or not new. ``example`` names a sequence in a period."""
+
+    def periods(ordinals: Collection[int]) -> str:
+        return _some([calendar.name(one) for one in islice(ordinals, _NAMED)], len(ordinals))
+
+    def samples(aside: Mapping[int, float]) -> str:
+        number = sum(aside.values())
+        return ("1 sample" if number == 1 else f"{number:,} samples") + example(next(iter(aside)))
+
+    if arrival.late:
         yield (
-            f"the period {calendar.name(ordinal)} is only partly covered, since the input {' and '.join(ends)}: "
-            f"it is judged on that part, which usually holds {share:.0%} of the samples"
+            f"{samples(arrival.late)} came late, for {periods(arrival.late)}, which the model has already finished. "
+            "Late rows get no verdict and replace nothing; to judge such a period again, score all of its rows"
         )
+    if arrival.stray:
+        yield (
+            f"{samples(arrival.stray)} lay apart from all the other rows, in {periods(arrival.stray)}. Such rows "
+            "get no verdict, and the model does not move to them; check their times"
+        )
+    if arrival.repeated and arrival.has_new_periods:
+        yield f"the model has already seen {periods(arrival.repeated)}; such periods are judged again"
+    elif arrival.repeated:
+        yield (
+            f"the input holds no new period: the model has already seen {periods(arrival.repeated)}. "
+            "If newer rows were due, they have not come"
+        )
+
+
+def own_levels(ids: Sequence[str], value: str) -> str:
+    names, column = " and ".join(map(repr, ids)), ids[0] if len(ids) == 1 else "C, where the column C names one id"
+    return (
+        f"the values of {names} each have their own level of {value!r}, and each is compared with the other ids: one "
+        "that is unlike the rest may be flagged in every period, and one that turns like another is missed. "
+        f"To compare each with its own past, run detect with --group-col {column}"
+    )
 
 
 def suggestions(tally: Tally, settings: Settings, *, is_scoring: bool) -> Iterator[str]:
@@ -99,11 +148,6 @@ def suggestions(tally: Tally, settings: Settings, *, is_scoring: bool) -> Iterat
     for season in ("day", "week"):
         if settings.season not in (season, "week") and (times := _favourite_times(tally, calendar, season)):
             yield f"the flags keep to {times}; {fitting} --season {season} to compare like with like"
-
-
-def is_about_staleness(warning: str) -> bool:
-    """Say whether `staleness` gave this warning. Others may quote a column or a value that is called stale."""
-    return warning.startswith(("the model is stale", "the model looks stale", "the model may be stale"))
 
 
 def staleness(tally: Tally, settings: Settings, memory: Memory | None) -> Iterator[str]:

@@ -1,10 +1,14 @@
 """What a monitor refuses, and what it accepts that other runs do not."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from spark_midiv import spans
-from spark_midiv.errors import InputError
+from spark_midiv.errors import InputError, NoValueColumn
 from spark_midiv.model import Model
 from spark_midiv.monitor.memory import PERIODS
 from spark_midiv.settings import Settings
+from spark_midiv.sources.names import listed
 from spark_midiv.sources.samples import Columns
 
 
@@ -31,6 +35,20 @@ def check_settings(settings: Settings, model: Model | None = None) -> None:
             f"--lookback {settings.lookback} is too short for --season {settings.season}; "
             f"give at least 2{settings.season[0]}, or better 12{settings.season[0]}"
         )
+
+
+@contextmanager
+def advice_for(model: Model | None) -> Iterator[None]:
+    """Give the refusal of a missing value column the ways out that scoring has."""
+    try:
+        yield
+    except NoValueColumn as error:
+        if model is None:
+            raise
+        raise InputError(
+            f"{error.cause}. The model was fitted on {listed(model.columns.values)}: put the column back, even empty, "
+            "or run detect again without it. If it was only renamed, give --value-col for each of them, in that order"
+        ) from None
 
 
 def check_ids(model: Model, columns: Columns) -> None:

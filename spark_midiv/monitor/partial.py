@@ -10,10 +10,11 @@ from spark_midiv.stats.coverage import Coverage
 from spark_midiv.stats.fitted import FloatArray
 
 _MARGIN, _DEVIATIONS = 1.25, 4
+_TIMES_TOO_MANY = 3
 
 
 def covered_shares(
-    coverage: Coverage, phases: IntArray, calendar: Calendar, samples: Mapping[int, int]
+    coverage: Coverage, phases: IntArray, calendar: Calendar, samples: Mapping[int, float]
 ) -> dict[int, float]:
     """Return, by ordinal, the share of a usual period's samples that falls in the covered part of the first and the
     last period, where that is visibly less than all. ``samples`` is the batch's number in each of the two.
@@ -27,6 +28,11 @@ def covered_shares(
         if 0 < share < 0.98 and number * (1 - share) / share >= 2.5:
             shares[ordinal] = float(share)
     return shares
+
+
+def stamped_on_loading(covered: Mapping[int, float], samples: Mapping[int, float], most: float) -> list[int]:
+    """Return the periods whose covered part holds far more samples than that of the busiest period would."""
+    return [ordinal for ordinal, share in covered.items() if samples[ordinal] > _TIMES_TOO_MANY * share * most]
 
 
 def could_be_a_part(counts: IntArray, typical: FloatArray, samples: int, share: float) -> bool:

@@ -2,37 +2,42 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, STRAYS, Histograms
+from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, STRAYS, Histograms, unpack
 from spark_midiv.errors import InputError
 from spark_midiv.lookup_table import LookupTable
 from spark_midiv.model import Model
-from spark_midiv.monitor import advice
+from spark_midiv.monitor import advice, levels
+from spark_midiv.monitor.arrival import Arrival, sort_out
 from spark_midiv.monitor.calendar import Calendar
 from spark_midiv.monitor.memory import Memory
-from spark_midiv.monitor.partial import covered_shares
+from spark_midiv.monitor.partial import covered_shares, stamped_on_loading
 from spark_midiv.monitor.stages import tally, volume
 from spark_midiv.monitor.stages.lookback import LookedBack, look_back
-from spark_midiv.monitor.stages.placing import ORDINAL, placed
-from spark_midiv.monitor.volume import Volumes
+from spark_midiv.monitor.stages.placing import ORDINAL, SET_ASIDE, placed, set_aside
+from spark_midiv.monitor.volume import Volumes, remembered_samples
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import PERIOD, Columns
 from spark_midiv.stages.census import Census
-from spark_midiv.stages.fit import Counted
+from spark_midiv.stages.fit import Counted, grid_of
 from spark_midiv.stages.fits import Fits
-from spark_midiv.stages.measure import NOT_IN_MODEL, NOT_IN_REFERENCE, OK, VOLUME_SCORE
+from spark_midiv.stages.measure import EXPECTED_SAMPLES, NOT_IN_MODEL, NOT_IN_REFERENCE, OK, VOLUME_SCORE
 from spark_midiv.stats.coverage import PHASES
 
 _MOST_PERIODS = 500_000
 
 
 class Monitor:
-    """One run's monitor. ``model`` is the one that it scores with, and ``keep`` caches a frame until the run ends."""
+    """One run's monitor. ``model`` is the one that it scores with, and ``keep`` caches a frame until the run ends.
+
+    ``cautions`` are those of the ``warnings`` which say that the input does not suit the model.
+    """
 
     def __init__(self, settings: Settings, model: Model | None, keep: Callable[[DataFrame], DataFrame]) -> None:
         self._settings, self._model, self._keep = settings, model, keep
@@ -42,14 +47,51 @@ class Monitor:
         self._learned: list[Iterable[tuple[str, str]]] = []
         self._next = self._memory
         self._has_reference = bool(self._memory and self._memory.has_reference)
+        self._arrival = Arrival()
         self.warnings: list[str] = []
+        self.cautions: list[str] = []
 
     def place(self, histograms: Histograms) -> Histograms:
         """Return the histograms with the columns that the options in use need."""
         settings = self._settings
-        if PERIOD not in histograms.frame.columns or not (settings.season or settings.lookback or settings.volume):
+        if PERIOD not in histograms.frame.columns or not (settings.season or settings.per_period or settings.volume):
             return histograms
         return replace(histograms, frame=self._keep(placed(histograms.frame, settings)))
+
+    def admit(self, histograms: Histograms, columns: Columns) -> Histograms:
+        """Return the input's placed histograms, with late rows and stray times set aside."""
+        settings, memory, frame = self._settings, self._memory, histograms.frame
+        if not (self._calendar and (settings.lookback or settings.volume)):
+            return histograms
+        samples = tally.samples_by_period(frame, _MOST_PERIODS + 2)
+        if len(samples) > _MOST_PERIODS + 1 or not samples:
+            self._arrival = Arrival(samples)
+        elif memory is None or (max(samples) < memory.first and not settings.lookback):
+            self._arrival = sort_out(samples)
+        else:
+            # A model without a lookback judges old periods as it does any, unless they come with new ones.
+            has_old_and_new = min(samples) <= memory.last < max(samples)
+            needs_counts = min(samples) != memory.last + 1 if settings.lookback else has_old_and_new
+            self._arrival = sort_out(samples, memory.last, self._counted if needs_counts else None)
+        keys = _series_keys(columns)
+
+        def example(ordinal: int) -> str:
+            named = zip(keys, tally.first_keys(frame, ordinal, keys), strict=True)
+            return f" (first: {', '.join(f'{columns.keys[key]}={text}' for key, text in named)})" if keys else ""
+
+        self._caution(advice.on_arrival(self._arrival, self._calendar, example))
+        has_others = self._arrival.late or self._arrival.stray
+        return replace(histograms, frame=set_aside(frame, self._arrival)) if has_others else histograms
+
+    def with_statuses(self, measured: DataFrame) -> DataFrame:
+        """Return the measured rows, in which those that were set aside say why."""
+        if SET_ASIDE not in measured.columns:
+            return measured
+        return measured.withColumn("status", F.coalesce(SET_ASIDE, "status"))
+
+    @property
+    def has_set_all_aside(self) -> bool:
+        return bool((self._arrival.late or self._arrival.stray) and not self._arrival.judged)
 
     def look_back(self, counted: Counted, fits: Fits | None, columns: Columns) -> LookedBack:
         """Measure each period against the ones before it. ``fits`` are the model's, or a reference's."""
@@ -78,8 +120,9 @@ class Monitor:
             sizes = self._history if self._model else volume.learn_sizes(known or counted)
             self._learned.append(sizes.items())
             return volume.with_sizes(measured, sizes, EVERY_GROUP)
-        (histograms, census), keys = counted, _series_keys(columns)
-        ends = tally.ends(histograms.frame)
+        if self.has_set_all_aside:
+            return measured.withColumns(dict.fromkeys((EXPECTED_SAMPLES, VOLUME_SCORE), F.lit(None).cast("double")))
+        (histograms, census), keys, ends = counted, _series_keys(columns), self._arrival.ends
         if not ends and self._memory is None:
             raise InputError(
                 f"--volume needs times, and every {self._settings.time_cols[0]!r} is null; check --time-col"
@@ -94,10 +137,16 @@ class Monitor:
         if coverage := histograms.coverage:
             # A model's own phases come first, so that a verdict does not depend on the rest of the batch.
             covered = covered_shares(coverage, phases if phases.any() else coverage.phases, self._calendar, ends)
-            self.warnings += advice.partly_covered(covered, coverage, self._calendar)
-            phases = phases + coverage.phases if self._settings.lookback or not self._model else phases
+            usual = covered and (self._counted or self._arrival.judged)
+            stamped = stamped_on_loading(covered, ends, max(usual.values())) if usual else []
+            self.warnings += advice.partly_covered(covered, stamped, coverage, self._calendar)
+            covered = {ordinal: share for ordinal, share in covered.items() if ordinal not in stamped}
+            if not self._model or (self._settings.lookback and self._arrival.has_new_periods and not stamped):
+                phases = phases + coverage.phases
         known_until = memory.last if self._settings.lookback else memory.learned
         volumes = self._volumes(first, last, memory.first, known_until, covered)
+        if self._model and first <= memory.last < last:
+            volumes = replace(volumes, finished=memory.last)
         judged = self._keep(volume.judge_series(histograms.frame, keys, volumes, history, census.total))
         if self._settings.lookback or not self._model:
             self._learned.append(volume.entries_of(judged, census.total // (last - first + 1) * 10 + len(history)))
@@ -107,12 +156,13 @@ class Monitor:
             measured = volume.excused(measured, covered)
         return volume.with_series(measured, judged, keys, census.total + len(history))
 
-    def review(self, rows: DataFrame, columns: Columns) -> LookupTable:
+    def review(self, rows: DataFrame, histograms: Histograms, columns: Columns) -> LookupTable:
         """Word the warnings that the verdicts call for, and return the history for the run's model."""
         settings, calendar, is_scoring = self._settings, self._calendar, self._model is not None
+        rows = rows.where(F.col(SET_ASIDE).isNull()) if SET_ASIDE in rows.columns else rows
         periods = tally.tally(rows, calendar) if calendar or is_scoring else None
         if periods and is_scoring:
-            self.warnings += advice.staleness(periods, settings, self._memory)
+            self._caution(advice.staleness(periods, settings, self._memory))
         if settings.volume and (unjudged := rows.where(F.col(VOLUME_SCORE).isNull() & (F.col("status") == OK)).count()):
             self.warnings.append(
                 f"the volume of {unjudged:,} sequences was not judged: too little is known of their ids"
@@ -121,6 +171,8 @@ class Monitor:
             if not settings.volume:
                 self.warnings += self._gaps(rows, columns, periods, calendar)
             self.warnings += advice.suggestions(periods, settings, is_scoring=is_scoring)
+            if settings.per_period and columns.ids and len(periods.ordinals) >= levels.LEAST_PERIODS:
+                self.warnings += self._own_levels(histograms, columns, periods.ordinals.tolist())
             first, last = periods.ordinals[[0, -1]].tolist()
             memory = self._next or (None if is_scoring else Memory(first, last, last))
             if memory and (settings.volume or settings.lookback or not is_scoring):
@@ -142,6 +194,25 @@ class Monitor:
         )
         return self.place(Histograms(frame, self._model.fits.grids(), "none", 0)), Census({}, 0, ())
 
+    @cached_property
+    def _counted(self) -> dict[int, float]:
+        return remembered_samples(self._history)
+
+    def _caution(self, lines: Iterable[str]) -> None:
+        for line in lines:
+            self.warnings.append(line)
+            self.cautions.append(line)
+
+    def _own_levels(self, histograms: Histograms, columns: Columns, ordinals: list[int]) -> list[str]:
+        """Return a warning if ids that are compared with each other differ for good."""
+        for fleet, rows in tally.some_series(histograms.frame, _series_keys(columns), ordinals).groupby(FLEET):
+            grid = grid_of(histograms.grids, fleet)
+            counts = unpack(rows[COUNTS], grid.size)
+            for value, cells in zip(columns.values, grid.slices, strict=False):
+                if levels.has_own_level(rows["series"].to_numpy(), rows[ORDINAL].to_numpy(), counts[:, cells]):
+                    return [advice.own_levels(columns.ids, value)]
+        return []
+
     def _volumes(self, first: int, last: int, origin: int, learned: int, covered: dict[int, float]) -> Volumes:
         if self._calendar and last - first > _MOST_PERIODS:
             raise InputError(
@@ -153,7 +224,7 @@ class Monitor:
     def _recall(self, known: Counted, keys: list[str], memory: Memory) -> tuple[LookupTable, Memory]:
         """Return the reference's volumes as a history. A lookback takes only those from before the input."""
         histograms, census = known
-        ends = tally.ends(histograms.frame)
+        ends = sort_out(tally.samples_by_period(histograms.frame, _MOST_PERIODS + 2)).ends
         first, last = min(ends, default=0), max(ends, default=-1)
         last = min(last, memory.first - 1) if self._settings.lookback else last
         if last < first or self._calendar is None:

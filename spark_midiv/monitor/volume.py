@@ -1,8 +1,9 @@
 """Judge the number of samples in each period of each series. A series is all the periods of one id."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 from spark_midiv import spans
 from spark_midiv.monitor.calendar import Calendar
 from spark_midiv.monitor.forecast import LEAST_PERIODS, Forecast, among, forecast
+from spark_midiv.monitor.memory import VOLUME
 from spark_midiv.monitor.window import window_ends
 from spark_midiv.settings import Settings
 from spark_midiv.stages.fits import canonical_json
@@ -21,6 +23,8 @@ from spark_midiv.stats.fitted import FloatArray
 _CELLS_AT_ONCE = 500_000
 _DOUBT_OF_A_PART = 0.2
 """The relative error of a partly covered period's share, for each unit of the share that is not covered."""
+_PLAIN_SCORE = 2.5
+"""A count with a lower score is as expected, since no flag has one."""
 
 
 class Series(NamedTuple):
@@ -46,7 +50,8 @@ class Volumes:
 
     ``covered`` holds the share of each period that the batch covers in part. Under a lookback each period is judged by
     the ones before it. Otherwise a series is judged by its past, or by the batch if it has none and this ``learns``.
-    A lookback that no longer ``rolls`` keeps the window that it had after ``learned``.
+    A lookback that no longer ``rolls`` keeps the window that it had after ``learned``. A batch that goes on from a
+    model's ``finished`` period need not hold the ones up to that.
     """
 
     settings: Settings
@@ -57,6 +62,7 @@ class Volumes:
     learns: bool
     covered: Mapping[int, float] = field(default_factory=dict)
     rolls: bool = True
+    finished: int | None = None
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -95,7 +101,7 @@ class Volumes:
         pasts, start = [one.past for one in series], judged_as[0] - self._kept
         history = _laid_out(pasts, start, start + self._kept + len(ordinals))
         rates = self._rates(counts, ordinals)
-        history[:, self._kept :] = np.where(np.isnan(rates), history[:, self._kept :], rates)
+        history[:, self._kept :] = np.fmax(history[:, self._kept :], rates)
 
         expected, scores = np.full((2, *counts.shape), np.nan)
         ready = self.origin + spans.warm_up_periods(self.settings)
@@ -121,7 +127,7 @@ class Volumes:
         return self.last + 1 - self._kept
 
     def _counts(self, series: Sequence[Series]) -> FloatArray:
-        """Return the batch's counts: 0 where a series is absent, and NaN before it began."""
+        """Return the batch's counts: 0 where a series is absent; NaN before it began, and where it is not due again."""
         counts = np.full((len(series), self.last - self.first + 1), np.nan)
         for row, one in zip(counts, series, strict=True):
             inside = (one.ordinals >= self.first) & (one.ordinals <= self.last)
@@ -129,6 +135,10 @@ class Volumes:
             began = json.loads(one.past)["first"] - self.first if one.past else len(row)
             row[max(places.min(initial=began) if self.settings.lookback or not one.past else 0, 0) :] = 0
             row[places] = one.samples[inside]
+        if self.finished is not None or (self.settings.lookback and self.first <= self.learned and not self.learns):
+            before = _laid_out([one.past for one in series], self.first, self.last + 1)
+            is_finished = self.finished is not None and np.arange(self.first, self.last + 1) <= self.finished
+            counts[(counts == 0) & ((before > 0) | (np.isnan(before) & is_finished))] = np.nan
         return counts
 
     def _exposures(self, ordinals: IntArray) -> tuple[FloatArray, FloatArray]:
@@ -159,12 +169,30 @@ class Volumes:
             fitted = forecast(
                 history[rows], slots[:periods], calendar.cycle(season), local=bool(self.settings.lookback)
             )
-            sizes, doubt = self._exposures(ordinals)
-            expected[rows] = fitted.expected(ordinals - begin, slots[periods:]) * sizes
-            scores[rows] = _either_way(
-                fitted.scores(counts[rows], expected[rows], ordinals - begin, slots[periods:], doubt)
-            )
+
+            def judged_by(volumes: Volumes) -> tuple[FloatArray, FloatArray]:
+                sizes, doubt = volumes._exposures(ordinals)
+                usual = fitted.expected(ordinals - begin, slots[periods:]) * sizes
+                return usual, _either_way(fitted.scores(counts[rows], usual, ordinals - begin, slots[periods:], doubt))
+
+            found = judged_by(self)
+            if np.isin(ordinals, list(self.covered)).any():
+                # Rows that carry their load's time seem to cover a part of a period, and are all of it.
+                whole = judged_by(replace(self, covered={}))
+                is_whole = (found[1] > _PLAIN_SCORE) & (whole[1] < _PLAIN_SCORE) & (counts[rows] > found[0])
+                found = np.where(is_whole, whole[0], found[0]), np.where(is_whole, whole[1], found[1])
+            expected[rows], scores[rows] = found
         return np.where(np.isnan(scores), np.nan, expected), scores
+
+
+def remembered_samples(history: Mapping[str, str]) -> dict[int, float]:
+    """Return the number of samples that a model counted in each period that it remembers, over all its series."""
+    totals: dict[int, float] = defaultdict(float)
+    for saved in (json.loads(history[name]) for name in history if name.startswith(VOLUME)):
+        for ordinal, count in enumerate(saved["counts"], saved["first"]):
+            if count is not None:
+                totals[ordinal] += count
+    return dict(totals)
 
 
 def usual_size(samples: IntArray) -> str | None:

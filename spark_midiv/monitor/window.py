@@ -8,12 +8,13 @@ import base64
 import json
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spark_midiv import spans
-from spark_midiv.counting.histograms import pack
+from spark_midiv.counting.histograms import pack, unpack
 from spark_midiv.monitor.calendar import Calendar
 from spark_midiv.settings import Settings
 from spark_midiv.stages.fit import LEAST_SEQUENCES, sequences_of
@@ -58,6 +59,15 @@ def fit_window(grid: Grid, settings: Settings, ordinals: IntArray, counts: IntAr
     scores = fitted.measure(latest.counts, latest.strata).score
     lag = float(np.clip(np.median(np.nan_to_num(scores)), 0, _MOST_LAG))
     return Lowered(fitted, lag), exact_cut(scores - lag)
+
+
+def fuller_copies(ordinals: IntArray, is_new: NDArray[np.bool_], packed: NDArray[Any], grid: Grid) -> NDArray[np.bool_]:
+    """Say which histograms to keep. A period that a model has is replaced only by a copy with more samples."""
+    is_kept = np.ones(len(ordinals), bool)
+    for ordinal in np.intersect1d(ordinals[is_new], ordinals[~is_new]):
+        old, new = (ordinals == ordinal) & ~is_new, (ordinals == ordinal) & is_new
+        is_kept[old if unpack(packed[new], grid.size).sum() > unpack(packed[old], grid.size).sum() else new] = False
+    return is_kept
 
 
 def outgrown_columns(grid: Grid, counts: IntArray) -> list[int]:

@@ -192,7 +192,7 @@ def _from_texts(texts: pa.Array, form: NumberFormat) -> pa.Array:
     complaint = (
         f"is not a number with a decimal {'point' if form.decimal == '.' else 'comma'}"
         f"{f' in {form.unit}' * (form.unit not in ('', units.COUNT))}. Count it as missing with --missing WORD "
-        "(or every word, with --missing '*'), or read the column as categories with --category-col"
+        "(or every word, with --missing '*')"
     )
     refuse_unread(texts, is_odd, form.missing, complaint)
     return pa.array(numbers, mask=np.isnan(numbers))
@@ -236,6 +236,6 @@ def parse_booleans(texts: pa.Array, spelling: Spelling) -> pa.Array:
     texts = plain(texts).cast(pa.string())
     words = pc.ascii_lower(without(pc.utf8_trim_whitespace(texts), spelling.missing))
     places = pc.index_in(words, pa.array([*_TRUE, *_FALSE]))
-    complaint = "is not true or false. Count it as missing with --missing WORD, or pass --category-col"
+    complaint = "is not true or false. Count it as missing with --missing WORD"
     refuse_unread(texts, as_mask(places.is_null()), spelling.missing, complaint)
     return pc.less(places, len(_TRUE)).cast(pa.float64())

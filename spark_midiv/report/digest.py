@@ -22,7 +22,7 @@ from spark_midiv.report.story import MOST_TOLD, summary_entries
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import GROUP
 from spark_midiv.stages.explain import histograms, reasons_of
-from spark_midiv.stages.measure import COLUMN_SCORES, TYPICAL
+from spark_midiv.stages.measure import COLUMN_SCORES, LATE, STRAY_TIME, TYPICAL
 from spark_midiv.stats.cells import Grid
 
 MOST_FETCHED = 10_000
@@ -42,7 +42,8 @@ Evidence = dict[Listed, dict[str, Any]]
 def digest(outcome: Outcome, *, page: bool) -> Digest:
     """Return the findings and, with ``page``, all that the page draws. The outcome's summary gains the findings."""
     blank, totals = Digest(outcome.summary, outcome.columns), outcome.summary["totals"]
-    queries = Queries(outcome.rows, blank)
+    # Their times would stretch every chart.
+    queries = Queries(outcome.rows.where(~outcome.rows["status"].isin(LATE, STRAY_TIME)), blank)
     needs_every_row = page or outcome.columns.has_period or totals["outliers"] > MOST_LISTED
     is_small = totals["sequences"] <= MOST_FETCHED
     top = queries.top(MOST_FETCHED if is_small and needs_every_row else MOST_LISTED)
@@ -149,7 +150,8 @@ def _heat_map(found: Digest, queries: Queries, evidence: Evidence) -> HeatMap | 
         return HeatMap(columns, scores[list(columns)], tuple(evidence)) if found.outliers else None
     # Periods vary in length, so each span starts half a period early.
     period, first, last = found.period_seconds, found.stretches[0].first, found.stretches[-1].last
-    start, seconds = first - period / 2, period * math.ceil((last - first + period) / period / MOST_HEAT_SPANS - 0.01)
+    periods = (last - first + period) / period
+    start, seconds = first - period / 2, period * max(math.ceil(periods / MOST_HEAT_SPANS - 0.01), 1)
     table = np.full((int((last - start) // seconds) + 1, len(columns)), np.nan)
     is_small = found.summary["totals"]["sequences"] <= MOST_FETCHED
     for span, *own in queries.column_scores(columns, start, seconds, is_small=is_small):

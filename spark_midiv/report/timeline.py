@@ -96,7 +96,7 @@ def _scores(stretches: list[Stretch], digest: Digest) -> Html:
     for stretch in _worth_naming(scored, x_of):
         x = min(max(x_of(stretch.first), _LABEL_WIDTH / 3), 1 - _LABEL_WIDTH / 4)
         marks.append(svg.label(x, y_of(stretch.highest) - 9, digest.day(stretch.first), kind="name wide"))
-    if (warm_up := x_of(scored[0].first)) > _LABEL_WIDTH / 2:
+    if not stretches[0].sequences and (warm_up := x_of(scored[0].first)) > _LABEL_WIDTH / 2:
         marks[:0] = [
             svg.box(0, warm_up, 0, _HEIGHT, "heat0"),
             svg.label(warm_up / 2, _HEIGHT / 2, "not judged", kind="wide"),

@@ -6,7 +6,7 @@ from functools import partial
 
 import pyarrow as pa
 
-from spark_midiv.errors import EmptyInput, InputError
+from spark_midiv.errors import EmptyInput, InputError, Unreadable
 from spark_midiv.settings import Settings
 from spark_midiv.sources.columnar import ColumnarSource
 from spark_midiv.sources.file_source import SplitSource
@@ -57,9 +57,14 @@ class Follower:
                 )
             read = self._columnar or partial(_renamed, table.source.reader(), own)
             splits = [Split(part, 0, part.size, place) for part in table.source.parts()]
-            yield from Conversion(partial(read_splits, read), self._conditions, self._converter, self._names)(
-                splits, needs
-            )
+            convert = Conversion(partial(read_splits, read), self._conditions, self._converter, self._names)
+            try:
+                yield from convert(splits, needs)
+            except Unreadable as reason:
+                raise InputError(
+                    f"{file.path} needs Spark's own reader, since {reason}; correct the file, or in --where compare "
+                    "text with 'quoted' text"
+                ) from None
             skipped = table.source.bad_rows.warning() if isinstance(table.source, TextSource) else None
             if warnings is not None:
                 warnings += filter(None, [*table.warnings, skipped])

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from spark_midiv.errors import InputError, did_you_mean
+from spark_midiv.errors import InputError, NoValueColumn, did_you_mean
 from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, EVERY_COLUMN, Settings
-from spark_midiv.sources.samples import MEASURES, PERIOD
+from spark_midiv.sources.samples import MEASURES, PERIOD, VOLUME_ALONE, Columns
 
 UNNAMED = re.compile(r"column_\d+")
 _LISTED = 20
@@ -106,16 +106,21 @@ def find(wanted: str, names: Sequence[str], table: str, flag: str) -> str:
     else:
         way_out = did_you_mean(wanted, names) or f" Name one with {flag}."
     every = ". To compare all that have no other role, pass --value-col '*'" * (wanted == DEFAULT_VALUE_COL)
-    raise InputError(f"no column {wanted!r} in {table}.{way_out} Columns: {listed(names)}{every}")
+    cause, columns = f"no column {wanted!r} in {table}", f"Columns: {listed(names)}"
+    if flag == "--value-col":
+        raise NoValueColumn(f"{cause}.{way_out} {columns}{every}", f"{cause}.{did_you_mean(wanted, names)} {columns}")
+    raise InputError(f"{cause}.{way_out} {columns}")
 
 
-def roles_of(names: Sequence[str], settings: Settings, table: str, *, is_reference: bool = False) -> Roles:
-    """Resolve the settings' column names against a table's."""
+def roles_of(
+    names: Sequence[str], settings: Settings, table: str, *, is_reference: bool = False, like: Columns | None = None
+) -> Roles:
+    """Resolve the settings' column names against a table's. ``like`` has the columns that they are compared with."""
 
     def resolve(wanted: str | None, flag: str, optional: bool = False) -> str | None:
         return None if wanted is None or (optional and not matches(wanted, names)) else find(wanted, names, table, flag)
 
-    values = _values(names, settings, table)
+    values = () if judges_volume_alone(names, settings, like) else _values(names, settings, table)
     makes_id = settings.layout in ("wide", "files")
     groups_by_layout = makes_id and settings.group_col == DEFAULT_ID_COL
     group = None if groups_by_layout else resolve(settings.group_col, "--group-col", is_reference)
@@ -135,6 +140,13 @@ def roles_of(names: Sequence[str], settings: Settings, table: str, *, is_referen
     if not is_reference:
         _check_keys(roles, settings)
     return roles
+
+
+def judges_volume_alone(names: Sequence[str], settings: Settings, like: Columns | None) -> bool:
+    """Say whether the table has no value column, and needs none."""
+    if settings.value_cols or settings.layout != "long":
+        return False
+    return like.values == (VOLUME_ALONE,) if like else settings.volume and not matches(DEFAULT_VALUE_COL, names)
 
 
 def _values(names: Sequence[str], settings: Settings, table: str) -> tuple[str, ...]:

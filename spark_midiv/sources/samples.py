@@ -3,7 +3,8 @@
 Inside the pipeline, columns have the fixed names below, so no user's column name ever reaches an expression.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -17,6 +18,8 @@ INSTANT = "instant"
 REPEATS = "repeats"
 MEASURES = ("n_samples", "divergence", "score", "p_value", "q_value", "is_outlier", "reason", "status")
 """The columns that the output gives each sequence, and whose names a key therefore cannot have."""
+VOLUME_ALONE = "volume"
+"""The name of the constant that stands in for a value column, where only the number of samples is judged."""
 
 
 @dataclass(frozen=True)
@@ -40,3 +43,16 @@ class Columns:
     @property
     def value_columns(self) -> list[str]:
         return [f"value_{index}" for index in range(len(self.values))]
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How a model's data was written. Keys go by the pipeline's names.
+
+    ``endings`` has what follows a key's whole numbers, ``""`` or ``".0"``, where all have the same. ``key_types`` are
+    Spark's names of types. ``empty_columns`` numbers the value columns in which there was nothing.
+    """
+
+    endings: Mapping[str, str] = field(default_factory=dict)
+    key_types: Mapping[str, str] = field(default_factory=dict)
+    empty_columns: frozenset[int] = frozenset()

@@ -24,6 +24,8 @@ NOT_FINITE = "no finite divergence"
 SMALL_GROUP = "too few sequences in its group"
 NOT_IN_REFERENCE = "group not in the reference"
 NOT_IN_MODEL = "group not in the model"
+LATE = "late"
+STRAY_TIME = "stray time"
 
 TYPICAL = "typical"
 """The shares that a sequence was compared with, as the bytes of doubles. Null unless it may be flagged or listed."""

@@ -18,6 +18,7 @@ from spark_midiv.deployment import cores_of, is_local
 from spark_midiv.sources.filesystems import Disk, FileSystem, for_spark, locate
 from spark_midiv.sources.formats import is_of_format
 from spark_midiv.sources.listing import File, file_below
+from spark_midiv.streaming.empty_files import QUIET_SECONDS, Pointers
 
 SOURCE_OPTIONS = ("maxfilespertrigger", "maxbytespertrigger", "cleansource", "sourcearchivedir", "pathglobfilter")
 """The options of Spark's file source that choose files, and say nothing of how to read them."""
@@ -26,21 +27,25 @@ EVERY_FILE = {"maxFileAge": "36500d"}
 
 _LISTED = "path string, modificationTime timestamp, length long, content binary"
 _UNFINISHED = re.compile(r"(?i).*(\.(tmp|temp|part|partial|filepart|crdownload|inprogress)|~)")
-_QUIET_SECONDS = 1.0
 
 
-def is_unfinished(file: File) -> bool:
+def is_unfinished(path: str) -> bool:
     """Say whether the name is one that writers use until the file is whole."""
-    return bool(_UNFINISHED.fullmatch(file.name))
+    return bool(_UNFINISHED.fullmatch(path.rpartition("/")[2]))
 
 
-def listed_files(spark: SparkSession, paths: Sequence[str], options: dict[str, str], *, content: bool) -> DataFrame:
+def listed_files(
+    spark: SparkSession, paths: Sequence[str], options: dict[str, str], pointers: Pointers | None, *, content: bool
+) -> DataFrame:
     """Return a stream with a row for each new file: ``input`` (an index of ``paths``), ``path`` and ``length``."""
     frames = []
     for index, given in enumerate(paths):
         system, path = locate(given, spark)
         # A path that names nothing is a glob, which Spark must take for one.
         named = for_spark(path) if system.entry(path) else "file:" * path.startswith("/") + path
+        # Spark heeds the log of its own file sink, which lists only whole files, unless it is given a glob.
+        if pointers and path.startswith("/") and not system.entry(f"{path}/_spark_metadata"):
+            named = pointers.beside(named, index)
         listed = spark.readStream.load(named, "binaryFile", _LISTED, recursiveFileLookup=True, **EVERY_FILE, **options)
         frames.append(listed.select(F.lit(index).alias("input"), "path", "length", *["content"] * content))
     frame = reduce(lambda first, second: first.union(second), frames)
@@ -55,6 +60,7 @@ class FileReader:
     roots: Sequence[tuple[FileSystem, str]]
     form: str
     read: Callable[..., Iterable[pa.RecordBatch]]
+    pointers: Pointers | None = None
 
     def __call__(
         self, listed: Iterable[pa.RecordBatch], needs: list[str], warnings: list[str]
@@ -63,8 +69,9 @@ class FileReader:
             files = []
             for row in batch.to_pylist():
                 system, root = self.roots[row["input"]]
-                file = file_below(system, root, re.sub(r"^file:/+", "/", row["path"]), row["length"])
-                if is_unfinished(file):
+                path = re.sub(r"^file:/+", "/", row["path"])
+                file = file_below(system, root, self.pointers.target(path) if self.pointers else path, row["length"])
+                if is_unfinished(file.path):
                     continue
                 file = replace(file, system=_InMemory(row["content"])) if "content" in row else once_quiet(file)
                 if is_of_format(file, self.form):
@@ -81,7 +88,7 @@ def once_quiet(file: File) -> File:
     with suppress(FileNotFoundError):  # Reading it will say so.
         while file.is_local and (now := Path(file.path).stat()).st_mtime != before:
             before, file = now.st_mtime, replace(file, size=now.st_size)
-            time.sleep(min(max(now.st_mtime + _QUIET_SECONDS - time.time(), 0), _QUIET_SECONDS))
+            time.sleep(min(max(now.st_mtime + QUIET_SECONDS - time.time(), 0), QUIET_SECONDS))
     return file
 
 

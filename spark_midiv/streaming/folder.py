@@ -23,6 +23,7 @@ from spark_midiv.output import OutputFolder, local
 from spark_midiv.output.ownership import SUMMARY_FILE
 from spark_midiv.sources.filesystems import Hadoop, hadoop_path, local_path, locate
 from spark_midiv.sources.storage import read_bytes
+from spark_midiv.streaming.empty_files import Pointers
 from spark_midiv.streaming.judge import KIND, SCORES
 from spark_midiv.streaming.parcels import LATE, WARNING
 
@@ -65,6 +66,10 @@ class StreamFolder:
     @property
     def checkpoint(self) -> str:
         return self._uri(_CHECKPOINT)
+
+    @property
+    def pointers(self) -> Pointers | None:
+        return Pointers(Path(self._path, _CHECKPOINT)) if self._local else None
 
     def create(self, output: OutputFolder, origin: Origin, schema: StructType, summary: dict[str, Any]) -> None:
         """Put a new folder in place. Its tables start with a file of no rows, so that they open before any verdict."""

@@ -4,10 +4,12 @@ import logging
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.streaming.query import StreamingQuery
 
 from spark_midiv.deployment import SHUFFLE_PARTITIONS, cores_of
@@ -18,6 +20,8 @@ from spark_midiv.output import OutputFolder
 from spark_midiv.report.wording import counted
 from spark_midiv.sources.failures import explained
 from spark_midiv.sources.filesystems import local_path
+from spark_midiv.streaming.empty_files import Pointers, missed_files
+from spark_midiv.streaming.files import is_unfinished
 from spark_midiv.streaming.folder import Origin, StreamFolder, read_origin
 from spark_midiv.streaming.identity import identity_of, require_same
 from spark_midiv.streaming.inputs import Inputs, Opened
@@ -52,7 +56,7 @@ def follow(spark: SparkSession, inputs: Inputs, model: Model, output: OutputFold
     folder, origin = StreamFolder(spark, output.path), read_origin(output.path, spark)
     origin = origin if _is_continued(origin, identity_of(model, inputs.identity), output) else None
     with explained(), _configured(spark):
-        opened = _opened(spark, inputs, model, origin, stopping)
+        opened = _opened(spark, inputs, model, origin, folder, stopping)
         if opened is None:
             return 0
         rows = judged_stream(opened.source, model)
@@ -63,12 +67,15 @@ def follow(spark: SparkSession, inputs: Inputs, model: Model, output: OutputFold
             folder.create(output, Origin(identity, list(opened.first_files)), rows.drop(KIND).schema, sink.summary())
         with folder.held():
             sink.open([*limits, *opened.source.samples.warnings])
-            query = rows.writeStream.foreachBatch(sink).option("checkpointLocation", folder.checkpoint).start()
+            started: Future[StreamingQuery] = Future()
+            take = partial(_take, spark, started, opened.pointers, sink)
+            query = rows.writeStream.foreachBatch(take).option("checkpointLocation", folder.checkpoint).start()
+            started.set_result(query)
             say(
                 f"{'Going on with' if origin else 'Following'} {', '.join(inputs.identity['INPUT'])}. A period closes "
                 f"once a row is dated {model.settings.lateness} or more after its end. Ctrl-C stops."
             )
-            _run(query, sink, stopping)
+            _run(query, sink, opened.pointers, stopping)
     totals = sink.totals
     say(
         f"Stopped. In all, {counted(totals['outliers'], 'outlier')} among {counted(totals['sequences'], 'sequence')}, "
@@ -90,12 +97,17 @@ def _is_continued(origin: Origin | None, identity: str, output: OutputFolder) ->
 
 
 def _opened(
-    spark: SparkSession, inputs: Inputs, model: Model, origin: Origin | None, stopping: threading.Event
+    spark: SparkSession,
+    inputs: Inputs,
+    model: Model,
+    origin: Origin | None,
+    folder: StreamFolder,
+    stopping: threading.Event,
 ) -> Opened | None:
     is_waiting = False
     while not stopping.is_set():
         try:
-            return inputs.open(spark, model, origin.first_files if origin else ())
+            return inputs.open(spark, model, origin.first_files if origin else (), folder.pointers)
         except EmptyInput:
             if not is_waiting:
                 say(f"Waiting for the first rows in {', '.join(inputs.identity['INPUT'])}. Ctrl-C stops.")
@@ -104,11 +116,30 @@ def _opened(
     return None
 
 
-def _run(query: StreamingQuery, sink: Sink, stopping: threading.Event) -> None:
+def _take(
+    spark: SparkSession,
+    query: "Future[StreamingQuery]",
+    pointers: Pointers | None,
+    sink: Sink,
+    rows: DataFrame,
+    batch: int,
+) -> None:
+    """Hand a micro-batch to the sink, having seen to the files that it found empty."""
+    missed = [(source, path) for source, path in missed_files(spark, query.result()) if not is_unfinished(path)]
+    if pointers:
+        pointers.note(batch, missed)
+    else:
+        for _, path in missed:
+            sink.warn(f"{path} was empty when it was found, and is not read again; give it another name")
+    sink(rows, batch)
+
+
+def _run(query: StreamingQuery, sink: Sink, pointers: Pointers | None, stopping: threading.Event) -> None:
     try:
         with explained():
             while not (stopping.is_set() or query.awaitTermination(1)):
-                pass
+                if pointers:
+                    pointers.release()
     except Exception as error:
         if stopping.is_set():  # Under spark-submit, Ctrl-C ends the JVM too.
             return

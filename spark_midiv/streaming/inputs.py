@@ -16,22 +16,26 @@ from spark_midiv.sources.frames import frame_table
 from spark_midiv.sources.listing import File, Listing, list_files
 from spark_midiv.sources.read import as_told, files_table, name_of
 from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shaping import shape
 from spark_midiv.sources.source import Table
 from spark_midiv.sources.spark_sources import CATALOG, read_catalog, read_source
+from spark_midiv.streaming.empty_files import Pointers
 from spark_midiv.streaming.files import EVERY_FILE, SOURCE_OPTIONS, FileReader, is_unfinished, listed_files, once_quiet
-from spark_midiv.streaming.plan import StreamSource
+from spark_midiv.streaming.plan import StreamSource, samples_for
 
 _MOST_FIRST_FILES = 100
 
 
 @dataclass(frozen=True)
 class Opened:
-    """``first_files`` are those from which the types and formats of the columns were learned."""
+    """``first_files`` are those from which the types and formats of the columns were learned.
+
+    With ``pointers``, a file that Spark finds empty is read later.
+    """
 
     source: StreamSource
     form: str
     first_files: Sequence[str] = ()
+    pointers: Pointers | None = None
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,9 @@ class Inputs:
             if any(path.is_relative_to(other) or other.is_relative_to(path) for other in folders[:index]):
                 raise InputError(f"{path} overlaps another input, so rows would count twice; name only the outer one")
 
-    def open(self, spark: SparkSession, model: Model, first_files: Sequence[str]) -> Opened:
+    def open(
+        self, spark: SparkSession, model: Model, first_files: Sequence[str], pointers: Pointers | None = None
+    ) -> Opened:
         """Return the source, or raise `EmptyInput` while there is no row to learn the columns from."""
         if self.paths[0].startswith(CATALOG):
             return self._of_table(frame_table(read_catalog(spark, self.paths, streaming=True)), "table", model)
@@ -92,13 +98,14 @@ class Inputs:
         if table is None:
             return self._by_spark(spark, form, model)
 
-        samples = shape(replace(as_told(table, told, settings), spark=spark), settings, like=model.columns)
+        samples = samples_for(model, replace(as_told(table, told, settings), spark=spark), settings)
         in_tasks = all(file.in_tasks for file in files)
-        frame = listed_files(spark, self.paths, self.reading.spark_options, content=not in_tasks)
+        pointers = pointers if in_tasks else None
         systems = {file.root: file.system for file in files}  # These have found out how a task reaches them.
         roots = [(systems.get(root, system), root) for system, root in (locate(path, spark) for path in self.paths)]
-        reader = FileReader(roots, form, Follower(samples, told, settings))
-        return Opened(StreamSource(frame, reader, samples), form, [file.path for file in files])
+        reader = FileReader(roots, form, Follower(samples, told, settings), pointers)
+        frame = listed_files(spark, self.paths, self.reading.spark_options, pointers, content=not in_tasks)
+        return Opened(StreamSource(frame, reader, samples), form, [file.path for file in files], pointers)
 
     def _listing(self, spark: SparkSession) -> Listing:
         files: list[File] = []
@@ -109,7 +116,7 @@ class Inputs:
                 continue
             if listing.table:
                 return listing
-            files += (file for file in listing.files if file.size and not is_unfinished(file))
+            files += (file for file in listing.files if file.size and not is_unfinished(file.path))
         if not files:
             raise EmptyInput(f"{name_of(self.paths)} holds no files")
         return Listing(files)
@@ -123,7 +130,7 @@ class Inputs:
 
     def _of_table(self, table: Table, form: str, model: Model) -> Opened:
         named = replace(as_told(table, self.reading, model.settings), name=name_of(self.paths))
-        return Opened(StreamSource.of(shape(named, model.settings, like=model.columns)), f"{form}, read by Spark")
+        return Opened(StreamSource.of(samples_for(model, named, model.settings)), f"{form}, read by Spark")
 
 
 def _first(files: Sequence[File], earlier: Sequence[str]) -> list[File]:

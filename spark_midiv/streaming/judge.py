@@ -17,6 +17,7 @@ from spark_midiv.model import Model
 from spark_midiv.monitor.period import judge_period
 from spark_midiv.parsing.periods import SECOND
 from spark_midiv.sources.samples import MEASURES, PERIOD
+from spark_midiv.sources.shaping.values import clock_texts, float_text
 from spark_midiv.stages.explain import PERIOD_SECONDS, describe
 from spark_midiv.stats.fitted import Fitted
 from spark_midiv.streaming.parcels import HISTOGRAMS, LATE, WARNING, rows_of, unpack
@@ -87,9 +88,14 @@ class Judging:
 
 
 def _as_texts(key: pa.ChunkedArray) -> list[str | None]:
-    """Return a key as the model's memory of volumes spells it."""
+    """Return a key as the model's memory of volumes spells it, which is as Spark casts it to text."""
+    if pa.types.is_floating(key.type):
+        number = np.float32 if key.type == pa.float32() else np.float64
+        return [None if value is None else float_text(number(value)) for value in key.to_pylist()]
     if pa.types.is_timestamp(key.type) and key.type.tz:
         key = key.cast(pa.int64())
+    elif pa.types.is_timestamp(key.type):
+        key = clock_texts(key)
     elif pa.types.is_boolean(key.type) or pa.types.is_binary(key.type):
         key = key.cast(pa.string())
     return [None if value is None else str(value) for value in key.to_pylist()]

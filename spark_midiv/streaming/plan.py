@@ -19,14 +19,17 @@ from spark_midiv.deployment import SHUFFLE_PARTITIONS
 from spark_midiv.detector import require_same_shape
 from spark_midiv.errors import InputError
 from spark_midiv.model import Model
-from spark_midiv.monitor.checks import check_ids, check_settings
+from spark_midiv.monitor.checks import advice_for, check_ids, check_settings
+from spark_midiv.monitor.habits import habits_of
 from spark_midiv.monitor.period import stream_warnings
+from spark_midiv.settings import Settings
 from spark_midiv.sources.frames import frame_table
 from spark_midiv.sources.read import as_told
 from spark_midiv.sources.samples import MEASURES
 from spark_midiv.sources.settings import ReadSettings
 from spark_midiv.sources.shaping import shape
 from spark_midiv.sources.shaping.route import Samples
+from spark_midiv.sources.source import Table
 from spark_midiv.streaming.count import Convert, Counting
 from spark_midiv.streaming.identity import identity_of
 from spark_midiv.streaming.judge import KIND, SCORES, Judging, judged_schema
@@ -55,6 +58,11 @@ class StreamSource:
         return identity_of(model, {**(more or {}), "keys of type": [key.dataType.simpleString() for key in self.keys]})
 
 
+def samples_for(model: Model, table: Table, settings: Settings) -> Samples:
+    with advice_for(model):
+        return shape(table, settings, like=model.columns, habits=habits_of(model, keeps_types=True))
+
+
 def for_streams(model: Model, changes: Mapping[str, Any]) -> Model:
     """Return the model under a stream's settings, which always judge each period by itself, or refuse it."""
     if not model.columns.has_period:
@@ -78,7 +86,7 @@ def for_streams(model: Model, changes: Mapping[str, Any]) -> Model:
 def transform_stream(frame: DataFrame, model: Model, metrics: str) -> DataFrame:
     """Return a streaming DataFrame of scores. The query observes ``late_rows`` and ``warnings`` as ``metrics``."""
     table = as_told(frame_table(frame, "the stream"), ReadSettings(), model.settings)
-    source = StreamSource.of(shape(table, model.settings, like=model.columns))
+    source = StreamSource.of(samples_for(model, table, model.settings))
     is_watermarked = has_watermark(frame)
     if is_watermarked and model.settings.lateness != "0s":
         raise InputError("the stream has a watermark, which takes the place of lateness; give only one of the two")

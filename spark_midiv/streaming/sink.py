@@ -44,7 +44,7 @@ class Sink:
             self._tally(part.kind, self._folder.read(part, _TALLIED))
         self._warnings = self._folder.read_summary().get("warnings", [])
         for warning in warnings:
-            self._warn(warning)
+            self.warn(warning)
         self._folder.write_summary(self.summary())
 
     def close(self) -> None:
@@ -91,7 +91,7 @@ class Sink:
             self._report_late(tables[LATE])
         if WARNING in tables:
             for warning in dict.fromkeys(tables[WARNING]["reason"].to_pylist()):
-                self._warn(warning)
+                self.warn(warning)
         if tables:
             self._folder.write_summary(self.summary())
 
@@ -133,7 +133,7 @@ class Sink:
         if untimed := _sum(late["n_samples"]) - rows:
             say(f"warning: {counted(untimed, 'row')} had no time, and so no period. They are listed in late/")
 
-    def _warn(self, warning: str) -> None:
+    def warn(self, warning: str) -> None:
         say(f"warning: {warning}")
         self._warnings = [*(one for one in self._warnings if one != warning), warning][-_MOST_WARNINGS:]
 

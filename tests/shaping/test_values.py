@@ -1,14 +1,16 @@
 import math
 
+import pandas as pd
 import pytest
 
+import spark_midiv
 from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
 from spark_midiv.sources.frames import frame_table
 from spark_midiv.sources.names import roles_of
 from spark_midiv.sources.samples import Columns
 from spark_midiv.sources.shaping import shape
-from tests.sources.reading import samples_of, tally, write
+from tests.sources.reading import read_as_tasks_do, samples_of, tally, write
 
 
 def selected(spark, columns, **settings):
@@ -123,3 +125,17 @@ def test_the_group_is_never_also_an_id(settings, group, ids):
 def test_a_key_named_like_an_output_column_is_refused(name):
     with pytest.raises(InputError, match=f"'{name}' cannot name sequences.*rename it"):
         roles_of([name, "time", "value"], Settings(id_cols=name, time_col="time", period="1d"), "a.csv")
+
+
+@pytest.mark.parametrize(("pattern", "is_advised"), [("A{}X", False), ("{}.5", True)])
+def test_only_numbers_that_are_stored_as_text_are_told_to_be_cast(spark, pattern, is_advised):
+    codes = [pattern.format(number if number % 3 == 0 else number % 30) for number in range(7000)]
+    rows = pd.DataFrame({"sequence_id": [number % 20 for number in range(7000)], "value": codes})
+    (pooled,) = (line for line in spark_midiv.detect(rows).summary["warnings"] if "pooled" in line)
+    assert ("cast it to double" in pooled) == is_advised
+
+
+def test_digits_that_dates_describes_give_the_order_of_their_days(spark, tmp_path):
+    path = write(tmp_path / "a.csv", "sequence_id,day,value\na,010324,2\na,290224,1\n")
+    samples = samples_of(spark, path, read={"dates": "day-first"}, position_col="day")
+    assert [value for _, value, _ in sorted(read_as_tasks_do(samples), key=lambda row: row[2])] == [1, 2]

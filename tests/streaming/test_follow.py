@@ -4,9 +4,12 @@ import os
 import shutil
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from spark_midiv.cli import main
+from spark_midiv.streaming.judge import _as_texts
 from tests.streaming.following import follow, totals
 from tests.streaming.sensors import FIRST_ID, SENSORS, as_frame, assert_as_batch, deliver, readings
 
@@ -130,3 +133,55 @@ def test_a_place_that_cannot_be_followed_or_written_is_refused_before_spark_star
         command = [tmp_path / source, "--model", saved_model, "-o", tmp_path / output, "--follow", "--overwrite"]
         assert main(["score", *map(str, command)]) == 2
         assert message in capsys.readouterr().err
+
+
+def test_a_file_that_is_empty_when_spark_finds_it_is_read_once_it_has_rows(spark, sensor_model, saved_model, tmp_path):
+    source, output = tmp_path / "in {a,b} [1]", tmp_path / "out, {c}"
+    command, hours = [source, "--model", saved_model, "-o", output], [readings(0), readings(1), readings(2, (0, 1))]
+    deliver(hours[0], source / "a.csv")
+    (source / "b.csv").touch()
+
+    def is_waiting(files):
+        return len(list(output.glob("checkpoint/pointers/*/*/.waiting"))) == files
+
+    def write(name, rows):
+        return (source / name).write_text(rows.to_csv(index=False))
+
+    def has_closed(periods):
+        return totals(output).get("sequences") == periods * SENSORS
+
+    def touch():
+        return (source / "c.csv").write_text("") == 0
+
+    steps = [lambda: is_waiting(1), lambda: write("b.csv", hours[1]), lambda: has_closed(1), touch]
+    assert follow(command, *steps, lambda: is_waiting(1)) == 0
+    write("c.csv", hours[2])
+    assert follow(command, lambda: has_closed(2)) == 0
+    assert totals(output)["samples"] == len(hours[0]) + len(hours[1]) and totals(output)["late_rows"] == 0
+
+
+def test_a_value_that_only_spark_could_filter_stops_a_followed_folder_with_the_cause(
+    spark, saved_model, tmp_path, capsys
+):
+    deliver(readings(0).assign(code="+5"), tmp_path / "in/a.parquet")
+    command = [tmp_path / "in", "--model", saved_model, "-o", tmp_path / "out", "--where", "code = 5"]
+    assert follow(command, lambda: False) == 2
+    assert "a.parquet needs Spark's own reader" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("kind", "values"),
+    [
+        (
+            pa.float64(),
+            [7.0, -0.0, 0.001, 0.00025, 1234567.5, 1e7, 12345678.0, 1e22, float("nan"), float("-inf"), None],
+        ),
+        (pa.float32(), [0.1, 7.0, 1.5e7]),
+        (pa.timestamp("us"), [0, 1_500_000]),
+    ],
+)
+def test_a_stream_spells_an_id_as_a_batch_does(spark, tmp_path, kind, values):
+    keys = pa.table({"key": pa.array(values, kind)})
+    pq.write_table(keys, tmp_path / "keys.parquet")
+    texts = spark.read.parquet(str(tmp_path / "keys.parquet")).selectExpr("CAST(key AS STRING)").collect()
+    assert _as_texts(keys["key"]) == [text for (text,) in texts]

@@ -132,8 +132,8 @@ def _plan(
     """Yield the members of each window that the fleet needs, and then a row with its entry for the model."""
     readies, ordinals, packed, is_new = (np.array(part, dtype=object) for part in zip(*rows, strict=True))
     ordinals, is_new, known = ordinals.astype(np.int64), is_new.astype(bool), readies[pd.notna(readies)]
-    wanted = np.unique(ordinals[is_new])
-    current = is_new | ~np.isin(ordinals, wanted)
+    wanted, grid = np.unique(ordinals[is_new]), grid_of(grids, fleet)
+    current = window.fuller_copies(ordinals, is_new, packed, grid)
     ordinals, packed = ordinals[current], packed[current]
     ready, following = window.first_ready(ordinals, int(known[0]) if len(known) else None, settings), ordinals.max() + 1
 
@@ -149,7 +149,6 @@ def _plan(
     for name, some in members.items():
         yield from ((name, ordinals[row], packed[row], None, None) for row in some)
 
-    grid = grid_of(grids, fleet)
     is_kept = window.in_window(ordinals, following, settings, spans.kept_periods(settings)) | (ready is None)
     counts = unpack(packed[is_kept], grid.size)
     outgrown = window.outgrown_columns(grid, counts) if ready is not None and settings.bins is None else []

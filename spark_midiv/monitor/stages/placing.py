@@ -9,15 +9,20 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from spark_midiv.counting.histograms import COUNTS
 from spark_midiv.deployment import tasks_for
 from spark_midiv.lookup_table import LookupTable
+from spark_midiv.monitor.arrival import Arrival
 from spark_midiv.monitor.calendar import Calendar
 from spark_midiv.settings import Settings
 from spark_midiv.sources.samples import PERIOD
 from spark_midiv.stages.fits import STRATUM
+from spark_midiv.stages.measure import LATE, STRAY_TIME
 
 ORDINAL = "ordinal"
 """Null where the period is."""
+SET_ASIDE = "set_aside"
+"""The status of a sequence whose period is not judged; null for the others."""
 _ENTRIES_A_TASK = 5000
 _ROWS_AT_ONCE = 2000
 
@@ -38,6 +43,14 @@ def placed(histograms: DataFrame, settings: Settings) -> DataFrame:
     stratum = [F.when(has_period, F.col(f"place.{STRATUM}")).otherwise(-1).alias(STRATUM)] if settings.season else []
     ordinal = F.when(has_period, F.col(f"place.{ORDINAL}")).alias(ORDINAL)
     return histograms.withColumn("place", places).select(*histograms.columns, ordinal, *stratum)
+
+
+def set_aside(placed: DataFrame, arrival: Arrival) -> DataFrame:
+    """Add `SET_ASIDE`. Those sequences lose their ordinal and their histogram, so that no stage learns from them."""
+    ordinal = F.col(ORDINAL)
+    status = F.when(ordinal.isin(*arrival.late), LATE).when(ordinal.isin(*arrival.stray), STRAY_TIME)
+    kept = {name: F.when(F.col(SET_ASIDE).isNull(), F.col(name)) for name in (ORDINAL, COUNTS)}
+    return placed.withColumn(SET_ASIDE, status).withColumns(kept)
 
 
 def remembered(

@@ -1,16 +1,21 @@
 """Small totals by period, from which a run's warnings are worded."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from spark_midiv.counting.histograms import N_SAMPLES
+from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES
 from spark_midiv.monitor.advice import SHORT, STRANGE, Tally
 from spark_midiv.monitor.calendar import Calendar
 from spark_midiv.monitor.stages.placing import ORDINAL
 from spark_midiv.sources.samples import PERIOD
 
 _MOST_PERIODS = 50_000
+_DRAWN_PERIODS, _DRAWN_SEQUENCES = 40, 2000
 _REGULAR = 0.8
 """A series with samples in this share of its periods is expected in all."""
 
@@ -25,11 +30,25 @@ def tally(rows: DataFrame, calendar: Calendar | None) -> Tally:
     return Tally(calendar.ordinals(starts) if calendar else starts, *others)
 
 
-def ends(placed: DataFrame) -> dict[int, int]:
-    """Return the number of samples in the first and the last period, by ordinal."""
-    periods = placed.where(F.col(ORDINAL).isNotNull()).groupBy(ORDINAL).agg(F.sum(N_SAMPLES).alias(N_SAMPLES))
-    both = F.struct(ORDINAL, N_SAMPLES)
-    return dict(tuple(end) for end in periods.agg(F.min(both), F.max(both)).collect()[0] if end)
+def samples_by_period(placed: DataFrame, most: int) -> dict[int, int]:
+    """Return the number of samples in at most so many periods, by ordinal."""
+    periods = placed.where(F.col(ORDINAL).isNotNull()).groupBy(ORDINAL).agg(F.sum(N_SAMPLES))
+    return dict(map(tuple, periods.limit(most).collect()))
+
+
+def first_keys(placed: DataFrame, ordinal: int, keys: list[str]) -> list[str | None]:
+    """Return, as text, the keys of the first sequence in a period."""
+    texts = placed.where(F.col(ORDINAL) == ordinal).select(*(F.col(key).cast("string") for key in keys))
+    return list(texts.orderBy(*keys).take(1)[0]) if keys else []
+
+
+def some_series(placed: DataFrame, keys: list[str], ordinals: Sequence[int]) -> pd.DataFrame:
+    """Return the histograms of a few ids, as ``series``, in periods that are spread over the given ones."""
+    drawn = ordinals[:: math.ceil(len(ordinals) / _DRAWN_PERIODS)]
+    usable = placed.where(F.col(ORDINAL).isin(*drawn) & F.col(COUNTS).isNotNull() & (F.col(N_SAMPLES) > 0))
+    rows = usable.select(FLEET, F.xxhash64(*keys).alias("series"), ORDINAL, COUNTS)
+    first = rows.orderBy(F.xxhash64(FLEET), "series", ORDINAL).take(_DRAWN_SEQUENCES)
+    return pd.DataFrame(first, columns=rows.columns)
 
 
 def series_with_gaps(rows: DataFrame, keys: list[str], calendar: Calendar, periods: Tally) -> tuple[int, int]:

@@ -13,19 +13,21 @@ from spark_midiv.parsing.periods import periods_of
 from spark_midiv.parsing.times import check_period
 from spark_midiv.parsing.types import ValueType
 from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, Settings
-from spark_midiv.sources.arrow_types import is_list, type_name
-from spark_midiv.sources.names import Roles, folded, listed, matches, roles_of
-from spark_midiv.sources.samples import GROUP, INSTANT, PERIOD, POSITION, WEIGHT, Columns
+from spark_midiv.sources.arrow_types import is_list, is_numeric, type_name
+from spark_midiv.sources.names import Roles, folded, judges_volume_alone, listed, matches, roles_of
+from spark_midiv.sources.samples import GROUP, INSTANT, PERIOD, POSITION, VOLUME_ALONE, WEIGHT, Columns, Habits
 from spark_midiv.sources.shaping.converter import Converter
 from spark_midiv.sources.shaping.expansions import CELL, ITEM, Alike, Stack
 from spark_midiv.sources.shaping.fields import Field, Fields, Reading
+from spark_midiv.sources.shaping.keys import key_reading
 from spark_midiv.sources.shaping.layouts import Layout, holds_lists, lay_out
 from spark_midiv.sources.shaping.route import Route, Samples
 from spark_midiv.sources.shaping.values import (
     as_position,
+    constant_reading,
     count_reading,
-    key_reading,
     position_reading,
+    presence_reading,
     time_reading,
     type_of,
     value_reading,
@@ -37,29 +39,40 @@ from spark_midiv.sources.text_source import TextSource
 _SAMPLED_CELLS = 20_000
 
 
-def shape(table: Table, settings: Settings, *, is_reference: bool = False, like: Columns | None = None) -> Samples:
+def shape(
+    table: Table,
+    settings: Settings,
+    *,
+    is_reference: bool = False,
+    like: Columns | None = None,
+    habits: Habits | None = None,
+) -> Samples:
     """Return the table's samples, lazily: a value that cannot be read stops the job that first meets it.
 
-    ``like`` holds the columns that these are to be compared with, and whose types and units they take.
+    ``like`` holds the columns that these are to be compared with, and whose types and units they take. Those of a
+    model come with its ``habits``.
     """
     table = replace(table, spelling=replace(table.spelling, missing=settings.missing))
-    fields = Fields(table, settings)
-    roles = roles_of(fields.names, settings, table.name, is_reference=is_reference)
+    fields, habits = Fields(table, settings, is_scoring=habits is not None), habits or Habits()
+    roles = roles_of(fields.names, settings, table.name, is_reference=is_reference, like=like)
     layout = lay_out(fields, roles, settings, like)
     times = _times(fields, roles, layout, settings)
     rows = RowFilter(fields, None if is_reference else settings.where, roles.keys)
     if layout.stacked_as:
         stack, columns = _stack(fields, layout, settings, like)
         values = [Reading((Field(DEFAULT_VALUE_COL, CELL, pa.null()),), stack.groups[0].reading.type)]
+    elif judges_volume_alone(fields.names, settings, like):
+        stack, values = None, [_stand_in_value(fields, roles, is_told=like is not None)]
+        columns = Columns(None, (), False, (VOLUME_ALONE,), ("number",))
     else:
         for field in () if layout.lists or like else layout.values:
             rows.narrow_sample(field)
-        stack, (values, columns) = None, _values(fields, layout, settings, like)
+        stack, (values, columns) = None, _values(fields, layout, settings, like, habits)
     group = DEFAULT_ID_COL if roles.groups_by_layout else roles.group
     ids = (*roles.ids, DEFAULT_ID_COL) if layout.id and not roles.groups_by_layout else roles.ids
     columns = replace(columns, group=group, ids=ids, has_period=PERIOD in times)
 
-    readings = _keys(fields, roles, layout) | times | dict(zip(columns.value_columns, values, strict=True))
+    readings = _keys(fields, roles, layout, habits) | times | dict(zip(columns.value_columns, values, strict=True))
     if roles.count:
         readings[WEIGHT] = count_reading(layout.items.get(roles.count) or fields[roles.count], fields)
     expansion = stack or layout.lists
@@ -71,9 +84,12 @@ def shape(table: Table, settings: Settings, *, is_reference: bool = False, like:
     return Samples(columns, table, names, Route(table, rows, converter, settings), tuple(fields.warnings))
 
 
-def _keys(fields: Fields, roles: Roles, layout: Layout) -> dict[str, Reading]:
-    ids = [key_reading(fields[name]) for name in roles.ids]
-    keys = {} if roles.group is None else {GROUP: key_reading(fields[roles.group])}
+def _keys(fields: Fields, roles: Roles, layout: Layout, habits: Habits) -> dict[str, Reading]:
+    def reading(key: str, name: str) -> Reading:
+        return key_reading(fields[name], fields, habits.endings.get(key), habits.key_types.get(key))
+
+    ids = [reading(f"id_{index}", name) for index, name in enumerate(roles.ids)]
+    keys = {} if roles.group is None else {GROUP: reading(GROUP, roles.group)}
     if layout.id and roles.groups_by_layout:
         keys[GROUP] = layout.id
     elif layout.id:
@@ -105,14 +121,26 @@ def _times(fields: Fields, roles: Roles, layout: Layout, settings: Settings) -> 
     return readings
 
 
-def _values(fields: Fields, layout: Layout, settings: Settings, like: Columns | None) -> tuple[list[Reading], Columns]:
+def _stand_in_value(fields: Fields, roles: Roles, *, is_told: bool) -> Reading:
+    if not is_told and (unused := [name for name in fields.names if name not in roles.used]):
+        fields.warnings.append(
+            f"only the number of samples is judged; to compare values too, name {listed(unused)} with --value-col"
+        )
+    return constant_reading(fields[roles.count or next(iter(roles.used), fields.names[0])])
+
+
+def _values(
+    fields: Fields, layout: Layout, settings: Settings, like: Columns | None, habits: Habits
+) -> tuple[list[Reading], Columns]:
     names = tuple(field.name for field in layout.values)
     codes = _codes(names, settings, like)
     own = tuple(_own_type(field, fields, is_code) for field, is_code in zip(layout.values, codes, strict=True))
     types, units = _types_and_units(own, fields, like)
     read = [
-        value_reading(field, fields, wanted, is_code=is_code, unit=unit)
-        for field, wanted, is_code, unit in zip(layout.values, types, codes, units, strict=True)
+        (presence_reading(field, fields), "")
+        if column in habits.empty_columns and not is_numeric(field.type)
+        else value_reading(field, fields, types[column], is_code=codes[column], unit=units[column])
+        for column, field in enumerate(layout.values)
     ]
     found = tuple(given or unit for given, (_, unit) in zip(units, read, strict=True))
     return [reading for reading, _ in read], Columns(None, (), False, names, types, found if any(found) else ())

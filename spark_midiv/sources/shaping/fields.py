@@ -10,6 +10,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from spark_midiv.errors import InputError
 from spark_midiv.parsing.spelling import BadValue
 from spark_midiv.settings import Settings
 from spark_midiv.sources.arrow_types import is_list, plain
@@ -36,13 +37,14 @@ class Field:
 class Reading:
     """How a column of samples is made: ``read`` takes the fields' arrays, and ``then`` what that returns.
 
-    Without ``read``, the one field is taken as it is.
+    Without ``read``, the one field is taken as it is. ``advice`` ends the refusal of a value.
     """
 
     fields: tuple[Field, ...]
     type: pa.DataType
     read: Callable[..., pa.Array] | None = None
     then: Callable[[pa.Array], pa.Array] | None = None
+    advice: str = ""
 
     @property
     def inputs(self) -> list[str]:
@@ -54,14 +56,17 @@ class Reading:
             arrays = [field.of(columns) for field in self.fields]
             return self.read(*arrays) if self.read else arrays[0]
         except BadValue as error:
-            raise error.at(" ".join(field.name for field in self.fields), origin) from None
+            raise InputError(
+                f"{error.at(' '.join(field.name for field in self.fields), origin)}{self.advice}"
+            ) from None
 
 
 class Fields:
     """A table's fields, with those that the settings name inside a map or inside text that is JSON."""
 
-    def __init__(self, table: Table, settings: Settings) -> None:
+    def __init__(self, table: Table, settings: Settings, *, is_scoring: bool = False) -> None:
         self.table, self.spelling, self.zone = table, table.spelling, settings.time_zone
+        self.is_scoring = is_scoring
         self.names: list[str] = table.schema.names
         self.warnings: list[str] = []
         self._fields = {

@@ -11,17 +11,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spark_midiv.errors import InputError
-from spark_midiv.parsing import types
+from spark_midiv.parsing import dates, types
 from spark_midiv.parsing.numbers import NumberFormat, is_number, number_format, parse_booleans, parse_numbers
 from spark_midiv.parsing.periods import DAY, SECOND, micros_of
-from spark_midiv.parsing.spelling import MISSING_TEXTS, BadValue, Spelling, as_mask, present, without
+from spark_midiv.parsing.spelling import (
+    ANY_WORD,
+    MISSING_TEXTS,
+    BadValue,
+    Spelling,
+    are_missing,
+    as_mask,
+    nulled,
+    present,
+    without,
+)
 from spark_midiv.parsing.times import TimeFormat, parse_times, time_format
 from spark_midiv.parsing.types import ValueType
 from spark_midiv.parsing.zones import clocks_of
 from spark_midiv.sources.arrow_types import CLOCK_TYPE, INSTANT_TYPE, is_numeric, plain, type_name
-from spark_midiv.sources.shaping.fields import Field, Fields, Reading
+from spark_midiv.sources.shaping.fields import Field, Fields, Reading, texts_of
 
 _TIMES = ("date", "timestamp")
+_READ_AS_CATEGORIES = ", or read the column as categories with --category-col"
+_FIT_ON_CATEGORIES = ", or run detect again so that the model takes the column for categories"
 _TYPES: dict[pa.DataType, ValueType] = {
     pa.null(): "number",
     pa.duration("us"): "number",
@@ -50,6 +62,7 @@ def value_reading(
 ) -> tuple[Reading, str]:
     """Return how a column is read as the wanted type, and the unit in which its numbers come out."""
     held, spelling = stored_as(field), fields.spelling
+    advice = _FIT_ON_CATEGORIES if fields.is_scoring else _READ_AS_CATEGORIES
     if wanted == "text":
         missing = spelling.missing + MISSING_TEXTS * field.is_untyped
         is_ready = pa.types.is_integer(field.type) or (field.type == pa.string() and not is_code)
@@ -68,23 +81,25 @@ def value_reading(
             "give both the same type"
         )
     if held == "text" and wanted == "boolean":
-        return Reading((field,), pa.float64(), partial(parse_booleans, spelling=spelling)), ""
+        return Reading((field,), pa.float64(), partial(parse_booleans, spelling=spelling), advice=advice), ""
     if field.type == pa.duration("us"):
         return Reading((field,), pa.float64(), as_doubles), ""
     if held != "text" and not spelling.missing:
         return Reading((field,), pa.float64()), ""
     form = number_format(fields.texts(field) if held == "text" else (), spelling, field.name, unit)
-    return Reading((field,), pa.float64(), partial(parse_numbers, form=form)), form.unit * (held == "text")
+    return Reading((field,), pa.float64(), partial(parse_numbers, form=form), advice=advice), form.unit * (
+        held == "text"
+    )
 
 
-def key_reading(field: Field) -> Reading:
-    if pa.types.is_nested(field.type):
-        raise InputError(
-            f"column {field.name!r} holds {type_name(field.type)}, which cannot name a sequence; name another column"
-        )
-    if field.is_untyped or field.type == pa.null():
-        return Reading((field,), pa.string(), _written_keys)
-    return Reading((field,), field.type)
+def presence_reading(field: Field, fields: Fields) -> Reading:
+    """Return the reading of a column that a model has only seen empty: any value but a number is read as 0."""
+    return Reading((field,), pa.float64(), partial(_numbers_or_zero, fields.spelling.missing))
+
+
+def constant_reading(field: Field) -> Reading:
+    """Return the reading of 0 for each row of a column."""
+    return Reading((field,), pa.float64(), _zeros)
 
 
 def time_reading(columns: Sequence[Field], fields: Fields) -> tuple[Reading, TimeFormat]:
@@ -95,6 +110,7 @@ def time_reading(columns: Sequence[Field], fields: Fields) -> tuple[Reading, Tim
     are_typed = all(stored_as(field) in _TIMES for field in columns)
     samples = [pa.array([], field.type) for field in columns] if are_typed else fields.samples(columns)
     form = time_format(samples, [field.name for field in columns], fields.spelling, fields.zone)
+    fields.warnings += form.warnings
     return Reading(tuple(columns), INSTANT_TYPE, partial(_instants, form)), form
 
 
@@ -108,7 +124,7 @@ def position_reading(field: Field, fields: Fields) -> Reading:
     """Return the reading of a column of numbers or times, as numbers in the same order."""
     is_text = field.type == pa.string()
     held = types.type_of(fields.texts(field), fields.spelling) if is_text else stored_as(field)
-    if held in _TIMES:
+    if held in _TIMES or (held == "number" and _are_told_dates(field, fields)):
         return as_position(time_reading([field], fields)[0])
     if held != "number":
         raise InputError(f"column {field.name!r} holds neither numbers nor times, and so gives no order; name another")
@@ -118,6 +134,17 @@ def position_reading(field: Field, fields: Fields) -> Reading:
         return Reading((field,), pa.int64(), _whole_numbers)
     read = partial(parse_numbers, form=_plain_numbers(field, fields)) if is_text else as_doubles
     return Reading((field,), pa.float64(), read)
+
+
+def _are_told_dates(field: Field, fields: Fields) -> bool:
+    """Say whether a column's numbers are dates as --dates describes them. 010324 does not come before 290224."""
+    told = fields.spelling.dates or ""
+    if not (dates.is_pattern(told) or told in dates.ORDERS):
+        return False
+    texts = list(dict.fromkeys(present(texts_of(fields.samples([field])[0]), fields.spelling)))
+    return (
+        dates.share_of_dates(texts, told) == 1 if dates.is_pattern(told) else bool(dates.pattern_in_order(texts, told))
+    )
 
 
 def as_position(instants: Reading) -> Reading:
@@ -157,29 +184,47 @@ def _categories(is_code: bool, missing: tuple[str, ...], values: pa.Array) -> pa
     elif pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         codes = parse_numbers(values, NumberFormat(missing=missing)).is_null().to_pylist()
         numbers = zip(values.to_pylist(), codes, strict=True)
-        texts = pa.array([None if is_null else _number_text(number) for number, is_null in numbers], pa.string())
+        texts = pa.array([None if is_null else number_text(number) for number, is_null in numbers], pa.string())
     elif pa.types.is_timestamp(kind):
-        texts = pc.replace_substring_regex(values.cast(CLOCK_TYPE).cast(pa.string()), r"\.0*$|(\.\d*[1-9])0*$", r"\1")
+        texts = clock_texts(values)
     else:
         texts = values.cast(pa.string())
         texts = pc.replace_substring_regex(texts, r"^(-?[0-9]+)[.,]0+$", r"\1") if is_code else texts
     return without(texts, missing)
 
 
-def _number_text(number: float | Decimal) -> str | None:
-    """Return a number as Spark writes it, since saved models hold their categories so."""
-    if not math.isfinite(number):
-        return None if math.isnan(number) else "Infinity" if number > 0 else "-Infinity"
-    if number == int(number) and abs(float(number)) < 1e38:
+def clock_texts(times: pa.Array) -> pa.Array:
+    """Return timestamps as Spark writes them, with no zeros at the end of a fraction."""
+    return pc.replace_substring_regex(times.cast(CLOCK_TYPE).cast(pa.string()), r"\.0*$|(\.\d*[1-9])0*$", r"\1")
+
+
+def number_text(number: float | Decimal) -> str | None:
+    """Return a number as saved models hold their categories: a whole one in digits, and others as `float_text`."""
+    if math.isfinite(number) and number == int(number) and abs(float(number)) < 1e38:
         return str(int(Decimal(str(number))))
-    if 1e-3 <= abs(float(number)) < 1e7:
-        return repr(float(number))
-    digits, _, exponent = np.format_float_scientific(float(number), trim="0").partition("e")
+    return None if math.isnan(number) else float_text(np.float64(number))
+
+
+def float_text(number: np.floating) -> str:
+    """Return a float as Spark writes it: 7.0, 0.001, 1.0E7."""
+    if not np.isfinite(number):
+        return "NaN" if np.isnan(number) else "Infinity" if number > 0 else "-Infinity"
+    if number == 0 or 1e-3 <= abs(number) < 1e7:
+        return np.format_float_positional(number, trim="0")
+    digits, _, exponent = np.format_float_scientific(number, trim="0").partition("e")
     return f"{digits}E{int(exponent)}"
 
 
-def _written_keys(texts: pa.Array) -> pa.Array:
-    return without(plain(texts).cast(pa.string()), [""])
+def _zeros(column: pa.Array) -> pa.Array:
+    return pa.array(np.zeros(len(column)))
+
+
+def _numbers_or_zero(missing: tuple[str, ...], column: pa.Array) -> pa.Array:
+    column = plain(column)
+    if column.type != pa.string():
+        return nulled(_zeros(column), column.is_null())
+    numbers = parse_numbers(column, NumberFormat(missing=(ANY_WORD,))).fill_null(0)
+    return nulled(numbers, are_missing(pc.utf8_trim_whitespace(column), missing))
 
 
 def _instants(form: TimeFormat, *columns: pa.Array) -> pa.Array:

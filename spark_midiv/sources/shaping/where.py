@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import compress
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
 import pyarrow as pa
 from pyspark.errors import AnalysisException, ParseException
@@ -19,7 +18,7 @@ from spark_midiv.parsing.numbers import is_number
 from spark_midiv.parsing.periods import micros_of
 from spark_midiv.parsing.spelling import MISSING_TEXTS, as_mask, present
 from spark_midiv.parsing.zones import clocks_of
-from spark_midiv.sources.arrow_types import CLOCK_TYPE, spark_schema
+from spark_midiv.sources.arrow_types import CLOCK_TYPE, INSTANT_TYPE, spark_schema
 from spark_midiv.sources.columnar import ColumnarSource
 from spark_midiv.sources.file_source import SplitSource
 from spark_midiv.sources.filters import Predicate, compile_where
@@ -27,12 +26,11 @@ from spark_midiv.sources.frames import first_rows
 from spark_midiv.sources.names import TOKEN, listed, matches, parts_of
 from spark_midiv.sources.shaping.conditions import Condition
 from spark_midiv.sources.shaping.fields import Field, Fields, Reading, texts_of
-from spark_midiv.sources.shaping.values import key_reading, time_reading, value_reading
+from spark_midiv.sources.shaping.keys import key_reading
+from spark_midiv.sources.shaping.offsets import is_absolute, with_clock_times
+from spark_midiv.sources.shaping.values import time_reading, value_reading
 from spark_midiv.sources.source import HIDDEN_TYPES, Handover, Source
 from spark_midiv.sources.sql import identifier
-
-if TYPE_CHECKING:
-    pass
 
 _CODE = re.compile(r"0\d+|-?\d{16,}")
 _BY_CHANCE = re.compile(
@@ -56,10 +54,18 @@ class RowFilter:
         self.conditions: list[Condition] = []
         self.pruning: Predicate | None = None
         terms = [_named(term, fields) for term in terms_of(self._where)] if where else []
+        terms = [self._with_offsets_kept(*term) for term in terms]
+        absolute = [term for term in terms if self._is_on_instants(*term)]
+        for term in absolute:
+            if self._is_on_folders(*term):
+                self._choose_files(*term)
+                terms = [other for other in terms if other != term]
         if choosing := [term for term in terms if self._is_on_folders(*term)]:
             self._choose_files(*_joined(choosing))
         terms = [term for term in terms if term not in choosing]
-        if unparsed := [term for term in terms if all(map(self._is_unparsed, term[1].values()))]:
+        if unparsed := [
+            term for term in terms if term not in absolute and all(map(self._is_unparsed, term[1].values()))
+        ]:
             self._add(*_joined(unparsed))
         for term in terms:
             if term not in unparsed:
@@ -101,6 +107,25 @@ class RowFilter:
         if present(texts_of(sample), fields.spelling):
             fields.take_as_sample(field.stored, sample)
 
+    def _is_on_a_clock(self, field: Field) -> bool:
+        """Say whether Spark would see a column of times as clock times, and so drop the offset of what it meets."""
+        if field.type == INSTANT_TYPE:
+            return self._spark.conf.get("spark.sql.session.timeZone") != self._fields.zone
+        is_text = field.is_untyped and field.type == pa.string()
+        return self._held(field, self._fields) in ("date", "timestamp") if is_text else field.type == CLOCK_TYPE
+
+    def _is_on_instants(self, sql: str, named: Mapping[str, Field]) -> bool:
+        """Say whether a term is to see times as instants. In the hour that a clock repeats, only they are exact."""
+        fields = named.values()
+        return (
+            is_absolute(sql) and all(one.type != CLOCK_TYPE for one in fields) and any(map(self._is_on_a_clock, fields))
+        )
+
+    def _with_offsets_kept(self, sql: str, named: dict[str, Field]) -> tuple[str, dict[str, Field]]:
+        on_clock = with_clock_times(sql, self._fields.zone)
+        is_needed = on_clock != sql and any(map(self._is_on_a_clock, named.values()))
+        return on_clock if is_needed and not self._is_on_instants(sql, named) else sql, named
+
     def _is_on_folders(self, sql: str, named: Mapping[str, Field]) -> bool:
         source = self.source
         if not isinstance(source, SplitSource) or not source.files or not named or _BY_CHANCE.search(sql):
@@ -117,7 +142,7 @@ class RowFilter:
         }
         columns = {name: source.partition_values(name, own) for name, own in texts.items()}
         every_folder = self._fields.with_samples(columns)
-        condition = self._condition(sql, {word: self._view(field, every_folder) for word, field in named.items()})
+        condition = self._condition(sql, named, every_folder)
         passed = set(compress(folders, condition.passing(self._spark, columns).to_pylist()))
         self.source = source.only([file for file in source.files if file.partition in passed])
         self.on_folders.append(condition)
@@ -126,7 +151,7 @@ class RowFilter:
         for field in named.values():
             if not self._is_unparsed(field) or self._may_be_numbers(field):
                 self.narrow_sample(field)
-        condition = self._condition(sql, {word: self._view(field, self._fields) for word, field in named.items()})
+        condition = self._condition(sql, named, self._fields)
         if condition.is_on_stored and not self.conditions:
             with suppress(Unreadable), _quietly():
                 schema = pa.schema(condition.types)
@@ -135,8 +160,15 @@ class RowFilter:
                 )
         self.conditions.append(condition)
 
-    def _condition(self, sql: str, views: Mapping[str, Reading]) -> Condition:
-        condition = Condition(sql, views, self._fields.zone, self._fields.table.name)
+    def _condition(self, sql: str, named: Mapping[str, Field], fields: Fields) -> Condition:
+        views, zone = {word: self._view(field, fields) for word, field in named.items()}, fields.zone
+        if self._is_on_instants(sql, named):
+            views = {
+                word: replace(view, type=INSTANT_TYPE, then=None) if view.type == CLOCK_TYPE else view
+                for word, view in views.items()
+            }
+            zone = str(self._spark.conf.get("spark.sql.session.timeZone"))
+        condition = Condition(sql, views, zone, fields.table.name)
         with suppress(Unreadable), _quietly():
             predicate = compile_where(self._spark, sql, pa.schema(condition.types), condition.zone)
             return replace(condition, predicate=predicate)
@@ -173,7 +205,7 @@ class RowFilter:
             return replace(value_reading(field, fields, "boolean")[0], type=pa.bool_(), then=_booleans)
         names_a_gap = any(f"'{text}'" in self._where for text in MISSING_TEXTS if text)  # as in country = 'NA'
         if held == "text" and (field.name in self._keys or names_a_gap):
-            return key_reading(field)
+            return key_reading(field, fields)
         return value_reading(field, fields, "text" if held == "text" else "number")[0]
 
 
