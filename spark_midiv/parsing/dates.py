@@ -151,6 +151,8 @@ def _time(parts: dict[str, str | None], order: str) -> Time:
 
 def _ends_in_an_hour(written: str, rest: str) -> bool:
     """Say whether a date's last two digits are really the start of a clock, as in ``Jun 20 04`` before ``:24:00``."""
+    if re.fullmatch(r"\d\d? \d\d?[-.]\d\d", written):  # A day, an hour and a minute, after a month as the weekday.
+        return True
     if not (last := re.search(r"([-/., _])\d\d$", written)) or len(re.findall(r"\d+|[^\W\d_]+", written)) < 3:
         return False
     has_year, has_whole_clock = re.search(r"\d{4}", written), re.match(r"(:\d\d){3}(?!\d)", rest)

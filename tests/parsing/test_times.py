@@ -284,6 +284,7 @@ def test_each_part_of_a_time_is_taken_for_what_it_is(values, dates, first):
         ([1709251200000], "seconds", "pass --dates milliseconds"),
         (["01/02/2024"], "seconds", "the day or the month first"),
         (["06-20 04:24:00"], "month-first", "not a date or time"),
+        (["Mar 13 01-00-00"], "day-first", "not a date or time"),
     ],
 )
 def test_times_that_contradict_dates_are_refused(values, dates, cause):

@@ -175,6 +175,13 @@ def test_decimal_commas_between_commas_are_not_taken_for_row_names(tmp_path):
         table_in(path, **NAMED)
 
 
-def test_a_last_row_with_an_empty_line_in_quotes_is_no_note(tmp_path):
-    path = write(tmp_path / "a.csv", 'sequence_id,note,value\ns0,x,0.5\ns1,x,1.5\ns2,"a\n\nb",2.5\n')
-    assert table_in(path)[-1] == ["s2", "a\n\nb", "2.5"]
+@pytest.mark.parametrize("place", [8, 10])
+def test_an_empty_line_in_quotes_makes_no_note_of_the_rows_from_there_on(tmp_path, place):
+    rows = [[f"s{number}", "a\n\nb" if number == place else "x", "1.5"] for number in range(11)]
+    content = "sequence_id,note,value\n" + text(rows).replace("a\n\nb", '"a\n\nb"')
+    assert table_in(write(tmp_path / "a.csv", content))[1:] == rows
+
+
+def test_spaces_in_a_few_cells_between_tabs_are_text(tmp_path):
+    table = [["sequence_id", "note", "value"], *([f"s{n}", "room 1" if n % 4 == 3 else "x", "1.5"] for n in range(40))]
+    assert table_in(write(tmp_path / "a.tsv", "".join("\t".join(row) + "\n" for row in table))) == table

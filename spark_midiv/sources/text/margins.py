@@ -90,6 +90,8 @@ def notes_below(earlier: Sequence[str], tail: Sequence[str], dialect: Dialect) -
 
     A row that was cut short, or that has a word for its value, starts as other rows do, and is no note.
     """
+    if any(line.count('"') % 2 for line in tail[-2 * _LONGEST_FOOTER :]):  # An empty line in quotes sets off nothing.
+        tail = [text for _, text, _ in dialect.grammar.records(tail)]
     ending = list(islice((line for line in reversed(tail) if line.strip(dialect.blank)), 2))
     if len(ending) < 2 or _end_in_a_row(ending, dialect):
         return []
@@ -113,11 +115,10 @@ def notes_below(earlier: Sequence[str], tail: Sequence[str], dialect: Dialect) -
         if not (tail[index] in dialect.recurring or (is_new and _is_note(cells, dialect, is_set_off, is_alike))):
             break
         notes.insert(0, tail[index])
-    # An odd number of quotes shows that these lines end a quoted field. They may also be all of a row that has one.
-    joined = (cells for _, text, cells in dialect.grammar.records(notes) if cells and "\n" in text)
-    if "".join(notes).count('"') % 2 or any(is_row(cells, dialect) for cells in joined):
+    # An odd number of quotes shows that these lines end a quoted field.
+    if "".join(notes).count('"') % 2:
         return []
-    return [line for line in notes if line not in dialect.recurring]
+    return [line for note in notes for line in note.split("\n") if line not in dialect.recurring]
 
 
 def _start(cells: list[str]) -> str:

@@ -43,6 +43,11 @@ def sniff(lines: Sequence[str], told: ReadSettings, wanted: Collection[str], pat
     grammar, rows = max(((one, _rows(one, below)) for one in grammars), key=lambda pair: _merit(pair[1], wanted))
     if rows and grammar.separator == SPACES and width_of(rows) == 1:  # The few spaces are part of the text.
         grammar, rows = grammars[-1], _rows(grammars[-1], below)
+    if rows and grammar.separator == SPACES and (tabs := [one for one in grammars if one.separator == "\t"]):
+        by_tabs = _rows(tabs[0], below)
+        # Where tabs alone give the same columns and more rows fit them, the spaces are part of the text.
+        if by_tabs and width_of(by_tabs) == width_of(rows) and _count_even(by_tabs) > _count_even(rows):
+            grammar, rows = tabs[0], by_tabs
     if not rows:
         return None
     if width_of(rows) > MAX_COLUMNS:
@@ -58,6 +63,11 @@ def sniff(lines: Sequence[str], told: ReadSettings, wanted: Collection[str], pat
     recurring = frozenset(line for line in above if not _could_be_data(line, dialect, body))
     titles = [line for line in above[: dialect.header_line - 1 if header else None] if line in recurring]
     return replace(dialect, recurring=recurring, titles=title_labels(titles, lines[len(above) :][:_ROWS], dialect))
+
+
+def _count_even(rows: Sequence[Row]) -> int:
+    width = width_of(rows)
+    return sum(len(row.cells) == width for row in rows)
 
 
 def _marked_header(lines: Sequence[str]) -> int | None:
