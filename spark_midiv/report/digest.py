@@ -42,8 +42,10 @@ Evidence = dict[Listed, dict[str, Any]]
 def digest(outcome: Outcome, *, page: bool) -> Digest:
     """Return the findings and, with ``page``, all that the page draws. The outcome's summary gains the findings."""
     blank, totals = Digest(outcome.summary, outcome.columns), outcome.summary["totals"]
-    # Their times would stretch every chart.
-    queries = Queries(outcome.rows.where(~outcome.rows["status"].isin(LATE, STRAY_TIME)), blank)
+    shown = outcome.rows
+    if {LATE, STRAY_TIME} & totals["statuses"].keys():  # Their times would stretch every chart.
+        shown = shown.where(~shown["status"].isin(LATE, STRAY_TIME))
+    queries = Queries(shown, blank)
     needs_every_row = page or outcome.columns.has_period or totals["outliers"] > MOST_LISTED
     is_small = totals["sequences"] <= MOST_FETCHED
     top = queries.top(MOST_FETCHED if is_small and needs_every_row else MOST_LISTED)

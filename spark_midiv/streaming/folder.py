@@ -118,7 +118,11 @@ class StreamFolder:
 
     def read(self, part: PartFile, columns: list[str] | None = None) -> pa.Table:
         with self._system.open_arrow(part.path) as file:
-            return pq.ParquetFile(file, coerce_int96_timestamp_unit="us").read(columns, use_threads=False)
+            stored = pq.ParquetFile(file, coerce_int96_timestamp_unit="us")
+            # pyarrow 18 cannot read a file without row groups, such as the first of each table here.
+            return (
+                stored.read(columns, use_threads=False) if stored.num_row_groups else stored.schema_arrow.empty_table()
+            )
 
     def read_summary(self) -> dict[str, Any]:
         with suppress(FileNotFoundError, ValueError), self._system.open(f"{self._path}/{SUMMARY_FILE}") as file:
