@@ -185,3 +185,8 @@ def test_an_empty_line_in_quotes_makes_no_note_of_the_rows_from_there_on(tmp_pat
 def test_spaces_in_a_few_cells_between_tabs_are_text(tmp_path):
     table = [["sequence_id", "note", "value"], *([f"s{n}", "room 1" if n % 4 == 3 else "x", "1.5"] for n in range(40))]
     assert table_in(write(tmp_path / "a.tsv", "".join("\t".join(row) + "\n" for row in table))) == table
+
+
+def test_a_quoted_title_above_two_columns_is_no_header_of_rs(tmp_path):
+    path = write(tmp_path / "a.csv", '"Load"\n' + "".join(f'"2024-03-{day:02}",{day}.5\n' for day in range(1, 29)))
+    assert table_in(path)[0] == ["column_1", "column_2"]

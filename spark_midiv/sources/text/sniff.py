@@ -132,8 +132,8 @@ def _with_row_names(rows: list[Row], lines: Sequence[str], grammar: Grammar) -> 
     may_be_split = grammar.separator == "," and not any("." in cell for row in body for cell in row.cells)
     # Unquoted, a line above rows that count up is a title, unless its words are names.
     are_names = all(re.fullmatch(r"[^\W\d][\w.]*", cell) for cell in header.cells) and (first == 1 and width > 2)
-    count_up = are_names and not may_be_split and names == [str(number) for number in range(1, len(names) + 1)]
-    if not (are_quoted or count_up):
+    count_up = names == [str(number) for number in range(1, len(names) + 1)]
+    if not ((are_quoted and (width > 2 or count_up)) or (count_up and are_names and not may_be_split)):
         return rows
     return [*rows[: first - 1], header._replace(cells=["", *header.cells]), *body]
 
