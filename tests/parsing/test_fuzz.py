@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from spark_midiv.errors import InputError
 from spark_midiv.parsing.numbers import number_format, parse_booleans, parse_numbers
 from spark_midiv.parsing.spelling import Spelling
-from spark_midiv.parsing.times import parse_times, time_format
+from spark_midiv.parsing.time_formats import time_format
+from spark_midiv.parsing.times import parse_times
 from spark_midiv.parsing.types import type_of
 
 DATES = {

@@ -1,28 +1,14 @@
-import pickle
-from datetime import date, datetime, time, timedelta
+"""Times are read as the instants that they spell."""
+
+from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
 import pytest
 
-from spark_midiv.errors import InputError
-from spark_midiv.parsing.spelling import BadValue, Spelling
-from spark_midiv.parsing.times import check_period, parse_times, time_format
-
-ZONE = ZoneInfo("Europe/Berlin")
-HOURS = [datetime(2024, 3, 9) + timedelta(hours=7 * step) for step in range(120)]
-
-
-def format_of(columns, zone=ZONE.key, **spelling):
-    columns = columns if isinstance(columns, dict) else {"time": columns}
-    arrays = [column if isinstance(column, pa.Array) else pa.array(column) for column in columns.values()]
-    return arrays, pickle.loads(pickle.dumps(time_format(arrays, list(columns), Spelling(**spelling), zone)))
-
-
-def read(columns, zone=ZONE.key, **spelling):
-    """Return the times on Berlin's clock."""
-    times = parse_times(*format_of(columns, zone, **spelling)).to_pylist()
-    return [time and time.astimezone(ZONE).replace(tzinfo=None, fold=0) for time in times]
+from spark_midiv.parsing.spelling import BadValue
+from spark_midiv.parsing.times import parse_times
+from tests.parsing.clocks import HOURS, ZONE, counted, format_of, read, spelt
 
 
 @pytest.mark.parametrize(
@@ -101,22 +87,6 @@ def test_what_is_no_time_is_refused_and_can_be_counted_as_missing(other):
     assert read(texts, missing=(other,)) == [datetime(2024, 1, 31, 9, 30), None, datetime(2024, 1, 31, 9, 30)]
 
 
-@pytest.mark.parametrize(
-    ("written", "form"),
-    [
-        ("07/06/2024", "month-first"),
-        ("Sa 06.07.2024", "day-first"),
-        ("0:00 06.07.2024", "day-first"),
-        ("24-07-06", "year-first"),
-        ("45479", "spreadsheet"),
-    ],
-)
-def test_an_ambiguous_date_asks_for_the_option_that_settles_it(written, form):
-    with pytest.raises(InputError, match=f"{written}.*--dates {form}"):
-        read([written])
-    assert read([written], dates=form) == [datetime(2024, 7, 6)]
-
-
 def test_an_abbreviation_tells_the_repeated_hours_apart_and_an_unclear_one_asks_for_the_zone():
     first, second = parse_times(*format_of(["2024-10-27 02:30 CEST", "2024-10-27 02:30 CET"])).to_pylist()
     assert second - first == timedelta(hours=1)
@@ -128,11 +98,6 @@ def test_an_abbreviation_tells_the_repeated_hours_apart_and_an_unclear_one_asks_
 def test_offsets_are_not_taken_for_the_ends_of_intervals():
     times = [hour.replace(tzinfo=ZONE).astimezone(ZoneInfo("America/New_York")) for hour in HOURS]
     assert read([time.isoformat(" ", "minutes") for time in times]) == HOURS
-
-
-def test_a_word_that_is_no_weekday_is_not_passed_over():
-    with pytest.raises(InputError, match="no weekday"):
-        read(["2024-07-13 ÖÖ 9:05", "2024-07-13 ÖS 9:05"])
 
 
 @pytest.mark.parametrize("pattern", ["%Y%j%H", "%y%m%d%H%M", "day %d of %m, %Y, %I %p", "%d%b%Y:%T", "%F %R %Z"])
@@ -177,21 +142,6 @@ def test_digits_that_are_no_date_among_dates_are_refused():
     assert read(days, missing=("99999999",))[-2:] == [datetime(2024, 1, 30), None]
 
 
-def spelt(**patterns):
-    return {name: [hour.strftime(pattern) for hour in HOURS] for name, pattern in patterns.items()}
-
-
-def counted(**patterns):
-    return {name: list(map(int, texts)) for name, texts in spelt(**patterns).items()}
-
-
-@pytest.mark.parametrize("pattern", ["%y%m%d", "%Y%j", "%d%m%Y", "%y%m%d%H", "%y%m%d%H%M"])
-def test_digits_that_could_be_dates_or_seconds_ask_for_the_pattern(pattern):
-    with pytest.raises(InputError, match=f"--dates '{pattern}'.*--dates seconds"):
-        read(counted(a=pattern))
-    assert [time.date() for time in read(counted(a=pattern), dates=pattern)] == [hour.date() for hour in HOURS]
-
-
 @pytest.mark.parametrize(
     "columns",
     [
@@ -227,38 +177,6 @@ def test_a_missing_part_makes_a_missing_time_and_an_impossible_one_is_refused():
     assert read(columns, missing=("-9",)) == [datetime(2024, 2, 29), None, None]
 
 
-def test_seconds_since_1970_are_not_taken_for_a_date_beside_their_milliseconds():
-    seconds = [int(hour.replace(tzinfo=ZONE).timestamp()) for hour in HOURS]
-    with pytest.raises(InputError, match="that column alone"):
-        read({"epoch": seconds, "millis": [7 * step % 60 for step in range(120)]})
-    assert read({"epoch": seconds}) == HOURS
-
-
-def test_parts_with_the_year_last_ask_for_their_order():
-    columns = counted(a="%d", b="%m", c="%Y", e="%H")
-    with pytest.raises(InputError, match="year, month, day, hour in that order"):
-        read(columns)
-    assert read(columns, dates="day-first") == HOURS
-
-
-@pytest.mark.parametrize(
-    ("columns", "finer", "coarse"),
-    [
-        (spelt(a="%m/%d/%Y"), "1h", "1d"),
-        (spelt(a="%Y-%m-%d 00:00:00"), "12h", "1d"),
-        ([date(2024, 1, 1)], "1h", "1d"),
-        (counted(a="%Y%m%d%H"), "15min", "1h"),
-        (counted(year="%Y", month="%m"), "1w", "1mo"),
-        (spelt(a="%Y-%m-%d %H:%M"), "10s", "1min"),
-    ],
-)
-def test_a_period_finer_than_the_column_is_refused(columns, finer, coarse):
-    _, form = format_of(columns)
-    with pytest.raises(InputError, match=f"--period {finer} is finer.*--period {coarse},.*--time-col"):
-        check_period(form, finer)
-    check_period(form, coarse)
-
-
 @pytest.mark.parametrize(
     ("values", "dates", "first"),
     [
@@ -274,33 +192,3 @@ def test_a_period_finer_than_the_column_is_refused(columns, finer, coarse):
 )
 def test_each_part_of_a_time_is_taken_for_what_it_is(values, dates, first):
     assert read(values, dates=dates)[0] == first
-
-
-@pytest.mark.parametrize(
-    ("values", "dates", "cause"),
-    [
-        ([5, 60, 3600], "day-first", "not a date with --dates day-first"),
-        ([241301, 241302], "year-first", "not a date with --dates year-first"),
-        ([1709251200000], "seconds", "pass --dates milliseconds"),
-        (["01/02/2024"], "seconds", "the day or the month first"),
-        (["06-20 04:24:00"], "month-first", "not a date or time"),
-        (["Mar 13 01-00-00"], "day-first", "not a date or time"),
-    ],
-)
-def test_times_that_contradict_dates_are_refused(values, dates, cause):
-    with pytest.raises(InputError, match=cause):
-        read(values, dates=dates)
-
-
-@pytest.mark.parametrize(
-    ("values", "dates", "warning"),
-    [
-        ([1709251299], "day-first", "--dates day-first does not apply"),
-        (["2024-03-01"], "spreadsheet", "--dates spreadsheet does not apply"),
-        ({"year": [2024], "month": [3], "day": [1]}, "seconds", "--dates seconds does not apply"),
-        (["Jun 20 04:24:00"], None, "no year, so all fall in 2000"),
-    ],
-)
-def test_a_reading_that_the_user_may_not_expect_is_warned_of(values, dates, warning):
-    (found,) = format_of(values, dates=dates)[1].warnings
-    assert warning in found

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from spark_midiv.errors import InputError
 from spark_midiv.parsing.periods import periods_of
-from spark_midiv.parsing.times import check_period
+from spark_midiv.parsing.time_formats import check_period
 from spark_midiv.parsing.types import ValueType
 from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, Settings
 from spark_midiv.sources.arrow_types import is_list, is_numeric, type_name

@@ -8,7 +8,8 @@ import pyarrow as pa
 from spark_midiv.parsing.dates import YEAR_FIRST, Time, read_time
 from spark_midiv.parsing.periods import micros_of
 from spark_midiv.parsing.spelling import Spelling
-from spark_midiv.parsing.times import parse_times, time_format
+from spark_midiv.parsing.time_formats import time_format
+from spark_midiv.parsing.times import parse_times
 from spark_midiv.parsing.zones import clocks_of
 from spark_midiv.sources.names import TOKEN
 

@@ -25,7 +25,8 @@ from spark_midiv.parsing.spelling import (
     present,
     without,
 )
-from spark_midiv.parsing.times import TimeFormat, parse_times, time_format
+from spark_midiv.parsing.time_formats import time_format
+from spark_midiv.parsing.times import TimeFormat, parse_times
 from spark_midiv.parsing.types import ValueType
 from spark_midiv.parsing.zones import clocks_of
 from spark_midiv.sources.arrow_types import CLOCK_TYPE, INSTANT_TYPE, is_numeric, plain, type_name
