@@ -97,11 +97,10 @@ class Remarks:
 
     def pooling_warnings(self, columns: Columns, may_be_numbers: Callable[[int], bool]) -> Iterator[str]:
         for column, samples in sorted(self.pooled.items()):
+            advice = ". If it holds numbers as text, cast it to double" if may_be_numbers(column) else ""
             yield (
                 f"column {columns.values[column]!r} has too many categories for a cell each: the rare ones "
-                f"({samples:,} samples) were pooled into one cell"
-                + ". If it holds numbers as text, cast it to double"
-                * may_be_numbers(column)
+                f"({samples:,} samples) were pooled into one cell{advice}"
             )
 
     def wild_warnings(self, columns: Columns, table: str) -> Iterator[str]:

@@ -18,7 +18,7 @@ _REPEATED_SHARE = 0.8
 _STRAY_SHARE = 0.02
 """Samples beyond a gap are strays if they are under this share of what the gap's periods would usually hold."""
 
-Samples = Mapping[int, float]
+PeriodSizes = Mapping[int, float]
 """The number of samples in each period, by ordinal."""
 
 
@@ -26,9 +26,9 @@ Samples = Mapping[int, float]
 class Arrival:
     """The input's periods, in three parts. Of those that are ``judged``, the model has finished the ``repeated``."""
 
-    judged: Samples = field(default_factory=dict)
-    late: Samples = field(default_factory=dict)
-    stray: Samples = field(default_factory=dict)
+    judged: PeriodSizes = field(default_factory=dict)
+    late: PeriodSizes = field(default_factory=dict)
+    stray: PeriodSizes = field(default_factory=dict)
     repeated: tuple[int, ...] = ()
 
     @property
@@ -36,17 +36,21 @@ class Arrival:
         return len(self.judged) > len(self.repeated)
 
     @property
+    def sets_some_aside(self) -> bool:
+        return bool(self.late or self.stray)
+
+    @property
     def ends(self) -> dict[int, float]:
         """The first and the last of the periods that are judged."""
         return {end(self.judged): self.judged[end(self.judged)] for end in (min, max) if self.judged}
 
 
-def sort_out(samples: Samples, finished: int | None = None, counted: Samples | None = None) -> Arrival:
+def sort_out(samples: PeriodSizes, finished: int | None = None, counted: PeriodSizes | None = None) -> Arrival:
     """Return the input's periods, given the model's last ``finished`` one.
 
     ``counted`` is what the model remembers of its periods. Without it, no period is late.
     """
-    late: Samples = {}
+    late: PeriodSizes = {}
     if finished is not None and counted is not None:
         known = [number for number in counted.values() if number]
         usual = float(np.median(known)) if known else _usual(np.array(list(samples.values())))
@@ -56,13 +60,13 @@ def sort_out(samples: Samples, finished: int | None = None, counted: Samples | N
     rest = {ordinal: samples[ordinal] for ordinal in sorted(samples) if ordinal not in late}
     judged = {ordinal: rest[ordinal] for ordinal in _without_strays(rest, finished)}
     stray = {ordinal: number for ordinal, number in rest.items() if ordinal not in judged}
-    repeated = tuple(ordinal for ordinal in judged if finished is not None and ordinal <= finished)
-    if counted and finished not in counted:  # The model's last period was cut short, so all of it is news.
-        repeated = tuple(ordinal for ordinal in repeated if ordinal != finished)
+    # Where the model's last period was cut short, it has no count, and all of that period is news.
+    seen = -np.inf if finished is None else finished - bool(counted and finished not in counted)
+    repeated = tuple(ordinal for ordinal in judged if ordinal <= seen)
     return Arrival(judged, late, stray, repeated)
 
 
-def _late(samples: Samples, finished: int, counted: Samples, usual: float) -> dict[int, float]:
+def _late(samples: PeriodSizes, finished: int, counted: PeriodSizes, usual: float) -> dict[int, float]:
     """Return the finished periods of which the input holds only a part."""
     full = [ordinal for ordinal, number in samples.items() if number >= _FULL_SHARE * usual]
     # The model's own training data, scored again, may well start with a part of a period.
@@ -77,7 +81,7 @@ def _late(samples: Samples, finished: int, counted: Samples, usual: float) -> di
     return {one: number for one, number in sorted(samples.items()) if one <= finished and is_late(one, number)}
 
 
-def _without_strays(samples: Samples, finished: int | None) -> list[int]:
+def _without_strays(samples: PeriodSizes, finished: int | None) -> list[int]:
     """Return the ordinals, which are in order, less those at either end that hold a few samples beyond a gap."""
     ordinals, totals = np.array(list(samples), np.int64), np.array(list(samples.values()), np.float64)
     if len(ordinals) < 2:

@@ -1,15 +1,13 @@
 """What a model shows of how its data was written, so that new data can be read alike."""
 
 import json
-import re
 from collections.abc import Iterator
 
 from spark_midiv.counting.histograms import group_text
 from spark_midiv.model import Model
 from spark_midiv.monitor.memory import VOLUME, Memory
 from spark_midiv.sources.samples import GROUP, PERIOD, Habits
-
-_WHOLE_NUMBER = re.compile(r"-?[0-9]+(\.0+)?")
+from spark_midiv.sources.shaping.keys import WHOLE_NUMBER
 
 
 def habits_of(model: Model, *, keeps_types: bool = False) -> Habits:
@@ -17,8 +15,8 @@ def habits_of(model: Model, *, keeps_types: bool = False) -> Habits:
     keys = [key for key in model.columns.keys if key != PERIOD]
     endings: dict[str, set[str]] = {}
     for key, name in _known_names(model, keys):
-        if name and (number := _WHOLE_NUMBER.fullmatch(name)):
-            endings.setdefault(key, set()).add(number[1] or "")
+        if name and (number := WHOLE_NUMBER.fullmatch(name)):
+            endings.setdefault(key, set()).add(number[2] or "")
     memory = None if keeps_types else Memory.of(model.history)
     return Habits(
         {key: seen.pop() for key, seen in endings.items() if len(seen) == 1},

@@ -80,8 +80,9 @@ class Monitor:
             return f" (first: {', '.join(f'{columns.keys[key]}={text}' for key, text in named)})" if keys else ""
 
         self._caution(advice.on_arrival(self._arrival, self._calendar, example))
-        has_others = self._arrival.late or self._arrival.stray
-        return replace(histograms, frame=set_aside(frame, self._arrival)) if has_others else histograms
+        if not self._arrival.sets_some_aside:
+            return histograms
+        return replace(histograms, frame=set_aside(frame, self._arrival))
 
     def with_statuses(self, measured: DataFrame) -> DataFrame:
         """Return the measured rows, in which those that were set aside say why."""
@@ -91,7 +92,7 @@ class Monitor:
 
     @property
     def has_set_all_aside(self) -> bool:
-        return bool((self._arrival.late or self._arrival.stray) and not self._arrival.judged)
+        return self._arrival.sets_some_aside and not self._arrival.judged
 
     def look_back(self, counted: Counted, fits: Fits | None, columns: Columns) -> LookedBack:
         """Measure each period against the ones before it. ``fits`` are the model's, or a reference's."""

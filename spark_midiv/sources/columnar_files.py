@@ -91,11 +91,11 @@ class ColumnarReader:
 
     def _parquet(self, stream: pa.NativeFile, file: File, split: Split, needs: Needs) -> Iterator[Stored]:
         footer = pq.read_metadata(stream)
-        schema, old, snapshot = parquet_schema(footer), OldCalendar.of(footer), self.snapshot
+        stored = footer.schema.to_arrow_schema()
+        schema, old, snapshot = parquet_schema(footer, stored), OldCalendar.of(footer), self.snapshot
         located = self._locate(self._wanted(needs()), schema, file)
         if self.as_spark and old and any(has_dates(own.type) for own in located.values()):
             raise Unreadable(f"{file.path} has dates in the calendar of Spark 2")
-        stored = footer.schema.to_arrow_schema() if snapshot else schema
         texts = [own.path[0] for own in located.values() if len(own.path) == 1 and _is_text(own.type)]
         if snapshot:
             own_names = snapshot.stored_names(stored, self._tops(needs(), file))

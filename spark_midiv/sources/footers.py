@@ -53,8 +53,8 @@ class Footer(NamedTuple):
     with_ids: bytes = b""
 
 
-def parquet_schema(metadata: pq.FileMetaData) -> pa.Schema:
-    """Return a file's columns. As in Spark, INT96 is an instant, and a duration is the number that is stored."""
+def parquet_schema(metadata: pq.FileMetaData, stored: pa.Schema) -> pa.Schema:
+    """Return a file's ``stored`` columns as in Spark: INT96 is an instant, and a duration is the number stored."""
     leaves = map(metadata.schema.column, range(metadata.num_columns))
     instants = {leaf.path for leaf in leaves if leaf.physical_type == "INT96"}
 
@@ -65,7 +65,7 @@ def parquet_schema(metadata: pq.FileMetaData) -> pa.Schema:
             return pa.list_(typed(f"{path}.list.element", kind.value_type))
         return INSTANT_TYPE if path in instants else pa.int64() if pa.types.is_duration(kind) else kind
 
-    return pa.schema([(field.name, typed(field.name, field.type)) for field in metadata.schema.to_arrow_schema()])
+    return pa.schema([(field.name, typed(field.name, field.type)) for field in stored])
 
 
 def orc_schema(file: ORCFile) -> pa.Schema:
@@ -101,7 +101,7 @@ def footer_of(form: str, file: File) -> Footer:
     not_for_spark = "it is compressed with Brotli" if is_brotli else odd_name
     stored = metadata.schema.to_arrow_schema().remove_metadata()
     with_ids = stored.serialize().to_pybytes() if any(FIELD_ID in (one.metadata or {}) for one in stored) else b""
-    return Footer(parquet_schema(metadata), metadata.num_rows > 0, not_for_spark, with_ids)
+    return Footer(parquet_schema(metadata, stored), metadata.num_rows > 0, not_for_spark, with_ids)
 
 
 def footers_of(

@@ -24,7 +24,7 @@ from spark_midiv.sources.lakes import read_lake
 from spark_midiv.sources.listing import Listing, list_files
 from spark_midiv.sources.names import may_be_used, roles_of
 from spark_midiv.sources.rdds import rdd_table
-from spark_midiv.sources.settings import ReadSettings
+from spark_midiv.sources.settings import DECIMAL_MARKS, ReadSettings
 from spark_midiv.sources.shaping.fields import Fields
 from spark_midiv.sources.shaping.route import why_through_the_jvm
 from spark_midiv.sources.source import Table
@@ -141,7 +141,7 @@ def files_table(
 
 def as_told(table: Table, told: ReadSettings, settings: Settings) -> Table:
     """Return the table with the user's word on how its values are written."""
-    decimal = {"point": ".", "comma": ","}.get(told.decimal or "")
+    decimal = DECIMAL_MARKS.get(told.decimal or "")
     spelling = Spelling(decimal, told.dates, settings.missing, table.spelling.usual_decimal)
     mark = (decimal or spelling.usual_decimal) if table.untyped else None
     facts = {

@@ -16,6 +16,7 @@ _DATE_FORMS = (
     *("seconds", "milliseconds", "microseconds", "nanoseconds", "spreadsheet"),
 )
 _PATTERN_CODES = "YymbBdejaAHIpMSfzZFTRDGVUWuwcxX"
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 def _separator(value: Any) -> str:

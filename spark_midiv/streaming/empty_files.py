@@ -19,6 +19,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from spark_midiv.deployment import is_connect
+from spark_midiv.sources.filesystems import for_spark
 from spark_midiv.sources.filesystems.java_lists import entries_of, from_scala
 from spark_midiv.sources.filters.catalyst import items
 
@@ -39,9 +40,9 @@ class Pointers:
 
     def beside(self, pattern: str, source: int) -> str:
         """Return Hadoop's glob for an input's own, which starts with ``file:/``, and for its pointers."""
-        own = re.sub(r"[][*?{}\\]", r"\\\g<0>", str(self.folder(source)))
+        globs = (one.removeprefix("file:").lstrip("/") for one in (pattern, for_spark(str(self.folder(source)))))
         # Hadoop takes one layer of backslashes away as it expands braces that hold a slash.
-        choices = (re.sub(r"[\\,{}]", r"\\\g<0>", one.lstrip("/")) for one in (pattern.removeprefix("file:"), own))
+        choices = (re.sub(r"[\\,{}]", r"\\\g<0>", one) for one in globs)
         return f"file:/{{{','.join(choices)}}}"
 
     def target(self, path: str) -> str:

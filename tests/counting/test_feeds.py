@@ -17,7 +17,7 @@ from spark_midiv.sources import shares
 from spark_midiv.sources.read import read_table, table_of
 from spark_midiv.sources.settings import ReadSettings
 from tests.counting.fleets import count, counted_by_hand
-from tests.storage.stores import setting
+from tests.storage.stores import configured
 
 
 def read(spark, path, settings):
@@ -160,7 +160,7 @@ def test_the_fast_path_reads_every_type_as_spark_does(spark, tmp_path):
 
 def test_dates_in_the_old_calendar_are_counted_under_their_own_days(spark, tmp_path):
     days = spark.sql("SELECT 'a' AS sequence_id, DATE'1500-01-01' AS value")
-    with setting(spark, "spark.sql.parquet.datetimeRebaseModeInWrite", "LEGACY"):
+    with configured(spark, {"spark.sql.parquet.datetimeRebaseModeInWrite": "LEGACY"}):
         days.write.parquet(str(tmp_path / "old"))
     histograms, _ = count(read(spark, tmp_path / "old", Settings()), Settings())
     assert histograms.feed == "parquet"

@@ -65,11 +65,13 @@ def keys(client, bucket):
 
 
 @contextmanager
-def setting(spark, key, value):
-    """Give the session a setting until the block ends."""
-    before = spark.conf.get(key, None)
-    spark.conf.set(key, value)
+def configured(spark, settings):
+    """Give the session these settings until the block ends."""
+    before = {key: spark.conf.get(key, None) for key in settings}
     try:
+        for key, value in settings.items():
+            spark.conf.set(key, value)
         yield
     finally:
-        spark.conf.unset(key) if before is None else spark.conf.set(key, before)
+        for key, value in before.items():
+            spark.conf.unset(key) if value is None else spark.conf.set(key, value)

@@ -2,7 +2,6 @@
 
 import pickle
 import random
-from contextlib import contextmanager
 from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
 from math import inf, nan
@@ -14,6 +13,7 @@ from pyspark.sql import functions as F
 
 from spark_midiv.errors import Unreadable
 from spark_midiv.sources.filters import compile_where
+from tests.storage.stores import configured
 
 ZONE = "Europe/Paris"
 # Around the hour that Paris skips, and the one that it repeats.
@@ -96,18 +96,6 @@ def stored(tmp_path_factory):
     path = tmp_path_factory.mktemp("filters") / "rows.parquet"
     pq.write_table(table, path, row_group_size=3)
     return table, path
-
-
-@contextmanager
-def configured(spark, settings):
-    before = {key: spark.conf.get(key) for key in settings}
-    try:
-        for key, value in settings.items():
-            spark.conf.set(key, value)
-        yield
-    finally:
-        for key, value in before.items():
-            spark.conf.set(key, value)
 
 
 @pytest.mark.parametrize(("ansi", "session_zone"), [("true", ZONE), ("false", "UTC")])

@@ -22,7 +22,7 @@ from spark_midiv.settings import Settings
 from spark_midiv.sources.read import read_table
 from spark_midiv.sources.settings import ReadSettings
 from spark_midiv.sources.shares import Split
-from tests.storage.stores import setting, upload, viewfs
+from tests.storage.stores import configured, upload, viewfs
 
 deltalake = pytest.importorskip("deltalake")
 
@@ -121,7 +121,7 @@ def test_a_delta_timestamp_partition_without_an_offset_is_in_the_sessions_zone(s
     files = {f"{n}.parquet": (pa.table({"id": [n]}), {"at": text}) for n, text in enumerate(written)}
     delta_by_hand(tmp_path, [("id", "long", {}), ("at", "timestamp", {})], files, ["at"])
     first, second = (datetime(2024, 3, 1, own, tzinfo=timezone.utc) for own in (hour, 20))
-    with setting(spark, "spark.sql.session.timeZone", zone):
+    with configured(spark, {"spark.sql.session.timeZone": zone}):
         assert read(spark, tmp_path) == Counter([(0, first), (1, second), (2, None)])
 
 

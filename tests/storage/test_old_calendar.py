@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_midiv.sources.old_calendar import OldCalendar
-from tests.storage.stores import setting
+from tests.storage.stores import configured
 
 DAYS = ["0001-01-02", "0100-03-01", "1000-02-28", "1500-03-01", "1582-10-04", "1582-10-15", "1850-06-01", "2024-02-29"]
 
@@ -19,12 +19,13 @@ def test_dates_and_times_are_rebased_as_spark_does(spark, tmp_path, zone, stored
         "TIMESTAMP(text || ' 12:30:00') AS time",
         "array(struct(DATE(text) AS day)) AS inner",
     ]
-    with (
-        setting(spark, "spark.sql.session.timeZone", zone),
-        setting(spark, "spark.sql.parquet.outputTimestampType", stored),
-        setting(spark, "spark.sql.parquet.datetimeRebaseModeInWrite", "LEGACY"),
-        setting(spark, "spark.sql.parquet.int96RebaseModeInWrite", "LEGACY"),
-    ):
+    settings = {
+        "spark.sql.session.timeZone": zone,
+        "spark.sql.parquet.outputTimestampType": stored,
+        "spark.sql.parquet.datetimeRebaseModeInWrite": "LEGACY",
+        "spark.sql.parquet.int96RebaseModeInWrite": "LEGACY",
+    }
+    with configured(spark, settings):
         spark.range(0, 1, 1, 1).selectExpr(texts).selectExpr(*columns).write.parquet(str(tmp_path / "old"))
         numbers = spark.read.parquet(str(tmp_path / "old")).selectExpr("unix_date(day)", "unix_micros(time)").collect()
     file = pq.ParquetFile(next((tmp_path / "old").glob("*.parquet")), coerce_int96_timestamp_unit="us")

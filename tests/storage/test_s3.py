@@ -20,7 +20,7 @@ from spark_midiv.sources.listing import list_files
 from spark_midiv.sources.storage import exists, read_bytes, write_bytes
 from tests.conftest import ROOT
 from tests.output.test_folder import fill, write
-from tests.storage.stores import keys, new_bucket, setting, upload
+from tests.storage.stores import configured, keys, new_bucket, upload
 
 pytestmark = pytest.mark.slow
 
@@ -169,7 +169,7 @@ def test_a_model_is_saved_and_loaded(spark, s3):
     ],
 )
 def test_requests_are_signed_for_the_region_that_the_endpoint_names(spark, s3, endpoint, region):
-    with setting(spark, "fs.s3a.endpoint", endpoint):
+    with configured(spark, {"fs.s3a.endpoint": endpoint}):
         assert S3.of("s3://bucket/data", spark).region == region  # No request is made.
 
 

@@ -60,7 +60,7 @@ def _partitions(spark: SparkSession, table: DeltaTable, actions: pa.Table) -> di
     values = {key.name: actions.select(["partition"]).flatten()[f"partition.{key.name}"] for key in keys}
     instants = [name for name, own in values.items() if getattr(own.type, "tz", None)]
     zone = str(spark.conf.get("spark.sql.session.timeZone"))
-    if not instants or zone in ("UTC", "Etc/UTC", "GMT", "Z"):
+    if not instants or (zone := named_zone(zone)) == "UTC":
         return values
     # deltalake takes every one for UTC, and shows how they were written only apart from their files.
     partitions = table.partitions()
@@ -72,7 +72,7 @@ def _partitions(spark: SparkSession, table: DeltaTable, actions: pa.Table) -> di
         if len(written) > len({partition_value(text, INSTANT_TYPE) for text in written}) and clocks:
             raise Unreadable(f"has one time of {name!r} both with and without an offset")
         own = values[name].combine_chunks().cast(INSTANT_TYPE)
-        in_zone = cast(own.cast(CLOCK_TYPE), INSTANT_TYPE, named_zone(zone))
+        in_zone = cast(own.cast(CLOCK_TYPE), INSTANT_TYPE, zone)
         values[name] = pc.if_else(pc.is_in(own, pa.array(list(clocks), INSTANT_TYPE)), in_zone, own)
     return values
 

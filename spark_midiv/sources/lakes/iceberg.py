@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
-from functools import partial
+from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -59,6 +59,7 @@ class _Store:
     def __init__(self, spark: SparkSession, folder: str) -> None:
         self.folder = self.written_at = folder
         self._system_at = locator(spark)
+        self.metadata = cache(self._read_metadata)
 
     def file(self, uri: str, size: int = 0, partition: Partition = ()) -> File:
         path = self.folder + uri.removeprefix(self.written_at) if uri.startswith(f"{self.written_at}/") else uri
@@ -68,7 +69,7 @@ class _Store:
     def new_input(self, uri: str) -> Any:
         return SimpleNamespace(location=uri, open=lambda **_: self.file(uri).open())
 
-    def metadata(self, path: str) -> Any:
+    def _read_metadata(self, path: str) -> Any:
         with self.file(path).open() as stream:
             text = stream.read()
         return FromByteStream.table_metadata(io.BytesIO(gzip.decompress(text) if text[:2] == b"\x1f\x8b" else text))

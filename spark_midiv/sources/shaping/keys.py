@@ -16,7 +16,8 @@ from spark_midiv.sources.arrow_types import plain, type_name
 from spark_midiv.sources.shaping.fields import Field, Fields, Reading
 from spark_midiv.sources.shaping.values import number_text
 
-_WHOLE_NUMBER = r"^(-?[0-9]+)(?:\.0+)?$"
+WHOLE_NUMBER = re.compile(r"^(-?[0-9]+)(\.0+)?$")
+"""Its groups are the digits and the ending."""
 _FLOATS = {"double": pa.float64(), "float": pa.float32()}
 
 
@@ -35,7 +36,7 @@ def key_reading(field: Field, fields: Fields, ending: str | None = None, known_t
         return Reading((field,), pa.string(), partial(_written_keys, ending, False))
     if field.is_untyped or field.type == pa.null():
         if ending is not None and field.type == pa.string():
-            numbers = filter(None, (re.match(_WHOLE_NUMBER, text) for text in fields.texts(field)))
+            numbers = filter(None, map(WHOLE_NUMBER.match, fields.texts(field)))
             if odd := next((number for number in numbers if number[0] != number[1] + ending), None):
                 _warn(field, fields, odd[0], odd[1] + ending)
         return Reading((field,), pa.string(), partial(_written_keys, ending, True))
@@ -67,4 +68,4 @@ def _written_keys(ending: str | None, is_untyped: bool, keys: pa.Array) -> pa.Ar
         texts = pa.array(map(number_text, coded.dictionary.to_pylist()), pa.string())
     else:
         texts = without(coded.dictionary.cast(pa.string()), [""] * is_untyped)
-    return pc.replace_substring_regex(texts, _WHOLE_NUMBER, rf"\1{ending}").take(coded.indices)
+    return pc.replace_substring_regex(texts, WHOLE_NUMBER.pattern, rf"\1{ending}").take(coded.indices)

@@ -10,6 +10,7 @@ from xml.etree.ElementTree import ParseError
 from spark_midiv.errors import InputError, did_you_mean
 from spark_midiv.parsing.numbers import shown_decimal
 from spark_midiv.sources.names import listed
+from spark_midiv.sources.settings import DECIMAL_MARKS
 from spark_midiv.sources.text.sheet_markup import Merged, merged_in_ods, stray_cell
 
 EVERY_SHEET = "*"
@@ -68,7 +69,7 @@ def _text_of(rows: dict[int, list[Any]], decimal: str | None) -> bytes:
     """A number cell has no decimal mark, so it is written with that of the numbers which its column has as text."""
     columns = zip(*rows.values(), strict=True)
     shown = [shown_decimal(cell.strip() for cell in column if isinstance(cell, str)) for column in columns]
-    marks = [{"point": ".", "comma": ","}.get(decimal or "", mark or ".") for mark in shown]
+    marks = [DECIMAL_MARKS.get(decimal or "", mark or ".") for mark in shown]
     has_commas = "," in marks and decimal is None
     text, previous = io.StringIO(), -1
     lines = csv.writer(text, lineterminator="\n")
