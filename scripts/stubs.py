@@ -9,8 +9,8 @@ from typing import Any
 import spark_midiv
 from spark_midiv.ml.params import SETTING_OF
 from spark_midiv.options import option_of
+from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import Settings
-from spark_midiv.sources.settings import ReadSettings
 
 PACKAGE = Path(spark_midiv.__file__).parent
 HEADER = "# Made by scripts/stubs.py from the declarations of the settings. Change those, not this.\n# fmt: off\n"

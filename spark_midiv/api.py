@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pyspark.sql import DataFrame
 
-from spark_midiv.detector import run_detect
 from spark_midiv.ml import MIDivergenceModel
+from spark_midiv.pipeline import run_detect
+from spark_midiv.readers.read import table_of
+from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.report.digest import Digest, digest
 from spark_midiv.report.fallback import plain_text, survived
 from spark_midiv.report.notebook import render_notebook
 from spark_midiv.report.terminal import render_text
 from spark_midiv.settings import Settings, settings_from
 from spark_midiv.signatures import defaults_of, with_keywords
-from spark_midiv.sources.read import table_of
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.stages.detach import detach
+from spark_midiv.verdicts.detach import detach
 
 if TYPE_CHECKING:
     import pandas as pd

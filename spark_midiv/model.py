@@ -8,12 +8,12 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import IO, TYPE_CHECKING, Any
 
 from spark_midiv.errors import InputError
-from spark_midiv.lookup_table import LookupTable
-from spark_midiv.model_file import MODEL_FILE, as_table, read_content, write_content
+from spark_midiv.readers.columns import Columns
 from spark_midiv.settings import DEFAULT_FDR, Settings
-from spark_midiv.sources.samples import Columns
-from spark_midiv.sources.storage import open_input
-from spark_midiv.stages.fits import Fits
+from spark_midiv.storage.files import open_input
+from spark_midiv.storage.lookup_table import LookupTable
+from spark_midiv.storage.model_file import MODEL_FILE, as_table, read_content, write_content
+from spark_midiv.verdicts.fits import Fits
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

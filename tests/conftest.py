@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from spark_midiv.tuning import local_settings
+from spark_midiv.engines.spark.tuning import local_settings
 
 ROOT = Path(__file__).parent.parent
 

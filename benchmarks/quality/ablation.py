@@ -12,7 +12,7 @@ from spark_midiv.experiments.in_memory import Counted
 from spark_midiv.experiments.kinds import CALIBRATION, KINDS
 from spark_midiv.experiments.markdown import table
 from spark_midiv.stats.default.tuning import Tuning
-from spark_midiv.stats.flags import flags
+from spark_midiv.stats.thresholds import flags
 
 _PUBLIC = ("Reference", "Reference, order", "None, share 0.2")
 _UNEVEN = ("long-units", "bursty", "autocorrelated")

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spark_midiv import spans
 from spark_midiv.counting.in_memory import Arrays, grid_for, histograms_on
 from spark_midiv.experiments.markdown import table
-from spark_midiv.monitor import window
-from spark_midiv.monitor.calendar import Calendar
-from spark_midiv.monitor.volume import Series, Volumes, combined
+from spark_midiv.parsing import spans
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Grid, IntArray
-from spark_midiv.stats.flags import q_values
+from spark_midiv.stats.thresholds import q_values
+from spark_midiv.verdicts import window
+from spark_midiv.verdicts.calendar import Calendar
+from spark_midiv.verdicts.series import Series, Volumes, combined
 
 FIRST_DAY = 19723
 """Monday, 1 January 2024."""

@@ -16,7 +16,7 @@ from spark_midiv.counting.in_memory import Arrays, count_arrays
 from spark_midiv.experiments.in_memory import Counted
 from spark_midiv.experiments.markdown import table
 from spark_midiv.experiments.processes import Draws
-from spark_midiv.stats.flags import flags
+from spark_midiv.stats.thresholds import flags
 
 MODES = {
     "Reference": (True, False, 0.5),

@@ -15,7 +15,7 @@ from spark_midiv.experiments.fleets import GROUP_COL, Fleet, draw_fleet
 from spark_midiv.experiments.in_memory import Counted
 from spark_midiv.experiments.kinds import FleetKind
 from spark_midiv.experiments.trials import Extras
-from spark_midiv.stats.flags import flags
+from spark_midiv.stats.thresholds import flags
 
 
 class Rates(NamedTuple):

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from benchmarks.quality.runs import Runner
 from spark_midiv.experiments.in_memory import Counted
 from spark_midiv.experiments.markdown import table
-from spark_midiv.stats.flags import flags
+from spark_midiv.stats.thresholds import flags
 
 _FLEETS, _WITH_OUTLIERS = 40, 10
 

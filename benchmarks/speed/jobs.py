@@ -18,7 +18,7 @@ from benchmarks.speed.meters import Reading, best_of, print_table, progress, tar
 from benchmarks.speed.tables import Log
 from benchmarks.speed.workloads import Sizes, Workload, grouped_fleets
 from spark_midiv.cli import main
-from spark_midiv.session import spark_session
+from spark_midiv.engines.spark.session import spark_session
 from spark_midiv.settings import DEFAULT_ID_COL as ID
 
 PLAIN, BARE_COUNT = "plain", "Spark's bare count"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from spark_midiv.session import spark_session
+from spark_midiv.engines.spark.session import spark_session
 
 if TYPE_CHECKING:
     import pandas as pd

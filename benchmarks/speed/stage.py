@@ -14,12 +14,12 @@ from benchmarks.speed.meters import Reading, best_of, print_table, progress, tar
 from benchmarks.speed.workloads import Sizes, Workload
 from spark_midiv.counting import counted
 from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, Histograms, unpack
-from spark_midiv.session import spark_session
+from spark_midiv.engines.spark.session import spark_session
+from spark_midiv.readers.read import read_table
+from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import Settings
-from spark_midiv.sources.read import read_table
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shaping import shape
-from spark_midiv.sources.shaping.route import Samples
+from spark_midiv.shaping import shape
+from spark_midiv.shaping.route import Samples
 
 
 @dataclass(frozen=True)

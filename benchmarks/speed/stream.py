@@ -19,12 +19,12 @@ from pyspark.sql import functions as F
 from pyspark.sql.streaming.query import StreamingQuery
 
 from benchmarks.speed.meters import measure, print_table, progress, target
-from spark_midiv.deployment import cores_of
+from spark_midiv.engines.spark.deployment import cores_of
+from spark_midiv.engines.spark.session import spark_session
 from spark_midiv.ml import MIDivergenceDetector, MIDivergenceModel
 from spark_midiv.model import load_model
 from spark_midiv.output import OutputFolder
-from spark_midiv.session import spark_session
-from spark_midiv.sources.settings import ReadSettings
+from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.streaming.follow import follow
 from spark_midiv.streaming.inputs import Inputs
 from spark_midiv.streaming.plan import for_streams

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 
 from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
 from spark_midiv.options import Options, option, text
+from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import Settings
-from spark_midiv.sources.settings import ReadSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,14 +34,14 @@ def run(args: argparse.Namespace) -> int:
     known_good = list(build(ReferenceSettings, chosen).reference)
 
     from spark_midiv.commands.job import Job
-    from spark_midiv.sources.read import check_inputs
+    from spark_midiv.readers.read import check_inputs
 
     job = Job(build(OutputSettings, chosen), [*args.inputs, *known_good])
     data = check_inputs(args.inputs, reading, settings)
     known = check_inputs(known_good, reading, settings, is_reference=True) if known_good else None
-    quick_start = data.spares_the_jvm and (known is None or known.spares_the_jvm)
+    quick_start = data.allows_quick_start and (known is None or known.allows_quick_start)
     with job.running(quick_start=quick_start, clusters=True) as (spark, stage):
-        from spark_midiv.detector import run_detect
+        from spark_midiv.pipeline import run_detect
 
         with job.watch.stage("read"):
             table = data.table(spark, settings)

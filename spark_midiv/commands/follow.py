@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from spark_midiv.commands.flags import OutputSettings
+from spark_midiv.engines.spark.session import spark_session
+from spark_midiv.engines.spark.sources import CATALOG
 from spark_midiv.errors import InputError
 from spark_midiv.model import load_model
 from spark_midiv.output import OutputFolder
-from spark_midiv.session import spark_session
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.spark_sources import CATALOG
-from spark_midiv.sources.storage import local_path
+from spark_midiv.readers.settings import ReadSettings
+from spark_midiv.storage.files import local_path
 from spark_midiv.streaming.follow import check, follow
 from spark_midiv.streaming.inputs import Inputs
 from spark_midiv.streaming.plan import for_streams

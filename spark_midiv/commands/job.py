@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING
 
 from spark_midiv.commands.flags import OutputSettings
 from spark_midiv.commands.progress import Progress
-from spark_midiv.deployment import is_local
+from spark_midiv.engines.spark.deployment import is_local
+from spark_midiv.engines.spark.failures import explained
+from spark_midiv.engines.spark.session import spark_session
+from spark_midiv.engines.spark.sources import CATALOG
+from spark_midiv.engines.stopwatch import Stopwatch
 from spark_midiv.errors import InputError
 from spark_midiv.output import OutputFolder, Stage
-from spark_midiv.session import spark_session
-from spark_midiv.sources.failures import explained
-from spark_midiv.sources.spark_sources import CATALOG
-from spark_midiv.stopwatch import Stopwatch
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
     from spark_midiv.model import Model
-    from spark_midiv.outcome import Outcome
+    from spark_midiv.output.outcome import Outcome
 
 
 class Job:
@@ -45,10 +45,10 @@ class Job:
         is_new = SparkSession.getActiveSession() is None
         with Progress() as progress, ExitStack() as stack:
             with self.watch.stage("start"), ThreadPoolExecutor(1) as background:
-                background.submit(import_module, "spark_midiv.detector")  # Python would idle while the JVM starts.
+                background.submit(import_module, "spark_midiv.pipeline")  # Python would idle while the JVM starts.
                 spark = stack.enter_context(spark_session(quick_start=quick_start, catalog=self._uses_catalog))
             if clusters and is_new and is_local(spark):
-                from spark_midiv.commands.warm_up import warming_up
+                from spark_midiv.engines.spark.kmeans import warming_up
 
                 stack.enter_context(warming_up(spark))
             stack.enter_context(progress.following(spark))
@@ -56,8 +56,8 @@ class Job:
             yield spark, stack.enter_context(self._folder.staged(spark))
 
     def write(self, stage: Stage, outcome: "Outcome", model: "Model") -> None:
-        from spark_midiv.model_file import MODEL_FILE
         from spark_midiv.output.spreadsheet import write_outliers
+        from spark_midiv.storage.model_file import MODEL_FILE
 
         totals = outcome.summary["totals"]
         with self.watch.stage("write"):

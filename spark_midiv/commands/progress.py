@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from spark_midiv.stopwatch import LOG
+from spark_midiv.engines.stopwatch import LOG
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -8,8 +8,8 @@ from spark_midiv.commands import detect
 from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
 from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.options import Options, option, switch, text
+from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import SCORING_SETTINGS, Settings
-from spark_midiv.sources.settings import ReadSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +45,8 @@ def run(args: argparse.Namespace) -> int:
     from spark_midiv.commands.job import Job
     from spark_midiv.model import load_model
     from spark_midiv.monitor.checks import advice_for, takes_empty_input
-    from spark_midiv.sources.read import check_inputs
-    from spark_midiv.sources.storage import local_path
+    from spark_midiv.readers.read import check_inputs
+    from spark_midiv.storage.files import local_path
 
     job = Job(build(OutputSettings, chosen), [*args.inputs, path])
     model = load_model(path) if local_path(path) else None
@@ -55,8 +55,8 @@ def run(args: argparse.Namespace) -> int:
     # An empty input may stand for an absent period. Whether it does is the model's to say, once that is loaded.
     with suppress(*[EmptyInput] * (model is None or takes_empty_input(model))), advice_for(model):
         data = check_inputs(args.inputs, reading, early)
-    with job.running(quick_start=data is None or data.spares_the_jvm) as (spark, stage):
-        from spark_midiv.detector import run_score
+    with job.running(quick_start=data is None or data.allows_quick_start) as (spark, stage):
+        from spark_midiv.pipeline import run_score
 
         def has_rows(one: str) -> bool:
             with suppress(EmptyInput):

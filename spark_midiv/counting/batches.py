@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from spark_midiv.counting.arrays import Coded, Codes, encode, encode_keys, split_rows, without_unused
 from spark_midiv.counting.histograms import EVERY_GROUP, fleet_name
 from spark_midiv.errors import InputError
-from spark_midiv.sources.samples import GROUP, POSITION, WEIGHT
+from spark_midiv.readers.columns import GROUP, POSITION, WEIGHT
 from spark_midiv.stats.cells import IntArray
 
 Batch = dict[str, pa.Array]

@@ -11,13 +11,13 @@ from pyspark.sql import DataFrame
 from spark_midiv.counting.batches import Roles, rebatched
 from spark_midiv.counting.results import Block, Counter, run_task
 from spark_midiv.counting.scan import Feed, as_blocks
+from spark_midiv.engines.spark.frames import FrameSource
+from spark_midiv.engines.spark.rdds import read_rows
 from spark_midiv.errors import Unreadable
-from spark_midiv.sources.columnar import ColumnarSource
-from spark_midiv.sources.file_source import SplitSource
-from spark_midiv.sources.frames import FrameSource
-from spark_midiv.sources.rdds import read_rows
-from spark_midiv.sources.shaping.route import Samples
-from spark_midiv.sources.shares import share_out
+from spark_midiv.readers.columnar import ColumnarSource
+from spark_midiv.readers.file_source import SplitSource
+from spark_midiv.readers.shares import share_out
+from spark_midiv.shaping.route import Samples
 
 if TYPE_CHECKING:
     from pyspark import RDD

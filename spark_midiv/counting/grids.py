@@ -22,10 +22,10 @@ from spark_midiv.counting.profiler import FirstPeriods, add_profiles, is_heavy
 from spark_midiv.counting.profiles import Cuts, Part, Profiles, TextProfile
 from spark_midiv.counting.results import Kind
 from spark_midiv.counting.scan import Scan, unpacked
-from spark_midiv.deployment import tasks_for
-from spark_midiv.lookup_table import LookupTable, Parsed
+from spark_midiv.engines.spark.deployment import tasks_for
 from spark_midiv.stats.binning import MAX_CATEGORIES
 from spark_midiv.stats.cells import Grid
+from spark_midiv.storage.lookup_table import LookupTable, Parsed
 
 MAX_DRIVER_PROFILES = 5000
 """Choosing from more than these takes the driver longer than it takes Spark to start the tasks."""

@@ -17,8 +17,8 @@ from spark_midiv.counting.ordered import OrderedCounter
 from spark_midiv.counting.profiler import Focus, add_profiles
 from spark_midiv.counting.profiles import Profiles
 from spark_midiv.counting.results import Counter, Kind, results_of
+from spark_midiv.readers.columns import POSITION, WEIGHT
 from spark_midiv.settings import Settings
-from spark_midiv.sources.samples import POSITION, WEIGHT
 from spark_midiv.stats.cells import Grid, IntArray
 
 _ID = "id_0"

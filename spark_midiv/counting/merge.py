@@ -13,7 +13,7 @@ from spark_midiv.counting.partials import Partial
 from spark_midiv.counting.results import Counts, Kind
 from spark_midiv.counting.rows import ENTRIES, WIDTH, Assembler
 from spark_midiv.counting.scan import Scan, arrow_field, unpacked
-from spark_midiv.deployment import tasks_for
+from spark_midiv.engines.spark.deployment import tasks_for
 from spark_midiv.stats.cells import Grid
 
 _STRAYS = StructField(STRAYS, BinaryType())

@@ -10,7 +10,7 @@ import pyarrow as pa
 from spark_midiv.counting.arrays import CHUNK, changes
 from spark_midiv.counting.batches import Batch, Roles, as_numbers, weights_of
 from spark_midiv.counting.results import Kind, Result
-from spark_midiv.sources.samples import INSTANT, PERIOD, Columns
+from spark_midiv.readers.columns import INSTANT, PERIOD, Columns
 from spark_midiv.stats.coverage import Coverage
 from spark_midiv.stats.wild import Wild
 

@@ -17,7 +17,7 @@ from spark_midiv.counting.profiler import Focus, Profiler
 from spark_midiv.counting.profiles import order_name, transition_text
 from spark_midiv.counting.results import Counter, Counts, Kind, Result, Unordered
 from spark_midiv.counting.runs import Linker, Links, Runs, stitched
-from spark_midiv.sources.samples import GROUP, POSITION
+from spark_midiv.readers.columns import GROUP, POSITION
 from spark_midiv.stats import order
 from spark_midiv.stats.cells import Bins, Grid, OrderView
 

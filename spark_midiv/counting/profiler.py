@@ -11,7 +11,7 @@ from spark_midiv.counting.arrays import encode, split_rows, without_unused
 from spark_midiv.counting.batches import Batch, Rows, by_fleet
 from spark_midiv.counting.profiles import Cuts, NumberProfile, Part, Profiles, TextProfile
 from spark_midiv.counting.results import Kind, Result
-from spark_midiv.sources.samples import PERIOD
+from spark_midiv.readers.columns import PERIOD
 
 _MAX_LOAD = 2**22
 """How many buckets a task's profiles may hold before it lets them go."""

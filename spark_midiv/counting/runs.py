@@ -25,7 +25,7 @@ from spark_midiv.counting.arrays import (
 )
 from spark_midiv.counting.batches import Batch, Roles, as_numbers, as_texts, weights_of
 from spark_midiv.counting.results import Unordered
-from spark_midiv.sources.samples import POSITION
+from spark_midiv.readers.columns import POSITION
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.order import MAX_SPAN
 

@@ -7,12 +7,9 @@ from functools import partial
 
 from pyspark.sql.types import StructField, StructType
 
-from spark_midiv import spans
 from spark_midiv.counting import counters
-from spark_midiv.counting.arrow_feed import sorted_feed
 from spark_midiv.counting.batches import Roles
 from spark_midiv.counting.choice import Chooser
-from spark_midiv.counting.crossing import limited_by_rows_alone
 from spark_midiv.counting.feeds import direct_feed
 from spark_midiv.counting.grids import chosen
 from spark_midiv.counting.histograms import Histograms
@@ -20,16 +17,19 @@ from spark_midiv.counting.merge import merged
 from spark_midiv.counting.notes import rising_warnings
 from spark_midiv.counting.plans import Input, Plan
 from spark_midiv.counting.profiler import Focus
-from spark_midiv.counting.reduction import jvm_plan
 from spark_midiv.counting.results import Counter, Kind, Unordered
 from spark_midiv.counting.scan import Scan
 from spark_midiv.counting.stitch import stitch
+from spark_midiv.engines.spark.feeds import sorted_feed
+from spark_midiv.engines.spark.internals.crossing import without_arrow_byte_limit
+from spark_midiv.engines.spark.preaggregation import jvm_plan
 from spark_midiv.errors import InputError, Unreadable, input_errors_from_tasks
+from spark_midiv.parsing import spans
 from spark_midiv.parsing.numbers import are_numbers
+from spark_midiv.readers.columns import PERIOD, POSITION, WEIGHT
+from spark_midiv.readers.names import matches
 from spark_midiv.settings import Settings
-from spark_midiv.sources.names import matches
-from spark_midiv.sources.samples import PERIOD, POSITION, WEIGHT
-from spark_midiv.sources.shaping.route import Samples
+from spark_midiv.shaping.route import Samples
 from spark_midiv.stats.cells import Grid
 from spark_midiv.stats.coverage import Coverage
 
@@ -64,7 +64,9 @@ def _count_with_best_feed(count: "_Count", grids: Mapping[str, Grid] | None) -> 
     warnings: tuple[str, ...] = ()
 
     def through_the_jvm(plan: Plan) -> Histograms:
-        crossing = partial(limited_by_rows_alone, samples.stored) if samples.route.handover.is_rowwise else nullcontext
+        crossing = (
+            partial(without_arrow_byte_limit, samples.stored) if samples.route.handover.is_rowwise else nullcontext
+        )
         return replace(count, warnings=warnings, crossing=crossing).histograms(plan, grids)
 
     try:

@@ -14,7 +14,7 @@ from spark_midiv.counting.arrays import split_rows
 from spark_midiv.counting.results import Kind, as_packed
 from spark_midiv.counting.runs import Runs
 from spark_midiv.counting.scan import BLOCK_SCHEMA, Scan, as_batches, unpacked
-from spark_midiv.deployment import tasks_for
+from spark_midiv.engines.spark.deployment import tasks_for
 
 _BYTES_WORTH_A_TASK = 2**22
 _MAX_BYTES_PER_TASK = 2**26

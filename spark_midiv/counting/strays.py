@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from spark_midiv.counting.arrays import Codes, changes, encode, pair_codes, tally
 from spark_midiv.counting.batches import as_numbers, as_texts
+from spark_midiv.reasons.departure import Particulars
 from spark_midiv.stats.cells import Bins, Grid
 from spark_midiv.stats.quantiles import outer_cells
-from spark_midiv.stats.reasons.departure import Particulars
 
 Strays = NDArray[np.void]
 

@@ -15,7 +15,7 @@ from spark_midiv.counting.partials import Combiner, Partial
 from spark_midiv.counting.profiler import Focus, Profiler
 from spark_midiv.counting.profiles import Part
 from spark_midiv.counting.results import Counts, Kind, Result
-from spark_midiv.sources.samples import GROUP, PERIOD, WEIGHT
+from spark_midiv.readers.columns import GROUP, PERIOD, WEIGHT
 
 
 class Survey:

@@ -6,7 +6,7 @@ from pathlib import Path
 from spark_midiv.errors import InputError
 from spark_midiv.options import Parser, whole_number
 from spark_midiv.settings import MAX_SEED
-from spark_midiv.sources.storage import local_path
+from spark_midiv.storage.files import local_path
 
 
 def checked(parse: Parser) -> Parser:

@@ -5,9 +5,9 @@ import json
 import sys
 from typing import Any
 
+from spark_midiv.engines.spark.session import spark_session
 from spark_midiv.errors import InputError
-from spark_midiv.session import spark_session
-from spark_midiv.sources.storage import local_path, read_bytes
+from spark_midiv.storage.files import local_path, read_bytes
 
 _COLUMNS = {"auc": "AUC", "precision": "precision", "recall": "recall", "f1": "F1", "false_alarm_rate": "false alarms"}
 
@@ -24,14 +24,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from spark_midiv.sources.read import check_inputs
-    from spark_midiv.sources.settings import ReadSettings
+    from spark_midiv.readers.read import check_inputs
+    from spark_midiv.readers.settings import ReadSettings
 
     summary = _read_summary(args.output) if local_path(args.output) else None
     check_inputs([args.labels], ReadSettings())
     with spark_session(quick_start=True) as spark:
+        from spark_midiv.engines.spark.failures import explained
         from spark_midiv.experiments.evaluation import evaluate
-        from spark_midiv.sources.failures import explained
 
         with explained():
             summary = summary or _read_summary(args.output, spark)

@@ -9,21 +9,21 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
+from spark_midiv.engines.spark.frames import frame_table
 from spark_midiv.errors import InputError
 from spark_midiv.experiments.arguments import spark_path
 from spark_midiv.parsing.numbers import parse_booleans
 from spark_midiv.parsing.spelling import BadValue, Spelling
+from spark_midiv.readers.arrow_types import is_numeric, plain, type_name
+from spark_midiv.readers.columns import GROUP, Columns
+from spark_midiv.readers.names import find, listed, matches
+from spark_midiv.readers.read import read_table
+from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import Settings
-from spark_midiv.sources.arrow_types import is_numeric, plain, type_name
-from spark_midiv.sources.frames import frame_table
-from spark_midiv.sources.names import find, listed, matches
-from spark_midiv.sources.read import read_table
-from spark_midiv.sources.samples import GROUP, Columns
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shaping.fields import Field, Fields, Reading
-from spark_midiv.sources.shaping.keys import key_reading
-from spark_midiv.sources.shaping.route import frame_of_readings
-from spark_midiv.sources.shaping.values import as_position, stored_as, time_reading
+from spark_midiv.shaping.fields import Field, Fields, Reading
+from spark_midiv.shaping.keys import key_reading
+from spark_midiv.shaping.route import frame_of_readings
+from spark_midiv.shaping.values import as_position, stored_as, time_reading
 
 _TALLIES = ("sequences", "outliers", "flagged", "found")
 _RATES = {

@@ -4,10 +4,10 @@ import argparse
 import sys
 from importlib.util import find_spec
 
+from spark_midiv.engines.spark.session import spark_session
 from spark_midiv.errors import InputError
 from spark_midiv.experiments.arguments import SEED, require_unused
-from spark_midiv.session import spark_session
-from spark_midiv.sources.storage import local_path
+from spark_midiv.storage.files import local_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

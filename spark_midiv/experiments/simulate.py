@@ -5,11 +5,11 @@ import shlex
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from spark_midiv.engines.spark.session import spark_session
 from spark_midiv.errors import InputError, did_you_mean
 from spark_midiv.experiments.arguments import SEED, checked, require_unused
 from spark_midiv.options import Parser, number, whole_number
-from spark_midiv.session import spark_session
-from spark_midiv.sources.filesystems import hadoop_path, local_path
+from spark_midiv.storage import hadoop_path, local_path
 
 if TYPE_CHECKING:
     from spark_midiv.experiments.kinds import FleetKind
@@ -51,8 +51,8 @@ def run(args: argparse.Namespace) -> int:
         require_unused(local)
 
     with spark_session() as spark:
+        from spark_midiv.engines.spark.failures import explained
         from spark_midiv.experiments.simulation import Simulation
-        from spark_midiv.sources.failures import explained
 
         if not local:
             system, path = hadoop_path(spark, args.output)

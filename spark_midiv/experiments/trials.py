@@ -15,14 +15,14 @@ from numpy.typing import ArrayLike
 from pyarrow import parquet
 from pyspark.sql import SparkSession
 
-from spark_midiv.detector import run_detect
 from spark_midiv.experiments.fleets import GROUP_COL, Fleet, draw_fleet, value_names
 from spark_midiv.experiments.kinds import FleetKind
 from spark_midiv.experiments.processes import Draws
+from spark_midiv.pipeline import run_detect
+from spark_midiv.readers.read import read_table
+from spark_midiv.readers.settings import ReadSettings
+from spark_midiv.readers.source import Table
 from spark_midiv.settings import DEFAULT_ID_COL, Settings
-from spark_midiv.sources.read import read_table
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.source import Table
 
 _COUNT_COL = "count"
 _FLEETS_A_FILE = 20

@@ -10,17 +10,17 @@ from pyspark.ml import Model as MLModel
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrame
 
-from spark_midiv.detector import run_detect, run_score
 from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.ml.params import DEFAULTS, SETTING_OF, SettingsAsParams
 from spark_midiv.ml.persistence import DetectorReader, DetectorWriter, ModelReader, ModelWriter
 from spark_midiv.model import Model
 from spark_midiv.monitor.checks import takes_empty_input
+from spark_midiv.pipeline import run_detect, run_score
+from spark_midiv.readers.read import table_of
 from spark_midiv.settings import DEFAULT_FDR, SCORING_SETTINGS
 from spark_midiv.signatures import with_keywords
-from spark_midiv.sources.read import table_of
-from spark_midiv.stages.detach import detach
 from spark_midiv.streaming.plan import for_streams, transform_stream
+from spark_midiv.verdicts.detach import detach
 
 __all__ = ["MIDivergenceDetector", "MIDivergenceModel"]
 

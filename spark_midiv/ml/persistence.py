@@ -9,14 +9,14 @@ from pyspark.ml.param import Params
 from pyspark.ml.util import DefaultParamsReader, DefaultParamsWriter, MLReader, MLWriter
 from pyspark.sql import DataFrame, SparkSession
 
-from spark_midiv.deployment import is_connect
+from spark_midiv.engines.spark.deployment import is_connect
 from spark_midiv.errors import InputError
 from spark_midiv.model import Model, load_model
-from spark_midiv.model_file import MODEL_FILE
-from spark_midiv.sources.filesystems import hadoop_path, locate
-from spark_midiv.sources.filesystems.s3 import is_s3
-from spark_midiv.sources.listing import list_files
-from spark_midiv.sources.storage import exists, open_output, read_bytes, write_bytes
+from spark_midiv.storage import hadoop_path, locate
+from spark_midiv.storage.files import exists, open_output, read_bytes, write_bytes
+from spark_midiv.storage.listing import list_files
+from spark_midiv.storage.model_file import MODEL_FILE
+from spark_midiv.storage.s3 import is_s3
 
 
 class _Writer(MLWriter):

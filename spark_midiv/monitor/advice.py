@@ -8,13 +8,13 @@ from itertools import islice
 import numpy as np
 from scipy.special import bdtrc
 
-from spark_midiv.monitor.arrival import Arrival
-from spark_midiv.monitor.calendar import Calendar
-from spark_midiv.monitor.memory import Memory
+from spark_midiv.parsing.spans import CYCLES, DAY, HOUR
 from spark_midiv.settings import Settings
-from spark_midiv.spans import CYCLES, DAY, HOUR
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.coverage import Coverage
+from spark_midiv.verdicts.arrival import Arrival
+from spark_midiv.verdicts.calendar import Calendar
+from spark_midiv.verdicts.memory import Memory
 
 STRANGE = 0.05
 """A p-value up to this counts towards a stale model, flagged or not."""

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from spark_midiv import spans
 from spark_midiv.errors import InputError, NoValueColumn
 from spark_midiv.model import Model
-from spark_midiv.monitor.memory import PERIODS
+from spark_midiv.parsing import spans
+from spark_midiv.readers.columns import Columns
+from spark_midiv.readers.names import listed
 from spark_midiv.settings import Settings
-from spark_midiv.sources.names import listed
-from spark_midiv.sources.samples import Columns
+from spark_midiv.verdicts.memory import PERIODS
 
 
 def check_settings(settings: Settings, model: Model | None = None) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from spark_midiv.counting.histograms import group_text
 from spark_midiv.model import Model
-from spark_midiv.monitor.memory import VOLUME, Memory
-from spark_midiv.sources.samples import GROUP, PERIOD, Habits
-from spark_midiv.sources.shaping.keys import WHOLE_NUMBER
+from spark_midiv.readers.columns import GROUP, PERIOD, Habits
+from spark_midiv.shaping.keys import WHOLE_NUMBER
+from spark_midiv.verdicts.memory import VOLUME, Memory
 
 
 def habits_of(model: Model, *, keeps_types: bool = False) -> Habits:

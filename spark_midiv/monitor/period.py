@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from spark_midiv.counting.histograms import unpack
 from spark_midiv.model import Model
-from spark_midiv.monitor.calendar import Calendar
-from spark_midiv.monitor.memory import WINDOW, Memory, series_entry
-from spark_midiv.monitor.volume import Series, Volumes, combined
-from spark_midiv.monitor.window import TOO_LITTLE_HISTORY, from_entry
 from spark_midiv.settings import Settings
-from spark_midiv.stages.measure import (
+from spark_midiv.stats.cells import IntArray
+from spark_midiv.stats.fitted import Fitted
+from spark_midiv.stats.thresholds import q_values
+from spark_midiv.verdicts.calendar import Calendar
+from spark_midiv.verdicts.measure import (
     EXPECTED_SAMPLES,
     NO_SAMPLES,
     NOT_IN_MODEL,
@@ -22,9 +22,9 @@ from spark_midiv.stages.measure import (
     measure_histograms,
     unmeasured,
 )
-from spark_midiv.stats.cells import IntArray
-from spark_midiv.stats.fitted import Fitted
-from spark_midiv.stats.flags import q_values
+from spark_midiv.verdicts.memory import WINDOW, Memory, series_entry
+from spark_midiv.verdicts.series import Series, Volumes, combined
+from spark_midiv.verdicts.window import TOO_LITTLE_HISTORY, from_entry
 
 Keys = Sequence[Sequence[str | None]]
 

@@ -9,26 +9,26 @@ import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from spark_midiv.counting.census import Census
 from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, STRAYS, Histograms, unpack
 from spark_midiv.errors import InputError
-from spark_midiv.lookup_table import LookupTable
 from spark_midiv.model import Model
-from spark_midiv.monitor import advice, levels
-from spark_midiv.monitor.arrival import Arrival, sort_out
-from spark_midiv.monitor.calendar import Calendar
-from spark_midiv.monitor.memory import Memory
-from spark_midiv.monitor.partial import covered_shares, stamped_on_loading
-from spark_midiv.monitor.stages import tally, volume
-from spark_midiv.monitor.stages.lookback import LookedBack, look_back
-from spark_midiv.monitor.stages.placing import ORDINAL, SET_ASIDE, placed, set_aside
-from spark_midiv.monitor.volume import Volumes, remembered_samples
+from spark_midiv.monitor import advice, levels, tally
+from spark_midiv.readers.columns import PERIOD, Columns
 from spark_midiv.settings import Settings
-from spark_midiv.sources.samples import PERIOD, Columns
-from spark_midiv.stages.census import Census
-from spark_midiv.stages.fit import Counted, grid_of
-from spark_midiv.stages.fits import Fits
-from spark_midiv.stages.measure import EXPECTED_SAMPLES, NOT_IN_MODEL, NOT_IN_REFERENCE, OK, VOLUME_SCORE
 from spark_midiv.stats.coverage import PHASES
+from spark_midiv.storage.lookup_table import LookupTable
+from spark_midiv.verdicts import volume
+from spark_midiv.verdicts.arrival import Arrival, sort_out
+from spark_midiv.verdicts.calendar import Calendar
+from spark_midiv.verdicts.fit import Counted, grid_of
+from spark_midiv.verdicts.fits import Fits
+from spark_midiv.verdicts.lookback import LookedBack, look_back
+from spark_midiv.verdicts.measure import EXPECTED_SAMPLES, NOT_IN_MODEL, NOT_IN_REFERENCE, OK, VOLUME_SCORE
+from spark_midiv.verdicts.memory import Memory
+from spark_midiv.verdicts.partial import covered_shares, stamped_on_loading
+from spark_midiv.verdicts.placing import ORDINAL, SET_ASIDE, placed, set_aside
+from spark_midiv.verdicts.series import Volumes, remembered_samples
 
 _MOST_PERIODS = 500_000
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from spark_midiv.output import local, remote
 from spark_midiv.output.stage import Stage
-from spark_midiv.sources.storage import local_path
+from spark_midiv.storage.files import local_path
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING
 from spark_midiv.errors import InputError
 from spark_midiv.output.ownership import SUMMARY_FILE, refuse_holding, require_ours, require_replaceable
 from spark_midiv.output.stage import Stage
-from spark_midiv.sources.filesystems import GLOB, S3, FileSystem, Hadoop, local_path, locate
-from spark_midiv.sources.filesystems.s3 import REQUESTS_AT_ONCE
-from spark_midiv.sources.storage import copy_file, read_bytes
+from spark_midiv.storage import GLOB, S3, FileSystem, Hadoop, local_path, locate
+from spark_midiv.storage.files import copy_file, read_bytes
+from spark_midiv.storage.s3 import REQUESTS_AT_ONCE
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -11,9 +11,9 @@ from typing import Any
 
 from pyspark.sql import Row
 
-from spark_midiv.clock import instant_text, local_time
-from spark_midiv.outcome import MEASURES, Outcome
-from spark_midiv.stages.instants import instant_columns, with_micros
+from spark_midiv.output.outcome import MEASURES, Outcome
+from spark_midiv.parsing.clock import instant_text, local_time
+from spark_midiv.verdicts.instants import instant_columns, with_micros
 
 _COLLECTED_AT_ONCE = 20_000
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")

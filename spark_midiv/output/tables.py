@@ -12,8 +12,8 @@ from pyspark import TaskContext
 from pyspark.sql import DataFrame
 
 from spark_midiv.errors import InputError
-from spark_midiv.sources.arrow_types import arrow_type
-from spark_midiv.sources.filesystems import Disk, FileSystem, locate
+from spark_midiv.readers.arrow_types import arrow_type
+from spark_midiv.storage import Disk, FileSystem, locate
 
 _ROW_GROUP_BYTES = 2**25
 

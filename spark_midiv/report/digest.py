@@ -14,16 +14,16 @@ import pandas as pd
 from pyspark.sql import Row
 
 from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, fleet_name, group_text
-from spark_midiv.outcome import Outcome
+from spark_midiv.output.outcome import Outcome
+from spark_midiv.readers.columns import GROUP
 from spark_midiv.report import tallies
 from spark_midiv.report.findings import Digest, Finding, Group, HeatMap, Listed, Portrait, Regimes, Stretch, Tally
 from spark_midiv.report.queries import MOST_GROUPS, Queries
 from spark_midiv.report.story import MOST_TOLD, summary_entries
 from spark_midiv.settings import Settings
-from spark_midiv.sources.samples import GROUP
-from spark_midiv.stages.explain import histograms, reasons_of
-from spark_midiv.stages.measure import COLUMN_SCORES, LATE, STRAY_TIME, TYPICAL
 from spark_midiv.stats.cells import Grid
+from spark_midiv.verdicts.explain import histograms, reasons_of
+from spark_midiv.verdicts.measure import COLUMN_SCORES, LATE, STRAY_TIME, TYPICAL
 
 MOST_FETCHED = 10_000
 MOST_LISTED = 1000

@@ -4,17 +4,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from spark_midiv.readers.columns import Columns
+from spark_midiv.reasons import Explainer
 from spark_midiv.report.bars import MOST_ROWS, Bar, Shares, bar_rows, pair_table, share_rows
 from spark_midiv.report.curves import Curve, draw_curves, mean_curve
 from spark_midiv.report.findings import Finding, Portrait
 from spark_midiv.report.markup import Html
 from spark_midiv.report.wording import name_of
-from spark_midiv.sources.samples import Columns
 from spark_midiv.stats.cells import Grid, OrderView
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.labels import clip, rounded
 from spark_midiv.stats.quantiles import Axis
-from spark_midiv.stats.reasons import Explainer
 
 BY_MEMBER = {"volume": "samples", "missing": "share missing", "wild": "share of wild values", "repeats": "repeats"}
 """The kinds of departure that one figure tells, so that each member gets a bar, and what the bars are headed."""

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from spark_midiv.clock import WEEKDAYS, local_time, parse_span, period_text
-from spark_midiv.sources.samples import Columns
+from spark_midiv.parsing.clock import WEEKDAYS, local_time, parse_span, period_text
+from spark_midiv.readers.columns import Columns
+from spark_midiv.reasons.departure import Departure
 from spark_midiv.stats.cells import Grid, IntArray
 from spark_midiv.stats.fitted import FloatArray
-from spark_midiv.stats.reasons.departure import Departure
 
 STEPS_PER_UNIT = 40
 GROUP_STEPS_PER_UNIT = 20

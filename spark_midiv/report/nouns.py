@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from spark_midiv.clock import parse_span
+from spark_midiv.parsing.clock import parse_span
 from spark_midiv.report.findings import Digest
 
 _ID_SUFFIX = re.compile(r"(?i:[_ .-](id|no|nr|num|number|name|key|code|uuid))$|(?<=[a-z])(Id|ID|No|Name|Key|Code)$")

@@ -9,14 +9,14 @@ import pandas as pd
 from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
 
-from spark_midiv.clock import instant_text
 from spark_midiv.counting.histograms import fleet_name
+from spark_midiv.parsing.clock import instant_text
+from spark_midiv.readers.columns import GROUP, PERIOD
 from spark_midiv.report import tallies
 from spark_midiv.report.findings import Digest, Listed
-from spark_midiv.sources.samples import GROUP, PERIOD
-from spark_midiv.stages.explain import DEPARTURE, evidence
-from spark_midiv.stages.instants import instant_columns
-from spark_midiv.stages.measure import COLUMN_SCORES
+from spark_midiv.verdicts.explain import DEPARTURE, evidence
+from spark_midiv.verdicts.instants import instant_columns
+from spark_midiv.verdicts.measure import COLUMN_SCORES
 
 MOST_GROUPS = 200
 _MOST_PARTITIONS = 32

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from spark_midiv.reasons import Explainer
+from spark_midiv.reasons.column import ColumnWording
 from spark_midiv.report import svg
 from spark_midiv.report.curves import Curve, draw_curves
 from spark_midiv.report.findings import Digest, Regimes
@@ -9,8 +11,6 @@ from spark_midiv.report.markup import Html, note, section, tag
 from spark_midiv.report.nouns import sequence_noun
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.labels import clip, percent
-from spark_midiv.stats.reasons import Explainer
-from spark_midiv.stats.reasons.column import ColumnWording
 
 _MOST_DRAWN = 5
 _LONGEST_NAME = 80

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from spark_midiv.clock import span_text
+from spark_midiv.parsing.clock import span_text
 from spark_midiv.report.findings import Digest, Finding, Listed
 from spark_midiv.report.nouns import Noun, column_noun, sequence_noun
 from spark_midiv.report.timing import Timing, timing

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from spark_midiv.clock import DAY, WEEKDAYS, local_time
+from spark_midiv.parsing.clock import DAY, WEEKDAYS, local_time
 from spark_midiv.report.findings import Digest
 from spark_midiv.report.nouns import period_noun
 

@@ -15,7 +15,7 @@ from spark_midiv.counting.counter import CellCounter
 from spark_midiv.counting.results import Counts, Kind
 from spark_midiv.counting.rows import Assembler
 from spark_midiv.parsing.periods import DAY, SECOND, period_ends
-from spark_midiv.sources.samples import INSTANT, PERIOD
+from spark_midiv.readers.columns import INSTANT, PERIOD
 from spark_midiv.streaming.parcels import CLOCK, HISTOGRAMS, IDENTITY, LATE, WARNING, Parcel, as_batch, pack, rows_of
 
 Convert = Callable[[Iterable[pa.RecordBatch], list[str], list[str]], Iterable[pa.RecordBatch]]

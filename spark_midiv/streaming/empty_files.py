@@ -18,10 +18,10 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-from spark_midiv.deployment import is_connect
-from spark_midiv.sources.filesystems import for_spark
-from spark_midiv.sources.filesystems.java_lists import entries_of, from_scala
-from spark_midiv.sources.filters.catalyst import items
+from spark_midiv.engines.spark.deployment import is_connect
+from spark_midiv.engines.spark.internals.catalyst import items
+from spark_midiv.engines.spark.internals.java_lists import entries_of, from_scala
+from spark_midiv.storage import for_spark
 
 QUIET_SECONDS = 1.0
 """A file that has not changed for so long is taken to be whole."""

@@ -14,10 +14,10 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from spark_midiv.deployment import cores_of, is_local
-from spark_midiv.sources.filesystems import Disk, FileSystem, for_spark, locate
-from spark_midiv.sources.formats import is_of_format
-from spark_midiv.sources.listing import File, file_below
+from spark_midiv.engines.spark.deployment import cores_of, is_local
+from spark_midiv.readers.formats import is_of_format
+from spark_midiv.storage import Disk, FileSystem, for_spark, locate
+from spark_midiv.storage.listing import File, file_below
 from spark_midiv.streaming.empty_files import QUIET_SECONDS, Pointers
 
 SOURCE_OPTIONS = ("maxfilespertrigger", "maxbytespertrigger", "cleansource", "sourcearchivedir", "pathglobfilter")

@@ -21,8 +21,8 @@ from pyspark.sql.types import StructType
 from spark_midiv.errors import InputError
 from spark_midiv.output import OutputFolder, local
 from spark_midiv.output.ownership import SUMMARY_FILE
-from spark_midiv.sources.filesystems import Hadoop, hadoop_path, local_path, locate
-from spark_midiv.sources.storage import read_bytes
+from spark_midiv.storage import Hadoop, hadoop_path, local_path, locate
+from spark_midiv.storage.files import read_bytes
 from spark_midiv.streaming.empty_files import Pointers
 from spark_midiv.streaming.judge import KIND, SCORES
 from spark_midiv.streaming.parcels import LATE, WARNING

@@ -12,14 +12,14 @@ from functools import partial
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.streaming.query import StreamingQuery
 
-from spark_midiv.deployment import SHUFFLE_PARTITIONS, cores_of
+from spark_midiv.engines.spark.deployment import SHUFFLE_PARTITIONS, cores_of
+from spark_midiv.engines.spark.failures import explained
 from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.model import Model
 from spark_midiv.monitor.period import stream_warnings
 from spark_midiv.output import OutputFolder
 from spark_midiv.report.wording import counted
-from spark_midiv.sources.failures import explained
-from spark_midiv.sources.filesystems import local_path
+from spark_midiv.storage import local_path
 from spark_midiv.streaming.empty_files import Pointers, missed_files
 from spark_midiv.streaming.files import is_unfinished
 from spark_midiv.streaming.folder import Origin, StreamFolder, read_origin

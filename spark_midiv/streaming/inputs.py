@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 
 from pyspark.sql import SparkSession
 
+from spark_midiv.engines.spark.frames import frame_table
+from spark_midiv.engines.spark.sources import CATALOG, read_catalog, read_source
 from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.model import Model
-from spark_midiv.sources.filesystems import hadoop_path, local_path, locate
-from spark_midiv.sources.follow import Follower
-from spark_midiv.sources.formats import FORMATS, choose_format, is_of_format
-from spark_midiv.sources.frames import frame_table
-from spark_midiv.sources.listing import File, Listing, list_files
-from spark_midiv.sources.read import as_told, files_table, name_of
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.source import Table
-from spark_midiv.sources.spark_sources import CATALOG, read_catalog, read_source
+from spark_midiv.readers.formats import FORMATS, choose_format, is_of_format
+from spark_midiv.readers.read import as_told, files_table, name_of
+from spark_midiv.readers.settings import ReadSettings
+from spark_midiv.readers.source import Table
+from spark_midiv.storage import hadoop_path, local_path, locate
+from spark_midiv.storage.listing import File, Listing, list_files
 from spark_midiv.streaming.empty_files import Pointers
 from spark_midiv.streaming.files import EVERY_FILE, SOURCE_OPTIONS, FileReader, is_unfinished, listed_files, once_quiet
+from spark_midiv.streaming.follower import Follower
 from spark_midiv.streaming.plan import StreamSource, samples_for
 
 _MOST_FIRST_FILES = 100

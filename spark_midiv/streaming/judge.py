@@ -16,11 +16,11 @@ from spark_midiv.counting.rows import Assembler
 from spark_midiv.model import Model
 from spark_midiv.monitor.period import judge_period
 from spark_midiv.parsing.periods import SECOND
-from spark_midiv.sources.samples import MEASURES, PERIOD
-from spark_midiv.sources.shaping.values import clock_texts, float_text
-from spark_midiv.stages.explain import PERIOD_SECONDS, describe
+from spark_midiv.readers.columns import MEASURES, PERIOD
+from spark_midiv.shaping.values import clock_texts, float_text
 from spark_midiv.stats.fitted import Fitted
 from spark_midiv.streaming.parcels import HISTOGRAMS, LATE, WARNING, rows_of, unpack
+from spark_midiv.verdicts.explain import PERIOD_SECONDS, describe
 
 KIND = "spark_midiv_kind"
 """`SCORES`, `LATE` (the keys and ``n_samples``) or `WARNING` (its text as ``reason``)."""

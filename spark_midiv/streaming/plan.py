@@ -11,25 +11,25 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructField, StructType
 
-from spark_midiv.clock import parse_span
 from spark_midiv.counting.rows import Assembler
 from spark_midiv.counting.scan import arrow_field
 from spark_midiv.counting.stage import roles_of
-from spark_midiv.deployment import SHUFFLE_PARTITIONS
-from spark_midiv.detector import require_same_shape
+from spark_midiv.engines.spark.deployment import SHUFFLE_PARTITIONS
+from spark_midiv.engines.spark.frames import frame_table
 from spark_midiv.errors import InputError
 from spark_midiv.model import Model
 from spark_midiv.monitor.checks import advice_for, check_ids, check_settings
 from spark_midiv.monitor.habits import habits_of
 from spark_midiv.monitor.period import stream_warnings
+from spark_midiv.parsing.clock import parse_span
+from spark_midiv.pipeline import require_same_shape
+from spark_midiv.readers.columns import MEASURES
+from spark_midiv.readers.read import as_told
+from spark_midiv.readers.settings import ReadSettings
+from spark_midiv.readers.source import Table
 from spark_midiv.settings import Settings
-from spark_midiv.sources.frames import frame_table
-from spark_midiv.sources.read import as_told
-from spark_midiv.sources.samples import MEASURES
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shaping import shape
-from spark_midiv.sources.shaping.route import Samples
-from spark_midiv.sources.source import Table
+from spark_midiv.shaping import shape
+from spark_midiv.shaping.route import Samples
 from spark_midiv.streaming.count import Convert, Counting
 from spark_midiv.streaming.identity import identity_of
 from spark_midiv.streaming.judge import KIND, SCORES, Judging, judged_schema

@@ -12,14 +12,14 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
 from spark_midiv import __version__
-from spark_midiv.clock import period_text
 from spark_midiv.model import Model
+from spark_midiv.parsing.clock import period_text
+from spark_midiv.readers.columns import PERIOD
 from spark_midiv.report.wording import counted, figure, q_figure, visible
-from spark_midiv.sources.samples import PERIOD
-from spark_midiv.stages.measure import OK
 from spark_midiv.streaming.folder import StreamFolder
 from spark_midiv.streaming.judge import SCORES
 from spark_midiv.streaming.parcels import LATE, WARNING
+from spark_midiv.verdicts.measure import OK
 
 _TOTALS = ("samples", "sequences", "scored", "outliers", "late_rows")
 _TALLIED = ["n_samples", "is_outlier", "status"]

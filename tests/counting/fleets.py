@@ -10,11 +10,11 @@ from spark_midiv.counting import counted
 from spark_midiv.counting.choice import Chooser
 from spark_midiv.counting.histograms import unpack
 from spark_midiv.counting.profiler import add_profiles
+from spark_midiv.engines.spark.failures import explained
+from spark_midiv.readers.read import read_table
+from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import Settings
-from spark_midiv.sources.failures import explained
-from spark_midiv.sources.read import read_table
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shaping import shape
+from spark_midiv.shaping import shape
 
 
 def grids_of(parts, roles):

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pytest
 from pyspark import TaskContext
 
-from spark_midiv.counting.crossing import MAX_BYTES, limited_by_rows_alone
+from spark_midiv.engines.spark.internals.crossing import MAX_BYTES, without_arrow_byte_limit
 
 NO_LIMIT = str(2**31 - 1)
 
@@ -17,7 +17,7 @@ def limit_in_a_task(spark):
 
 
 def test_tasks_have_no_limit_on_bytes_until_the_block_ends_even_in_failure(spark):
-    with pytest.raises(ZeroDivisionError), limited_by_rows_alone(spark.range(3)):
+    with pytest.raises(ZeroDivisionError), without_arrow_byte_limit(spark.range(3)):
         assert limit_in_a_task(spark) == NO_LIMIT
         raise ZeroDivisionError
     assert limit_in_a_task(spark) is None
@@ -26,7 +26,7 @@ def test_tasks_have_no_limit_on_bytes_until_the_block_ends_even_in_failure(spark
 def test_a_limit_that_the_user_set_stands(spark):
     spark.conf.set(MAX_BYTES, "1000000")
     try:
-        with limited_by_rows_alone(spark.range(3)):
+        with without_arrow_byte_limit(spark.range(3)):
             assert limit_in_a_task(spark) == "1000000"
     finally:
         spark.conf.unset(MAX_BYTES)
@@ -38,5 +38,5 @@ def test_arrays_and_the_users_python_functions_keep_the_limit(spark):
         rows.selectExpr("array(id)"),
         rows.mapInArrow(lambda batches: batches, rows.schema).selectExpr("id + 1"),
     ):
-        with limited_by_rows_alone(wide):
+        with without_arrow_byte_limit(wide):
             assert limit_in_a_task(spark) is None

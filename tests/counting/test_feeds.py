@@ -12,10 +12,10 @@ from pyspark.sql import functions as F
 from spark_midiv.counting import scan
 from spark_midiv.counting.histograms import EVERY_GROUP
 from spark_midiv.errors import InputError
+from spark_midiv.readers import shares
+from spark_midiv.readers.read import read_table, table_of
+from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import Settings
-from spark_midiv.sources import shares
-from spark_midiv.sources.read import read_table, table_of
-from spark_midiv.sources.settings import ReadSettings
 from tests.counting.fleets import count, counted_by_hand
 from tests.storage.stores import configured
 

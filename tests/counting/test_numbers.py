@@ -13,8 +13,8 @@ from spark_midiv.counting.buckets import MAX_BUCKETS
 from spark_midiv.counting.choice import bins_of
 from spark_midiv.counting.lookup import number_cells
 from spark_midiv.counting.profiles import NumberProfile
+from spark_midiv.readers.shares import Part, share_out
 from spark_midiv.settings import Settings
-from spark_midiv.sources.shares import Part, share_out
 from spark_midiv.stats.cells import Bins
 
 _NOISE = np.random.default_rng(0).normal(size=300_000)

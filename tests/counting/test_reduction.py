@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 from pyspark.sql import functions as F
 
-from spark_midiv import deployment
-from spark_midiv.counting import counted, pooling, reduction
+from spark_midiv.counting import counted
 from spark_midiv.counting.histograms import unpack
+from spark_midiv.engines.spark import deployment, preaggregation, preaggregation_keys
 from spark_midiv.parsing.periods import period_starts
 from spark_midiv.parsing.zones import SECOND, instants_of, offsets_around
+from spark_midiv.readers.read import table_of
 from spark_midiv.settings import Settings
-from spark_midiv.sources.read import table_of
-from spark_midiv.sources.shaping import shape
+from spark_midiv.shaping import shape
 
 ROWS = 30_000
 
@@ -57,23 +57,25 @@ def counts_of(rows, settings):
 
 @pytest.mark.parametrize("named", CASES.values(), ids=CASES)
 def test_far_fewer_rows_cross_to_python_and_nothing_else_changes(readings, named, monkeypatch):
-    settings, crossed, pooled = Settings(**named), [], reduction._Reduction._pooled
-    monkeypatch.setattr(reduction._Reduction, "_pooled", lambda *args: crossed.append(args[1].count()) or pooled(*args))
+    settings, crossed, pooled = Settings(**named), [], preaggregation._Reduction._pooled
+    monkeypatch.setattr(
+        preaggregation._Reduction, "_pooled", lambda *args: crossed.append(args[1].count()) or pooled(*args)
+    )
     plain = counts_of(readings, settings)
     assert not crossed
-    monkeypatch.setattr(reduction, "PROBED_ROWS", 10_000)
+    monkeypatch.setattr(preaggregation, "PROBED_ROWS", 10_000)
     assert counts_of(readings, settings) == plain
     assert len(crossed) == 1 + ("level" in settings.value_cols) and crossed[-1] < ROWS / 10
 
 
 @pytest.mark.parametrize(("rows_worth_a_task", "tasks"), [(15, 1), (1, 8)])
 def test_on_a_cluster_the_pooled_rows_set_the_number_of_tasks(readings, monkeypatch, rows_worth_a_task, tasks):
-    settings, feeds, feed = Settings(value_cols=("digit",)), [], reduction.ArrowFeed
+    settings, feeds, feed = Settings(value_cols=("digit",)), [], preaggregation.ArrowFeed
     plain = counts_of(readings, settings)
     monkeypatch.setattr(deployment, "is_local", lambda _: False)
-    monkeypatch.setattr(reduction, "PROBED_ROWS", 10_000)
-    monkeypatch.setattr(reduction, "_ROWS_WORTH_A_TASK", rows_worth_a_task)
-    monkeypatch.setattr(reduction, "ArrowFeed", lambda *args: feeds.append(feed(*args)) or feeds[-1])
+    monkeypatch.setattr(preaggregation, "PROBED_ROWS", 10_000)
+    monkeypatch.setattr(preaggregation, "_ROWS_WORTH_A_TASK", rows_worth_a_task)
+    monkeypatch.setattr(preaggregation, "ArrowFeed", lambda *args: feeds.append(feed(*args)) or feeds[-1])
     assert counts_of(readings, settings) == plain
     (only,) = feeds
     assert only.rows_for([]).coalesce(only.tasks).rdd.getNumPartitions() == tasks
@@ -88,7 +90,10 @@ def test_times_that_are_pooled_share_a_period_even_where_the_clock_changes(spark
         "timestamp_micros(micros) AS instant",
         "TIMESTAMP_NTZ '1970-01-01 00:00:00' + make_dt_interval(0, 0, 0, micros DIV 1000000) AS clock",
     )
-    keys = (pooling.time_keys("clock" if naive else "instant", period, zone, is_naive=naive) for period, naive in cases)
+    keys = (
+        preaggregation_keys.time_keys("clock" if naive else "instant", period, zone, is_naive=naive)
+        for period, naive in cases
+    )
     hashes = np.array(frame.selectExpr(*(f"xxhash64({', '.join(own)})" for own in keys)).collect())
     for (period, is_naive), own in zip(cases, hashes.T, strict=True):
         starts = period_starts(instants_of(times, zone) if is_naive else times, period, zone)

@@ -6,14 +6,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from spark_midiv import lookup_table
 from spark_midiv.counting import counted, grids, scan, stitch
 from spark_midiv.counting.in_memory import Arrays, count_arrays, grid_for
 from spark_midiv.errors import InputError
+from spark_midiv.readers import shares
+from spark_midiv.readers.read import table_of
 from spark_midiv.settings import Settings
-from spark_midiv.sources import shares
-from spark_midiv.sources.read import table_of
-from spark_midiv.sources.shaping import shape
+from spark_midiv.shaping import shape
+from spark_midiv.storage import lookup_table
 from tests.counting.fleets import count, count_files
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from spark_midiv.counting.histograms import EVERY_GROUP
 from spark_midiv.errors import InputError
-from spark_midiv.sources import shares
+from spark_midiv.readers import shares
 from tests.counting.fleets import count_both_ways, count_files
 from tests.sources.reading import write
 from tests.sources.test_dialects import ROWS, SAME_TABLE

@@ -9,13 +9,13 @@ from pyspark.sql import functions as F
 from scipy.stats import false_discovery_control
 
 import spark_midiv
-from spark_midiv import lookup_table
-from spark_midiv.lookup_table import LookupTable
+from spark_midiv.counting.census import Census
 from spark_midiv.model import load_model
 from spark_midiv.settings import Settings
-from spark_midiv.stages import by_fleet, calibrate, measure
-from spark_midiv.stages.census import Census
-from spark_midiv.stages.fits import Fits
+from spark_midiv.storage import lookup_table
+from spark_midiv.storage.lookup_table import LookupTable
+from spark_midiv.verdicts import by_fleet, calibrate, measure
+from spark_midiv.verdicts.fits import Fits
 from tests.job.fleets import OUTLIERS, as_frame, assert_same, binomial_fleet, by_id, flagged
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from spark_midiv.stats.cells import Bins, Grid
-from spark_midiv.stats.flags import flags
+from spark_midiv.stats.thresholds import flags
 from tests.method.fitting import TWELVE_VALUES, binomials, fit, measure, measure_rows
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pytest
 
+from spark_midiv.reasons import reasons
 from spark_midiv.settings import DEFAULT_ORDERS, DIVERGENCES
-from spark_midiv.stats.flags import flags
 from spark_midiv.stats.method import load
-from spark_midiv.stats.reasons import reasons
+from spark_midiv.stats.thresholds import flags
 from tests.method.fitting import TWELVE_VALUES, binomial, binomials, f1, fit, measure
 
 CHANCES = np.repeat([0.45, 0.48], [90, 10])

@@ -9,7 +9,7 @@ from benchmarks.quality.runs import Rates
 from benchmarks.quality.sweeps import fleet
 from spark_midiv.counting.in_memory import Arrays, count_arrays
 from spark_midiv.experiments.in_memory import Counted
-from spark_midiv.stats.flags import cut_of, exact_cut, flags, q_values
+from spark_midiv.stats.thresholds import cut_of, exact_cut, flags, q_values
 from tests.method.fitting import TWELVE_VALUES, binomials, fit, measure, measure_rows
 
 

@@ -7,7 +7,7 @@ from spark_midiv.counting.in_memory import Arrays, count_arrays
 from spark_midiv.experiments.fleets import draw_fleet
 from spark_midiv.experiments.in_memory import Counted
 from spark_midiv.experiments.kinds import CALIBRATION, HARD
-from spark_midiv.stats.flags import flags
+from spark_midiv.stats.thresholds import flags
 from tests.method.fitting import TWELVE_VALUES, auc, binomial, f1, measure, measure_fleet
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from spark_midiv.stats.flags import flags
+from spark_midiv.stats.thresholds import flags
 from tests.method.fitting import TWELVE_VALUES, binomials, f1, fit, measure
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.quality.sweeps import fleet
 from spark_midiv.experiments.in_memory import Counted
-from spark_midiv.stats.flags import flags
+from spark_midiv.stats.thresholds import flags
 
 
 def flagged(seed, departure, **trait):

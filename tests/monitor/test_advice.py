@@ -5,16 +5,16 @@ import pytest
 
 from spark_midiv.errors import InputError
 from spark_midiv.monitor import advice
-from spark_midiv.monitor.calendar import Calendar
 from spark_midiv.monitor.checks import check_settings
-from spark_midiv.monitor.memory import Memory
-from spark_midiv.monitor.window import outgrown_columns
 from spark_midiv.parsing.periods import period_starts
+from spark_midiv.parsing.spans import DAY, HOUR
 from spark_midiv.settings import Settings
-from spark_midiv.spans import DAY, HOUR
 from spark_midiv.stats.binning import numeric_bins
 from spark_midiv.stats.cells import Bins, Grid
 from spark_midiv.stats.headroom import with_headroom
+from spark_midiv.verdicts.calendar import Calendar
+from spark_midiv.verdicts.memory import Memory
+from spark_midiv.verdicts.window import outgrown_columns
 
 MONDAY = 19723
 DAYS = np.arange(140)

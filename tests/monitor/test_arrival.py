@@ -2,7 +2,7 @@
 
 import pytest
 
-from spark_midiv.monitor.arrival import sort_out
+from spark_midiv.verdicts.arrival import sort_out
 
 COUNTED = dict.fromkeys(range(70, 100), 450) | {90: 0, 95: 40}
 

@@ -11,7 +11,7 @@ import spark_midiv
 from spark_midiv.cli import main
 from spark_midiv.model import load_model
 from spark_midiv.monitor.levels import has_own_level
-from spark_midiv.monitor.volume import remembered_samples
+from spark_midiv.verdicts.series import remembered_samples
 from tests.monitor.days import MONDAY, day, shops
 
 TODAY = 42

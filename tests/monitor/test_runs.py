@@ -12,12 +12,12 @@ import spark_midiv
 from spark_midiv.cli import main
 from spark_midiv.counting.histograms import pack
 from spark_midiv.counting.in_memory import Arrays, histograms_on
-from spark_midiv.detector import run_detect, run_score
 from spark_midiv.errors import InputError
 from spark_midiv.model import Model
 from spark_midiv.monitor.period import judge_period
+from spark_midiv.pipeline import run_detect, run_score
+from spark_midiv.readers.read import table_of
 from spark_midiv.settings import Settings
-from spark_midiv.sources.read import table_of
 from tests.monitor.days import DAILY, by_day, day, shops, stored
 
 MONITOR = Settings(**DAILY, id_cols=("shop",), group_col="region", lookback="6w", season="week", volume=True)

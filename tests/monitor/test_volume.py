@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from spark_midiv.monitor.calendar import Calendar
-from spark_midiv.monitor.partial import could_be_a_part, covered_shares
-from spark_midiv.monitor.volume import Series, Volumes, combined
+from spark_midiv.parsing.spans import DAY, HOUR
 from spark_midiv.settings import Settings
-from spark_midiv.spans import DAY, HOUR
 from spark_midiv.stats.coverage import Coverage
+from spark_midiv.verdicts.calendar import Calendar
+from spark_midiv.verdicts.partial import could_be_a_part, covered_shares
+from spark_midiv.verdicts.series import Series, Volumes, combined
 
 MONDAY = 19723
 WEEK = np.array([1, 1, 1, 1, 1.2, 0.6, 0.3])

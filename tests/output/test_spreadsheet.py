@@ -3,9 +3,9 @@ from datetime import datetime, timezone
 
 import pytest
 
-from spark_midiv.outcome import Outcome
+from spark_midiv.output.outcome import Outcome
 from spark_midiv.output.spreadsheet import write_outliers
-from spark_midiv.sources.samples import Columns
+from spark_midiv.readers.columns import Columns
 
 TEXTS = {
     "=1+1": "'=1+1",

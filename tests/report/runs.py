@@ -7,11 +7,11 @@ from datetime import datetime, timezone
 import numpy as np
 
 from spark_midiv.counting.in_memory import Arrays, count_arrays
+from spark_midiv.readers.columns import Columns
+from spark_midiv.reasons import Explainer
 from spark_midiv.report.findings import Digest, Finding, Group, HeatMap, Listed, Portrait, Regimes, Stretch, Tally
 from spark_midiv.settings import Settings
-from spark_midiv.sources.samples import Columns
 from spark_midiv.stats.cells import Bins, Grid
-from spark_midiv.stats.reasons import Explainer
 
 HOSTILE = "<img src=x onerror=alert(1)></script></svg>\"'&amp;"
 GRID = Grid((Bins("ranges", (10.0, 20.0)),))

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from pyspark.sql import functions as F
 
-from spark_midiv.clock import period_text
 from spark_midiv.counting.histograms import pack
-from spark_midiv.outcome import Outcome
+from spark_midiv.output.outcome import Outcome
+from spark_midiv.parsing.clock import period_text
 from spark_midiv.report.digest import MOST_FETCHED, MOST_HEAT_SPANS, MOST_LISTED, MOST_PORTRAITS, digest
 from spark_midiv.report.page import render_page
 from spark_midiv.report.queries import MOST_GROUPS

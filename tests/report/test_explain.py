@@ -5,7 +5,7 @@ import pytest
 
 from spark_midiv.counting.histograms import pack
 from spark_midiv.settings import Settings
-from spark_midiv.stages.explain import describe
+from spark_midiv.verdicts.explain import describe
 from tests.report.runs import COUNTS, GRID, NEW_YEAR, REASON, TYPICAL, columns_of
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from spark_midiv.stats.reasons import Explainer, reasons
-from spark_midiv.stats.reasons.departure import Context, Particulars
+from spark_midiv.reasons import Explainer, reasons
+from spark_midiv.reasons.departure import Context, Particulars
 from tests.report.runs import compared
 
 RNG = np.random.default_rng(0)

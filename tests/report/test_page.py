@@ -11,14 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
+from spark_midiv.reasons import Explainer
+from spark_midiv.reasons.departure import Context, Particulars
+from spark_midiv.reasons.sample_count import volume_departure
 from spark_midiv.report.distributions import draw
 from spark_midiv.report.findings import Finding, Group, HeatMap, Portrait, Regimes, Stretch, Tally
 from spark_midiv.report.notebook import render_notebook
 from spark_midiv.report.page import render_page
 from spark_midiv.stats.cells import Bins, Grid, View
-from spark_midiv.stats.reasons import Explainer
-from spark_midiv.stats.reasons.departure import Context, Particulars
-from spark_midiv.stats.reasons.sample_count import volume_departure
 from tests.report.runs import (
     REASON,
     columns_of,

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spark_midiv.reasons import Explainer
+from spark_midiv.reasons.departure import Context, Particulars
 from spark_midiv.stats.binning import numeric_bins
 from spark_midiv.stats.cells import Grid
 from spark_midiv.stats.quantiles import Axis
-from spark_midiv.stats.reasons import Explainer
-from spark_midiv.stats.reasons.departure import Context, Particulars
 
 RNG = np.random.default_rng(3)
 USUAL = RNG.normal(16_800, 3000, 100_000)

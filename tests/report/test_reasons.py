@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import binom, norm
 
+from spark_midiv.reasons import Explainer, reasons
+from spark_midiv.reasons.departure import Context, Particulars
 from spark_midiv.stats.cells import Bins, Grid, View
-from spark_midiv.stats.reasons import Explainer, reasons
-from spark_midiv.stats.reasons.departure import Context, Particulars
 from tests.report.runs import histogram_of
 
 DIGITS = Bins("values", tuple(map(float, range(10))))

@@ -3,10 +3,10 @@ from collections import Counter
 
 import pytest
 
+from spark_midiv.engines.spark.frames import frame_table
 from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
-from spark_midiv.sources.frames import frame_table
-from spark_midiv.sources.shaping import shape
+from spark_midiv.shaping import shape
 from tests.sources.reading import samples_of, tally, write
 
 DATA = {"a b": [1.0, 1.0, None, 2.5], "007": [3.0, 4.0], "7": [5.0]}

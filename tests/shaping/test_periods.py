@@ -3,10 +3,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from spark_midiv.engines.spark.frames import frame_table
 from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
-from spark_midiv.sources.frames import frame_table
-from spark_midiv.sources.shaping import shape
+from spark_midiv.shaping import shape
 from tests.sources.reading import samples_of, write
 
 ZONE = ZoneInfo("America/New_York")

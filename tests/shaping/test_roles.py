@@ -5,12 +5,12 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from spark_midiv.engines.spark.where import terms_of
 from spark_midiv.errors import InputError
+from spark_midiv.readers import shares
+from spark_midiv.readers.read import table_of
 from spark_midiv.settings import Settings
-from spark_midiv.sources import shares
-from spark_midiv.sources.read import table_of
-from spark_midiv.sources.shaping import shape
-from spark_midiv.sources.shaping.where import terms_of
+from spark_midiv.shaping import shape
 from tests.sources.reading import read_as_tasks_do, samples_of, tally, write
 from tests.storage.stores import viewfs
 

@@ -4,12 +4,12 @@ import pandas as pd
 import pytest
 
 import spark_midiv
+from spark_midiv.engines.spark.frames import frame_table
 from spark_midiv.errors import InputError
+from spark_midiv.readers.columns import Columns
+from spark_midiv.readers.names import roles_of
 from spark_midiv.settings import Settings
-from spark_midiv.sources.frames import frame_table
-from spark_midiv.sources.names import roles_of
-from spark_midiv.sources.samples import Columns
-from spark_midiv.sources.shaping import shape
+from spark_midiv.shaping import shape
 from tests.sources.reading import read_as_tasks_do, samples_of, tally, write
 
 

@@ -2,13 +2,13 @@
 
 from collections import Counter
 
+from spark_midiv.engines.spark.failures import explained
+from spark_midiv.readers.read import check_inputs
+from spark_midiv.readers.settings import ReadSettings
+from spark_midiv.readers.shares import share_out
 from spark_midiv.settings import Settings
-from spark_midiv.sources.failures import explained
-from spark_midiv.sources.read import check_inputs
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shaping import shape
-from spark_midiv.sources.shaping.route import in_types
-from spark_midiv.sources.shares import share_out
+from spark_midiv.shaping import shape
+from spark_midiv.shaping.route import in_types
 
 
 def write(path, content):

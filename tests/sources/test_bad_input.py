@@ -8,13 +8,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from spark_midiv.engines.spark.failures import explained
 from spark_midiv.errors import InputError
+from spark_midiv.readers.read import check_inputs
+from spark_midiv.readers.settings import ReadSettings
+from spark_midiv.readers.text import files as text_files
+from spark_midiv.readers.text.excerpt import MAX_LINE
 from spark_midiv.settings import Settings
-from spark_midiv.sources.failures import explained
-from spark_midiv.sources.read import check_inputs
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.text import files as text_files
-from spark_midiv.sources.text.excerpt import MAX_LINE
 from tests.sources.reading import samples_of, write
 
 HEADER = "sequence_id,value\n"

@@ -8,11 +8,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_midiv.errors import InputError
+from spark_midiv.readers import footers
+from spark_midiv.readers.read import check_inputs, table_of
+from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import Settings
-from spark_midiv.sources import footers
-from spark_midiv.sources.read import check_inputs, table_of
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shaping import shape
+from spark_midiv.shaping import shape
 from tests.sources.reading import read_as_tasks_do, samples_of, tally
 from tests.storage.stores import viewfs
 
@@ -101,9 +101,9 @@ def test_a_dataframe_that_only_scans_files_is_read_by_tasks(spark, tmp_path):
     [({"where": "value IN (1, 2)"}, True), ({"where": "sqrt(value) > 1"}, False), ({"fast_path": False}, False)],
 )
 def test_the_jvm_is_tuned_for_the_feed_that_will_run(tmp_path, monkeypatch, settings, spared):
-    monkeypatch.setattr("spark_midiv.sources.read._FEW_BYTES", 0)
+    monkeypatch.setattr("spark_midiv.readers.read._FEW_BYTES", 0)
     path = parquet(tmp_path / "a.parquet", {"sequence_id": [1], "value": [1]})
-    assert check_inputs([path], ReadSettings(), Settings(**settings)).spares_the_jvm == spared
+    assert check_inputs([path], ReadSettings(), Settings(**settings)).allows_quick_start == spared
 
 
 @pytest.mark.parametrize("all_footers", [True, False])

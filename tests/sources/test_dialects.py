@@ -15,9 +15,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spark_midiv.errors import InputError
-from spark_midiv.sources.text import delimited, line_blocks
-from spark_midiv.sources.text.bad_rows import BadRows
-from spark_midiv.sources.text.dialect import Dialect, Grammar
+from spark_midiv.readers.text import delimited, line_blocks
+from spark_midiv.readers.text.bad_rows import BadRows
+from spark_midiv.readers.text.dialect import Dialect, Grammar
 from tests.sources.reading import samples_of, tally, write
 from tests.sources.texts import rows_in, survey, table_in
 

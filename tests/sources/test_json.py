@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spark_midiv.errors import EmptyInput, InputError
-from spark_midiv.sources.text import files, json_files
-from spark_midiv.sources.text.bad_rows import BadRows
+from spark_midiv.readers.text import files, json_files
+from spark_midiv.readers.text.bad_rows import BadRows
 from tests.sources.reading import write
 from tests.sources.texts import as_rows, rows_in, survey, table_in
 

@@ -5,8 +5,8 @@ import gzip
 import pytest
 
 from spark_midiv.errors import InputError
-from spark_midiv.sources.text import files
-from spark_midiv.sources.text.bad_rows import BadRows
+from spark_midiv.readers.text import files
+from spark_midiv.readers.text.bad_rows import BadRows
 from tests.sources.reading import write
 from tests.sources.texts import rows_in, survey, table_in
 

@@ -5,9 +5,9 @@ import pytest
 from pyspark.sql import Row
 
 from spark_midiv.errors import InputError
+from spark_midiv.readers.read import table_of
 from spark_midiv.settings import Settings
-from spark_midiv.sources.read import table_of
-from spark_midiv.sources.shaping import shape
+from spark_midiv.shaping import shape
 from tests.sources.reading import tally
 
 BIG = 2**53 + 1

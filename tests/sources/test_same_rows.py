@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_midiv.errors import InputError
-from spark_midiv.sources import shares
+from spark_midiv.readers import shares
 from tests.sources.reading import read_as_tasks_do, samples_of, tally
 from tests.storage.stores import viewfs
 

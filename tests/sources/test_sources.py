@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from spark_midiv.errors import InputError
-from spark_midiv.sources.listing import list_files
+from spark_midiv.storage.listing import list_files
 from tests.sources.reading import samples_of, tally, write
 from tests.storage.stores import viewfs
 

@@ -4,13 +4,13 @@ from itertools import pairwise
 
 import pyarrow as pa
 
+from spark_midiv.readers.compression import unpacked
+from spark_midiv.readers.formats import choose_format
+from spark_midiv.readers.settings import ReadSettings
+from spark_midiv.readers.text.bad_rows import BadRows
+from spark_midiv.readers.text.files import survey_of
 from spark_midiv.settings import Settings
-from spark_midiv.sources.compression import unpacked
-from spark_midiv.sources.formats import choose_format
-from spark_midiv.sources.listing import list_files
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.text.bad_rows import BadRows
-from spark_midiv.sources.text.files import survey_of
+from spark_midiv.storage.listing import list_files
 
 
 def survey(path, read=None, **settings):

@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 from pyspark.sql import functions as F
 
+from spark_midiv.engines.spark.internals.catalyst import compile_where
 from spark_midiv.errors import Unreadable
-from spark_midiv.sources.filters import compile_where
 from tests.storage.stores import configured
 
 ZONE = "Europe/Paris"

@@ -18,10 +18,10 @@ from pyarrow import orc
 
 import spark_midiv
 from spark_midiv.errors import InputError
+from spark_midiv.readers.read import read_table
+from spark_midiv.readers.settings import ReadSettings
+from spark_midiv.readers.shares import Split
 from spark_midiv.settings import Settings
-from spark_midiv.sources.read import read_table
-from spark_midiv.sources.settings import ReadSettings
-from spark_midiv.sources.shares import Split
 from tests.storage.stores import configured, upload, viewfs
 
 deltalake = pytest.importorskip("deltalake")
@@ -143,7 +143,7 @@ def test_a_delta_table_that_cannot_be_read_is_refused_with_the_cause(spark, tmp_
     commit(tmp_path / "t", 1, {"protocol": protocol})
     with pytest.raises(InputError, match="novel"):
         read(spark, tmp_path / "t")
-    monkeypatch.delitem(sys.modules, "spark_midiv.sources.lakes.delta")
+    monkeypatch.delitem(sys.modules, "spark_midiv.readers.lakes.delta")
     monkeypatch.setitem(sys.modules, "deltalake", None)
     with pytest.raises(InputError, match=r"pip install 'spark-midiv\[delta\]'"):
         read(spark, tmp_path / "t")

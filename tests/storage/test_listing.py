@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from spark_midiv.errors import InputError, Unreadable
-from spark_midiv.sources.filesystems import from_spark
-from spark_midiv.sources.listing import list_files
-from spark_midiv.sources.storage import copy_file, exists, open_input, read_bytes
+from spark_midiv.storage import from_spark
+from spark_midiv.storage.files import copy_file, exists, open_input, read_bytes
+from spark_midiv.storage.listing import list_files
 from tests.storage.stores import upload, viewfs
 
 

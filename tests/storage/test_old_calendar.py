@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from spark_midiv.sources.old_calendar import OldCalendar
+from spark_midiv.readers.old_calendar import OldCalendar
 from tests.storage.stores import configured
 
 DAYS = ["0001-01-02", "0100-03-01", "1000-02-28", "1500-03-01", "1582-10-04", "1582-10-15", "1850-06-01", "2024-02-29"]

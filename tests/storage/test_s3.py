@@ -15,9 +15,9 @@ from spark_midiv import InputError
 from spark_midiv.cli import main
 from spark_midiv.ml import MIDivergenceModel
 from spark_midiv.output import OutputFolder
-from spark_midiv.sources.filesystems import S3, locate
-from spark_midiv.sources.listing import list_files
-from spark_midiv.sources.storage import exists, read_bytes, write_bytes
+from spark_midiv.storage import S3, locate
+from spark_midiv.storage.files import exists, read_bytes, write_bytes
+from spark_midiv.storage.listing import list_files
 from tests.conftest import ROOT
 from tests.output.test_folder import fill, write
 from tests.storage.stores import configured, keys, new_bucket, upload

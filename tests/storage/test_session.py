@@ -5,13 +5,13 @@ import sys
 
 import pytest
 
-from spark_midiv.session import _names_a_cluster, _users_choices, lasting_session
-from spark_midiv.tuning import local_settings
+from spark_midiv.engines.spark.session import _names_a_cluster, _users_choices, lasting_session
+from spark_midiv.engines.spark.tuning import local_settings
 from tests.conftest import ROOT
 
 STARTED = """
 import json, os
-from spark_midiv.session import lasting_session
+from spark_midiv.engines.spark.session import lasting_session
 
 spark = lasting_session()
 assert lasting_session() is spark
@@ -85,7 +85,7 @@ def test_the_worker_daemon_has_one_thread_when_it_starts_to_fork():
     program = """
 import os, runpy, sys, types
 sys.modules["pyspark.daemon"] = types.SimpleNamespace(manager=lambda: print(len(os.listdir("/proc/self/task"))))
-runpy.run_module("spark_midiv.worker_daemon", run_name="__main__")
+runpy.run_module("spark_midiv.engines.spark.worker_daemon", run_name="__main__")
 assert "pyarrow" in sys.modules
 """
     variables = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}

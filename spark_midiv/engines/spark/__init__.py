@@ -1,0 +1,1 @@
+"""The Spark engine. With `streaming` and `ml`, it is all that imports PySpark."""
