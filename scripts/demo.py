@@ -16,7 +16,7 @@ from spark_midiv import cli
 FLIGHTS = Path("data/flights.csv")
 OUTPUT = Path("out/demo")
 A_SEQUENCE_PER_DAY = ["--time-col", "time_hour", "--period", "1d", "--time-zone", "America/New_York"]
-ARGUMENTS = [str(FLIGHTS), "--value-col", "dep_delay", *A_SEQUENCE_PER_DAY, "--overwrite"]
+ARGUMENTS = [str(FLIGHTS), "--value-col", "dep_delay", *A_SEQUENCE_PER_DAY, "--engine", "spark", "--overwrite"]
 
 
 def unpack_flights() -> None:

@@ -10,7 +10,7 @@ import spark_midiv
 from spark_midiv.ml.params import SETTING_OF
 from spark_midiv.options import option_of
 from spark_midiv.readers.settings import ReadSettings
-from spark_midiv.settings import Settings
+from spark_midiv.settings import EngineSettings, Settings
 
 PACKAGE = Path(spark_midiv.__file__).parent
 HEADER = "# Made by scripts/stubs.py from the declarations of the settings. Change those, not this.\n# fmt: off\n"
@@ -43,7 +43,7 @@ def docstring(text: str, indent: int) -> str:
 
 
 def package_stub() -> str:
-    every = SETTINGS | {setting.name: setting for setting in fields(ReadSettings)}
+    every = SETTINGS | {setting.name: setting for setting in (*fields(ReadSettings), *fields(EngineSettings))}
     told = "\n".join(f"    {name}: {option_of(setting).help}" for name, setting in every.items())
     declared = ("detect", "MIDivergenceDetector")
     plain = sorted(

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = ["InputError", "MIDivergenceDetector", "MIDivergenceModel", "detect"]
 
-# Loaded on first use, so that `spark_midiv.stats` and `--help` never import PySpark.
+# Loaded on first use, so that `spark_midiv.stats` and `--help` load little.
 _HOMES = {"InputError": "errors", "MIDivergenceDetector": "ml", "MIDivergenceModel": "ml", "detect": "api"}
 
 

@@ -57,15 +57,17 @@ def detect(
     multiline: bool = False,
     sheets: str | Sequence[str] = ...,
     skip_bad_rows: int = 0,
+    engine: str = 'auto',
 ) -> Result:
     """Find the sequences in ``data`` whose values follow a different distribution.
 
     Args:
         data: A DataFrame of Spark's or of pandas', an RDD of Rows, dicts or tuples (ids, then values), or a path or
-            list of paths. A local Spark session is started if none is active.
+            list of paths.
         reference: Known-good data with the same columns. Without it, what is typical is learned from ``data``.
         **settings: The options of ``spark-midiv detect``, as in ``id_cols=["shop"], value_cols=["amount"], fdr=0.01``,
-            and those for reading, as in ``separator=";"``.
+            and those for reading, as in ``separator=";"``. Under ``engine="auto"``, the run is local unless the
+            data is Spark's, a session is active, or it needs Spark; one is then started if none is active.
 
     Raises:
         InputError: The data or a setting cannot be used; the message says why.
@@ -114,6 +116,7 @@ def detect(
         multiline: quoted text may hold line breaks (default: detected in the first 32 MB)
         sheets: a workbook's sheet, or * for all (default: detected)
         skip_bad_rows: leave out up to this many malformed rows of text
+        engine: local: on this machine, with no Java; spark; or auto: local, unless Spark is given or needed
     """
 
 class MIDivergenceDetector(ml.MIDivergenceDetector):

@@ -1,6 +1,8 @@
 """The command line: its commands and exit statuses."""
 
 import argparse
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -17,6 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal that lacks a letter must not fail a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # Python would search all that the libraries have loaded for cycles before it ends.
     try:
         args = _parser().parse_args(argv)
     except SystemExit as stop:

@@ -1,11 +1,13 @@
-"""The errors that users are expected to act on, and one that they never see."""
+"""The errors that users are expected to act on, and the reasons for which work is left to Spark."""
 
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from enum import Enum, auto
+from typing import NamedTuple
 
-_RAISED_IN_A_TASK = re.compile(r"^\s*spark_midiv\.errors\.(InputError|Unreachable): (.+)$", re.MULTILINE)
+_RAISED_IN_A_TASK = re.compile(r"^\s*spark_midiv\.errors\.(InputError|Unreachable|Unreadable): (.+)$", re.MULTILINE)
 _OUTAGE = re.compile(
     r"AWS Error (NETWORK_CONNECTION|SERVICE_UNAVAILABLE|INTERNAL_FAILURE|SLOW_DOWN|THROTTLING|REQUEST_TIMEOUT)"
     r"|HTTP status (5\d\d|429)|error sending request|status code: (5\d\d|429)"
@@ -37,6 +39,35 @@ class Unreadable(Exception):
     """A fast path cannot give the rows that Spark would, and so leaves them to Spark. The message says why."""
 
 
+class Cause(Enum):
+    """Why rows have to pass through Spark's JVM."""
+
+    SOURCE = auto()
+    """A DataFrame, a catalog table, or a format or an option that only Spark's readers know."""
+    STORAGE = auto()
+    """A file system that only Hadoop reaches."""
+    FILTER = auto()
+    CONNECT = auto()
+    SETTING = auto()
+    """Spark, as it is set up, reads other rows from the files than pyarrow does."""
+    FAST_PATH_OFF = auto()
+    REFUSAL = auto()
+    """A task met a file that is `Unreadable`."""
+
+
+class Obstacle(NamedTuple):
+    cause: Cause
+    text: str
+
+
+class NeedsSpark(InputError):
+    """Work that the local engine cannot do. Under ``--engine auto``, the run then starts again on Spark."""
+
+    def __init__(self, obstacle: Obstacle, message: str = "") -> None:
+        super().__init__(message or f"this run needs Spark, since {obstacle.text}; use --engine spark")
+        self.obstacle = obstacle
+
+
 def raise_if_unreachable(path: str, error: object) -> None:
     """Raise `Unreachable` if that is what a client's error says."""
     if isinstance(error, Unreachable):
@@ -54,12 +85,13 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
 
 @contextmanager
 def input_errors_from_tasks() -> Iterator[None]:
-    """Raise a Python worker's `InputError` or `Unreachable` as itself; Spark hands over only a traceback."""
+    """Raise an error of this module that a Python worker met as itself; Spark hands over only a traceback."""
     try:
         yield
     except InputError:
         raise
     except Exception as error:
         if found := _RAISED_IN_A_TASK.search(str(error)):
-            raise (InputError if found[1] == "InputError" else Unreachable)(found[2]) from None
+            kinds = {kind.__name__: kind for kind in (InputError, Unreachable, Unreadable)}
+            raise kinds[found[1]](found[2]) from None
         raise

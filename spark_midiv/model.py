@@ -5,36 +5,29 @@ import io
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
+from spark_midiv.engines.base import Engine
 from spark_midiv.errors import InputError
 from spark_midiv.readers.columns import Columns
 from spark_midiv.settings import DEFAULT_FDR, Settings
+from spark_midiv.storage import Locate, locate
 from spark_midiv.storage.files import open_input
 from spark_midiv.storage.lookup_table import LookupTable
 from spark_midiv.storage.model_file import MODEL_FILE, as_table, read_content, write_content
 from spark_midiv.verdicts.fits import Fits
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+from spark_midiv.verdicts.thresholds import Thresholds, threshold_for
 
 
 @dataclass(frozen=True)
 class Model:
-    """``boundary`` is the k-means cut: a number for all fleets, or a table with each one's as text.
-
-    ``history`` is what a monitor remembers of earlier periods, as JSON texts.
-    """
+    """``boundary`` is the stored name of the thresholds. ``history`` is what a monitor remembers, as JSON texts."""
 
     settings: Settings
     columns: Columns
     fits: Fits
-    boundary: float | LookupTable
+    boundary: Thresholds
     history: LookupTable = field(default_factory=LookupTable)
-
-    def cut_of(self, fleet: str) -> float:
-        """Return a fleet's cut. Nothing lies above that of a fleet which the model lacks."""
-        return float(self.boundary.get(fleet, "inf")) if isinstance(self.boundary, LookupTable) else self.boundary
 
     def scoring_settings(self, changes: Mapping[str, Any]) -> Settings:
         """Return the saved settings with a scoring run's own. A rate left at its default follows ``per_period``."""
@@ -45,16 +38,16 @@ class Model:
         """Return a digest of what was learned, which saving, loading and the scoring settings leave as it is."""
         digest = hashlib.sha256()
         for fleet, saved in self.fits.saved.items():
-            digest.update(f"{fleet!r}{saved}{self.cut_of(fleet)}".encode())
+            digest.update(f"{fleet!r}{saved}{threshold_for(self.boundary, fleet)}".encode())
         for entry in self.history.items():
             digest.update(repr(entry).encode())
         return digest.hexdigest()
 
-    def share(self, spark: "SparkSession") -> "Model":
-        """Let the session's executors read the model, and return it."""
+    def share(self, engine: Engine) -> "Model":
+        """Let the engine's tasks read the model, and return it."""
         for table in (self.fits.saved, self.boundary, self.history):
             if isinstance(table, LookupTable):
-                table.share(spark)
+                engine.share(table)
         return self
 
     def write(self, file: IO[bytes]) -> None:
@@ -84,16 +77,16 @@ class Model:
         settings = Settings(**content["settings"])
         columns = {key: tuple(value) if isinstance(value, list) else value for key, value in content["columns"].items()}
         fits = Fits(settings, content["fleets"], content["fit_format"])
-        boundary = content["cuts"] if content["boundary"] is None else content["boundary"]
-        return cls(settings, Columns(**columns), fits, boundary, content["history"])  # type: ignore[arg-type]
+        thresholds = content["cuts"] if content["boundary"] is None else content["boundary"]
+        return cls(settings, Columns(**columns), fits, thresholds, content["history"])  # type: ignore[arg-type]
 
 
-def load_model(folder: str, spark: "SparkSession | None" = None) -> Model:
+def load_model(folder: str, locate: Locate = locate) -> Model:
     """Read the model in ``folder``, which may also be the output folder that holds it."""
     for inside in (MODEL_FILE, f"model/{MODEL_FILE}"):
         with (
             suppress(FileNotFoundError, NotADirectoryError),
-            open_input(f"{folder.rstrip('/')}/{inside}", spark) as file,
+            open_input(f"{folder.rstrip('/')}/{inside}", locate) as file,
         ):
             return Model.read(file, folder)
     raise InputError(f"no model in {folder}: it has no {MODEL_FILE}. Give the model/ folder of an output of detect")

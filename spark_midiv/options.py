@@ -1,15 +1,19 @@
 """How a setting is declared and checked. Flags, TOML keys and ML Params all derive from these declarations."""
 
+import inspect
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 from spark_midiv.errors import InputError, did_you_mean
 
 Parser = Callable[[Any], Any]
 """Turns a flag's text or a Python value into the setting's value, or raises ``ValueError("must be ...")``."""
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -103,3 +107,23 @@ def whole_number(least: int, most: int | None = None) -> Parser:
         raise ValueError(f"must be a whole number from {least}" + (" up" if most is None else f" to {most:,}"))
 
     return parse
+
+
+def defaults_of(*declarations: type[Any]) -> dict[str, Any]:
+    return {setting.name: setting.default for declared in declarations for setting in fields(declared)}
+
+
+def with_keywords(defaults: Mapping[str, Any]) -> Callable[[Function], Function]:
+    """Return a decorator that shows these keywords in place of a function's last parameter, ``**settings``.
+
+    Notebooks and `help` read the signature, where editors read the stubs.
+    """
+
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        *named, _ = signature.parameters.values()
+        more = (inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=one) for name, one in defaults.items())
+        function.__signature__ = signature.replace(parameters=[*named, *more])  # type: ignore[attr-defined]
+        return function
+
+    return decorate

@@ -211,6 +211,18 @@ class Settings(Options):
             raise InputError(f"--order of gamma must be above -1; got {self.order:g}")
 
 
+@dataclass(frozen=True, kw_only=True)
+class EngineSettings(Options):
+    """Where a run takes place. It changes no result, so a model does not save it."""
+
+    engine: str = option(
+        "auto",
+        "local: on this machine, with no Java; spark; or auto: local, unless Spark is given or needed",
+        one_of(["auto", "local", "spark"]),
+        "NAME",
+    )
+
+
 SCORING_SETTINGS = (
     *("id_cols", "value_cols", "group_col", "time_col", "period", "time_zone", "layout", "count_col", "where"),
     *("missing", "ragged", "exclude_cols", "position_col", "per_period", "lateness"),

@@ -8,11 +8,10 @@ import numpy as np
 
 from benchmarks.quality.public import MODES, NOT_MEASURED, counted, sets_in
 from benchmarks.quality.runs import Rates, Runner
-from spark_midiv.experiments.in_memory import Counted
+from spark_midiv.experiments.in_memory import CountedFleet
 from spark_midiv.experiments.kinds import CALIBRATION, KINDS
 from spark_midiv.experiments.markdown import table
 from spark_midiv.stats.default.tuning import Tuning
-from spark_midiv.stats.thresholds import flags
 
 _PUBLIC = ("Reference", "Reference, order", "None, share 0.2")
 _UNEVEN = ("long-units", "bursty", "autocorrelated")
@@ -23,11 +22,11 @@ _NEVER = 1e6
 class Variant(NamedTuple):
     tuning: Tuning = Tuning()
     method: tuple[tuple[str, Any], ...] = ()
-    cut: float | None = None
+    threshold: float | None = None
 
-    def run(self, fleet: Counted, share: float = 0.5) -> tuple[np.ndarray, np.ndarray]:
-        found = fleet.measure(self.tuning, max_outlier_share=share, **dict(self.method))
-        return found.score, flags(found, cut=self.cut)
+    def run(self, fleet: CountedFleet, share: float = 0.5) -> tuple[np.ndarray, np.ndarray]:
+        found = fleet.detect(self.tuning, self.threshold, max_outlier_share=share, **dict(self.method))
+        return found.score, found.is_outlier
 
 
 _PARTS = {
@@ -35,7 +34,7 @@ _PARTS = {
     "KL for M-I": Variant(method=(("divergence", "kl"),)),
     "ϖ = 4": Variant(method=(("omega", 4.0),)),
     "No kernel or ensemble": Variant(method=(("estimator", "plugin"),)),
-    "No k-means": Variant(cut=-np.inf),
+    "No k-means": Variant(threshold=-np.inf),
     "No cuts": Variant(Tuning(cuts=0)),
     "No test of rare cells": Variant(Tuning(rare_spread=_NEVER)),
     "Cuts and order alone": Variant(Tuning(minor_weight=0.0)),
@@ -122,12 +121,12 @@ def _any_flag(runner: Runner, variant: Variant, fleets: int) -> float:
 
 
 @cache
-def _drawn(runner: Runner, case: str, number: int) -> tuple[Counted, np.ndarray]:
+def _drawn(runner: Runner, case: str, number: int) -> tuple[CountedFleet, np.ndarray]:
     fleet = runner.draw(case, KINDS[case], number)
-    return Counted.of_fleet(fleet), fleet.plan.is_outlier
+    return CountedFleet.of_fleet(fleet), fleet.plan.is_outlier
 
 
 @cache
-def _clean(runner: Runner, case: str, number: int, known: int) -> Counted:
+def _clean(runner: Runner, case: str, number: int, known: int) -> CountedFleet:
     kind = replace(CALIBRATION[case], sequences=100, outlier_share=0.0, reference_sequences=known)
-    return Counted.of_fleet(runner.draw(case, kind, number))
+    return CountedFleet.of_fleet(runner.draw(case, kind, number))

@@ -13,10 +13,9 @@ from scipy.special import ndtr
 from benchmarks.quality.peers import PEERS, benjamini_hochberg, peer_columns
 from benchmarks.quality.runs import Rates, Runner
 from spark_midiv.counting.in_memory import Arrays, count_arrays
-from spark_midiv.experiments.in_memory import Counted
+from spark_midiv.experiments.in_memory import CountedFleet
 from spark_midiv.experiments.markdown import table
 from spark_midiv.experiments.processes import Draws
-from spark_midiv.stats.thresholds import flags
 
 MODES = {
     "Reference": (True, False, 0.5),
@@ -58,15 +57,15 @@ def sets_in(data: Path) -> list[PublicSet]:
 
 
 @cache
-def counted(public: PublicSet, with_reference: bool, with_order: bool) -> Counted:
+def counted(public: PublicSet, with_reference: bool, with_order: bool) -> CountedFleet:
     samples, reference = (part if with_order else part._replace(positions=None) for part in public.parts)
-    return Counted(*count_arrays(samples, reference if with_reference else None))
+    return CountedFleet(*count_arrays(samples, reference if with_reference else None))
 
 
 def rates_of(public: PublicSet, mode: str) -> Rates:
     *used, share = MODES[mode]
-    found = counted(public, *used).measure(max_outlier_share=share)
-    return Rates.of(found.score, flags(found), public.truth)
+    found = counted(public, *used).detect(max_outlier_share=share)
+    return Rates.of(found.score, found.is_outlier, public.truth)
 
 
 def study(runner: Runner) -> list[str]:

@@ -12,10 +12,9 @@ from scipy.stats import rankdata
 
 from benchmarks.quality.peers import peer_columns
 from spark_midiv.experiments.fleets import GROUP_COL, Fleet, draw_fleet
-from spark_midiv.experiments.in_memory import Counted
+from spark_midiv.experiments.in_memory import CountedFleet, Scores
 from spark_midiv.experiments.kinds import FleetKind
 from spark_midiv.experiments.trials import Extras
-from spark_midiv.stats.thresholds import flags
 
 
 class Rates(NamedTuple):
@@ -40,6 +39,12 @@ def peers_of(fleet: Fleet) -> dict[str, np.ndarray]:
     return peer_columns(fleet.rows, reference, is_ordered=not fleet.kind.as_text)
 
 
+def unseen_scores(fleet: Fleet) -> Scores:
+    """Fit on the reference as a fleet of its own, and score this one with that model."""
+    grid, counts, reference = CountedFleet.of_fleet(fleet)
+    return CountedFleet(grid, reference).score(counts)
+
+
 @dataclass(frozen=True)
 class Runner:
     seed: int
@@ -59,7 +64,7 @@ class Runner:
             for number in range(self.fleets(fleets)):
                 fleet = self.draw(case, replace(kind, reference_sequences=kind.sequences), number)
                 known = {"case": case, GROUP_COL: number, "n_samples": fleet.plan.lengths}
-                rows.append(pd.DataFrame({**known, "p_value": Counted.of_fleet(fleet).measure_unseen().p_value}))
+                rows.append(pd.DataFrame({**known, "p_value": unseen_scores(fleet).p_value}))
         return pd.concat(rows, ignore_index=True)
 
     def simulated(
@@ -74,10 +79,10 @@ class Runner:
         for case, kind in cases.items():
             for number in range(self.fleets(fleets)):
                 fleet = self.draw(case, kind, number)
-                plan, counted = fleet.plan, Counted.of_fleet(fleet)
+                plan, counted = fleet.plan, CountedFleet.of_fleet(fleet)
                 truth = {"case": case, GROUP_COL: number, "label": plan.is_outlier, "is_lone": plan.is_lone}
                 known = {**truth, "n_samples": plan.lengths, **extras(fleet)}
                 for run, settings in zip(runs, variants, strict=True):
-                    found = counted.measure(**settings)
-                    run.append(pd.DataFrame({**known, **found._asdict(), "is_outlier": flags(found)}))
+                    found = counted.detect(**settings)
+                    run.append(pd.DataFrame({**known, **found._asdict()}))
         return [pd.concat(run, ignore_index=True) for run in runs]

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks.quality.runs import Runner
-from spark_midiv.experiments.in_memory import Counted
+from spark_midiv.experiments.in_memory import CountedFleet
 from spark_midiv.experiments.markdown import table
-from spark_midiv.stats.thresholds import flags
 
 _FLEETS, _WITH_OUTLIERS = 40, 10
 
@@ -52,7 +51,7 @@ _SWEEPS: dict[str, tuple[str, tuple[Any, ...]]] = {
 def study(runner: Runner) -> list[str]:
     def mean_of(departure: float, fleets: int, trait: dict[str, Any], rate: Callable[..., float]) -> float:
         drawn = (fleet(np.random.default_rng([runner.seed, n]), departure, **trait) for n in range(fleets))
-        return float(np.mean([rate(flags(Counted.of_rows(rows).measure()), truth) for rows, truth in drawn]))
+        return float(np.mean([rate(CountedFleet.of_rows(rows).detect().is_outlier, truth) for rows, truth in drawn]))
 
     def cell(name: str, value: Any) -> str:
         typical = slice(-value if name == "extremes" else None)

@@ -14,7 +14,7 @@ from benchmarks.speed.meters import print_table
 from benchmarks.speed.processes import Processes
 from benchmarks.speed.workloads import Sizes
 
-_PARTS = ("peers", "scaling", "sequences", "groups", "connect", "jobs", "counting", "stream")
+_PARTS = ("peers", "engines", "scaling", "sequences", "groups", "connect", "jobs", "counting", "stream")
 _QUICK = Sizes(rows=10**6, sequences=1000)
 _PATIENCE = 5
 """Seconds after which a count is not repeated. A whole process gets four times as long."""
@@ -38,6 +38,7 @@ def main() -> None:
     # The processes come first: once this one has a JVM, that would be taken for theirs.
     processes = Processes(folder, sizes, 4 * patience)
     targets = processes.against_peers() if "peers" in parts else []
+    targets += processes.on_both_engines() if "engines" in parts else []
     targets += processes.at_ten_times() if "scaling" in parts else []
     targets += processes.at_many_sequences(args.earlier and args.earlier.absolute()) if "sequences" in parts else []
     targets += processes.at_many_groups() if "groups" in parts else []

@@ -14,6 +14,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 import spark_midiv
 from benchmarks.speed import peers
+from benchmarks.speed.cells import cell_sql
 from benchmarks.speed.meters import Reading, best_of, print_table, progress, target
 from benchmarks.speed.tables import Log
 from benchmarks.speed.workloads import Sizes, Workload, grouped_fleets
@@ -121,7 +122,7 @@ def _jobs(spark: SparkSession, folder: Path, sizes: Sizes) -> dict[str, Job]:
 
         return Job(rows, lambda: partial(work, of.written_under(folder)))
 
-    given_bin = f"{peers.cell_sql('value', is_float=True)} AS bin"
+    given_bin = f"{cell_sql('value', is_float=True)} AS bin"
 
     return {
         PLAIN: command(),

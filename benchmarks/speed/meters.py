@@ -11,6 +11,7 @@ from typing import Any
 import psutil
 
 _SECONDS_BETWEEN_LOOKS = 0.2
+_WORKERS = (".daemon", ".worker", ".worker_daemon", ".popen_loky_posix")
 
 
 @dataclass
@@ -76,7 +77,7 @@ def _note_peaks(peaks: dict[str, int], is_own_process: bool) -> None:
     own = psutil.Process()
     for process in own.children(recursive=True) + [own] * (not is_own_process):
         with suppress(psutil.Error):
-            is_worker = any(word.endswith((".daemon", ".worker", ".worker_daemon")) for word in process.cmdline())
+            is_worker = any(word.endswith(_WORKERS) for word in process.cmdline())
             role = "jvm" if process.name() == "java" else "worker" if is_worker else "driver"
             # A JVM that is forking shows for a moment under a thread's name.
             if role != "driver" or "python" in process.name():

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -12,22 +12,8 @@ from spark_midiv.engines.spark.session import spark_session
 if TYPE_CHECKING:
     import pandas as pd
 
+from benchmarks.speed.cells import Fingerprint, cell_sql
 from spark_midiv.settings import DEFAULT_ID_COL as ID
-
-_FLOAT_CELL = "CAST(floor({} * 4) AS BIGINT)"
-"""The peers are given their bins, and the cheapest kind; the product has to find its own."""
-
-
-class Fingerprint(NamedTuple):
-    """Of all the counts of a sequence and a value: how many there are, their sum, and the sum of their squares."""
-
-    counts: int
-    total: int
-    squares: int
-
-
-def cell_sql(column: str, is_float: bool) -> str:
-    return _FLOAT_CELL.format(column) if is_float else column
 
 
 def read_cells(spark: SparkSession, folder: Path, columns: list[str], is_float: bool) -> DataFrame:
@@ -66,23 +52,6 @@ def pandas_script(cells: DataFrame) -> Fingerprint:
     schema = f"{ID} string, distance double, counts long, total long, squares long"
     scores = cells.groupBy(ID).applyInPandas(distance, schema).toPandas()
     return Fingerprint(*(int(scores[name].sum()) for name in Fingerprint._fields))
-
-
-def duckdb_counts(folder: Path, cell: str, select: str = "*") -> Any:
-    """Return a query on the table of ``id``, ``cell`` and ``n``."""
-    import duckdb
-
-    quoted = str(folder).replace("'", "''")
-    source = f"read_csv('{quoted}/*')" if folder.name.endswith("csv") else f"read_parquet('{quoted}/*')"
-    counts = f"SELECT {ID} AS id, {cell} AS cell, count(*) AS n FROM {source} GROUP BY ALL"
-    duckdb.execute("SET enable_progress_bar = false")
-    return duckdb.sql(f"SELECT {select} FROM ({counts})")
-
-
-def duckdb_count(folder: Path, columns: list[str], is_float: bool) -> Fingerprint:
-    queries = (duckdb_counts(folder, cell_sql(column, is_float), "count(*), sum(n), sum(n * n)") for column in columns)
-    sums = [query.fetchall()[0] for query in queries]
-    return Fingerprint(*map(sum, zip(*sums, strict=True)))
 
 
 if __name__ == "__main__":

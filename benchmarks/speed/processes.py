@@ -40,6 +40,28 @@ class Processes:
             target("Floats ÷ integers, `detect`", float_ratio, most=2),
         ]
 
+    def on_both_engines(self) -> list[list[str]]:
+        """The sizes are those at which ``--engine auto`` might have reason to prefer Spark."""
+        main, short = self._sizes.main, self._sizes.short()
+        ratios = {
+            one: self._seconds("local", one) / self._seconds("detect", one)
+            for one in (_SMALL, main, self._tenfold, short)
+        }
+        rows = [
+            target(f"Local ÷ Spark, {_described(one)}", ratio, most=0.15 if one == _SMALL else 1)
+            for one, ratio in ratios.items()
+        ]
+        peaks = [max(self._readings["local", one].peaks.values()) for one in (main, self._tenfold)]
+        return [
+            *rows,
+            target(
+                f"Local ÷ DuckDB's count, {main.rows:,} rows",
+                self._seconds("local", main) / self._seconds("duckdb", main),
+                most=2.5,
+            ),
+            target(f"Local peak memory, {self._tenfold.rows:,} rows ÷ a tenth of them", peaks[1] / peaks[0], most=1.5),
+        ]
+
     def at_ten_times(self) -> list[list[str]]:
         rows = []
         steps = {"rows": (self._sizes.main, self._tenfold), "sequences": (self._sizes.short(0.1), self._sizes.short())}
@@ -90,7 +112,13 @@ class Processes:
     def print(self) -> None:
         if not self._readings:
             return
-        names = {"detect": "`detect`", "pandas": "applyInPandas", "count": "Spark's count"}
+        names = {
+            "detect": "`detect`",
+            "local": "`detect`, local",
+            "duckdb": "DuckDB's count",
+            "pandas": "applyInPandas",
+            "count": "Spark's count",
+        }
         cores = os.cpu_count() or 1
         print_table(
             f"Whole processes, with a JVM heap of {_DRIVER_MEMORY}",
@@ -122,8 +150,8 @@ class Processes:
             progress(f"{program} on {_described(workload)}")
             path = workload.written_under(self._folder)
             work = (
-                partial(_detect, path, workload.rows)
-                if program == "detect"
+                partial(_detect, path, workload.rows, engine="local" if program == "local" else "spark")
+                if program in ("detect", "local")
                 else partial(_peer, program, path, workload)
             )
             self._readings[program, workload] = best_of(work, self._patience, is_own_process=True)
@@ -131,17 +159,23 @@ class Processes:
         return self._readings[program, workload].seconds
 
 
-def _detect(path: Path, samples: int, *options: str, **where: Any) -> dict[str, Any]:
+def _detect(path: Path, samples: int, *options: str, engine: str = "spark", **where: Any) -> dict[str, Any]:
     """Run the command with its default settings, and return its seconds per stage."""
+    # An earlier version may lack the flag. A master sends every version to Spark.
+    if engine == "spark":
+        where["environment"] = where.get("environment", {}) | {"MASTER": "local[*]"}
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         _python("-m", "spark_midiv", "detect", str(path), "-o", f"{folder}/out", *options, **where)
         summary = json.loads(Path(folder, "out", "summary.json").read_text())
     _check_samples(summary["totals"]["samples"], samples, path)
+    if summary.get("engine", "spark") != engine:
+        raise SystemExit(f"detect did not run on the {engine} engine; unset Spark's variables")
     return summary["seconds"]
 
 
 def _peer(program: str, path: Path, workload: Workload) -> None:
-    _check_samples(int(_python("-m", "benchmarks.speed.peers", program, str(path))), workload.rows, path)
+    module = ["benchmarks.speed.duck"] if program == "duckdb" else ["benchmarks.speed.peers", program]
+    _check_samples(int(_python("-m", *module, str(path))), workload.rows, path)
 
 
 def _python(*arguments: str, root: Path = _ROOT, environment: dict[str, str] | None = None) -> str:

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from pyspark.sql import SparkSession
 
-from benchmarks.speed import peers
+from benchmarks.speed import duck, peers
 from benchmarks.speed.meters import Reading, best_of, print_table, progress, target
 from benchmarks.speed.workloads import Sizes, Workload
-from spark_midiv.counting import counted
+from spark_midiv.counting import count
 from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, Histograms, unpack
+from spark_midiv.engines.spark.engine import SparkEngine
 from spark_midiv.engines.spark.session import spark_session
 from spark_midiv.readers.read import read_table
 from spark_midiv.readers.settings import ReadSettings
@@ -50,13 +51,13 @@ def run(folder: Path, sizes: Sizes, chosen: Sequence[str], patience: float) -> l
 def _race(spark: SparkSession, folder: Path, workload: Workload, patience: float, *, with_pandas: bool) -> Race:
     path, columns, is_float = workload.written_under(folder), workload.value_cols, workload.values == "float"
     settings = Settings(value_cols=tuple(columns))
-    samples = shape(read_table(spark, [str(path)], ReadSettings(), settings), settings)
+    samples = shape(read_table(SparkEngine(spark), [str(path)], ReadSettings(), settings), settings)
     cells = peers.read_cells(spark, path, columns, is_float)
     race = Race(
         workload,
         best_of(partial(_count, samples, settings), patience),
         best_of(partial(peers.spark_count, cells), patience),
-        best_of(partial(peers.duckdb_count, path, columns, is_float), patience),
+        best_of(partial(duck.duckdb_count, path, columns, is_float), patience),
         best_of(partial(peers.pandas_script, cells), patience) if with_pandas else None,
     )
     fingerprints = {reading.result for reading in (race.spark, race.duckdb, race.pandas) if reading}
@@ -66,20 +67,20 @@ def _race(spark: SparkSession, folder: Path, workload: Workload, patience: float
 
 
 def _count(samples: Samples, settings: Settings) -> Histograms:
-    with counted(samples, settings) as histograms:
-        histograms.frame.count()  # so that the time includes the merge
-    return histograms
+    with samples.route.engine:
+        return count(samples, settings)
 
 
 def _agrees_with_duckdb(samples: Samples, settings: Settings, path: Path) -> bool:
     """Compare every count of every column, with DuckDB given the edges that the product chose."""
-    with counted(samples, settings) as histograms:
-        rows = histograms.frame.select("id_0", COUNTS).toPandas()
+    with samples.route.engine:
+        histograms = count(samples, settings)
+        rows = histograms.rows.select("id_0", COUNTS).to_table().to_pandas()
     grid = histograms.grids[EVERY_GROUP]
     counts, ids = unpack(rows[COUNTS], grid.size), pd.Index(rows["id_0"])
     for column, bins, view in zip(settings.value_cols, grid.bins, grid.slices, strict=False):
         is_ranges = bins.kind == "ranges"
-        found = peers.duckdb_counts(path, _range_sql(column, bins.points, 0) if is_ranges else column).df()
+        found = duck.duckdb_counts(path, _range_sql(column, bins.points, 0) if is_ranges else column).df()
         cells = found["cell"] if is_ranges else pd.Index(bins.points).get_indexer(found["cell"])
         expected = np.zeros((len(ids), bins.size), np.int64)
         expected[ids.get_indexer(found["id"]), cells] = found["n"]

@@ -1,1 +1,1 @@
-"""The detect and score commands. Nothing here imports PySpark until a command runs."""
+"""The detect and score commands. They load the pipeline only when they run, so that --help is quick."""

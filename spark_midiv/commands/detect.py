@@ -2,11 +2,16 @@
 
 import argparse
 from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
 
 from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
 from spark_midiv.options import Options, option, text
 from spark_midiv.readers.settings import ReadSettings
-from spark_midiv.settings import Settings
+from spark_midiv.settings import EngineSettings, Settings
+
+if TYPE_CHECKING:
+    from spark_midiv.engines.base import Engine
+    from spark_midiv.output.outcome import Outcome
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +22,7 @@ class ReferenceSettings(Options):
 
 
 DECLARED = {
-    "output": fields(OutputSettings),
+    "output and engine": (*fields(OutputSettings), *fields(EngineSettings)),
     "what to compare, and how": (*fields(ReferenceSettings), *fields(Settings)),
     "reading (detected unless given)": fields(ReadSettings),
 }
@@ -31,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     chosen = chosen_values(args, DECLARED)
     settings, reading = build(Settings, chosen), build(ReadSettings, chosen)
-    known_good = list(build(ReferenceSettings, chosen).reference)
+    known_good, choice = list(build(ReferenceSettings, chosen).reference), build(EngineSettings, chosen).engine
 
     from spark_midiv.commands.job import Job
     from spark_midiv.readers.read import check_inputs
@@ -39,13 +44,13 @@ def run(args: argparse.Namespace) -> int:
     job = Job(build(OutputSettings, chosen), [*args.inputs, *known_good])
     data = check_inputs(args.inputs, reading, settings)
     known = check_inputs(known_good, reading, settings, is_reference=True) if known_good else None
-    quick_start = data.allows_quick_start and (known is None or known.allows_quick_start)
-    with job.running(quick_start=quick_start, clusters=True) as (spark, stage):
+
+    def detect(engine: "Engine") -> "Outcome":
+        with job.watch.stage("read"):
+            table, reference = data.table(engine, settings), known.table(engine, settings) if known else None
         from spark_midiv.pipeline import run_detect
 
-        with job.watch.stage("read"):
-            table = data.table(spark, settings)
-            reference = known.table(spark, settings) if known else None
-        with run_detect(table, reference, settings, job.watch) as (outcome, model):
-            job.write(stage, outcome, model)
-    return job.finish()
+        return run_detect(table, reference, settings, job.watch)
+
+    quick_start = data.allows_quick_start and (known is None or known.allows_quick_start)
+    return job.run(choice, detect, quick_start=quick_start, clusters=not (settings.group_col or settings.lookback))

@@ -2,18 +2,20 @@
 
 import signal
 import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 from spark_midiv.commands.flags import OutputSettings
+from spark_midiv.engines.signals import handling
+from spark_midiv.engines.spark.engine import SparkEngine
 from spark_midiv.engines.spark.session import spark_session
-from spark_midiv.engines.spark.sources import CATALOG
 from spark_midiv.errors import InputError
 from spark_midiv.model import load_model
 from spark_midiv.output import OutputFolder
+from spark_midiv.readers.read import CATALOG
 from spark_midiv.readers.settings import ReadSettings
-from spark_midiv.storage.files import local_path
+from spark_midiv.storage import local_path
 from spark_midiv.streaming.follow import check, follow
 from spark_midiv.streaming.inputs import Inputs
 from spark_midiv.streaming.plan import for_streams
@@ -32,24 +34,17 @@ def run_follow(
     session = spark_session(quick_start=inputs.tasks_read, catalog=paths[0].startswith(CATALOG))
     # PySpark takes Ctrl-C for itself as it starts, so it is claimed before and again after.
     with _stopped_by_signals(stopping), session as spark, _stopped_by_signals(stopping):
-        model = model or for_streams(load_model(model_path, spark), changes)
+        model = model or for_streams(load_model(model_path, SparkEngine(spark).locate), changes)
         outliers = follow(spark, inputs, model, output, stopping)
     return 3 if outliers and told.fail_on_outliers else 0
 
 
-@contextmanager
-def _stopped_by_signals(stopping: threading.Event) -> Iterator[None]:
+def _stopped_by_signals(stopping: threading.Event) -> AbstractContextManager[None]:
     """Set the event at Ctrl-C, or when a service manager ends the process. A second signal interrupts at once."""
 
-    def stop(*_: Any) -> None:
+    def stop() -> None:
         if stopping.is_set():
             raise KeyboardInterrupt
         stopping.set()
 
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    earlier = {number: signal.signal(number, stop) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
+    return handling((signal.SIGINT, signal.SIGTERM), stop)

@@ -1,26 +1,20 @@
-"""What detect and score share: a session, progress, and the output folder."""
+"""What detect and score share: an engine, progress, and the output folder."""
 
 import json
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from importlib import import_module
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 from spark_midiv.commands.flags import OutputSettings
 from spark_midiv.commands.progress import Progress
-from spark_midiv.engines.spark.deployment import is_local
-from spark_midiv.engines.spark.failures import explained
-from spark_midiv.engines.spark.session import spark_session
-from spark_midiv.engines.spark.sources import CATALOG
+from spark_midiv.engines.base import Engine
+from spark_midiv.engines.choice import run_on, spark_for_a_command
 from spark_midiv.engines.stopwatch import Stopwatch
 from spark_midiv.errors import InputError
 from spark_midiv.output import OutputFolder, Stage
+from spark_midiv.readers.read import uses_catalog
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-    from spark_midiv.model import Model
     from spark_midiv.output.outcome import Outcome
 
 
@@ -29,44 +23,43 @@ class Job:
         if settings.output is None:
             raise InputError("no output folder; give one with -o DIR")
         self.watch = Stopwatch()
+        self.watch.seconds["start"] = 0.0
         self._settings = settings
         self._folder = OutputFolder(settings.output, overwrite=settings.overwrite, inputs=inputs)
         self._folder.check()
-        self._uses_catalog = any(path.startswith(CATALOG) for path in inputs)
         self._text = ""
         self._outliers = 0
         self._has_page = False
 
-    @contextmanager
-    def running(self, *, quick_start: bool, clusters: bool = False) -> Iterator[tuple["SparkSession", Stage]]:
-        """Yield the session and the folder to write in, which becomes the output if the block succeeds."""
-        from pyspark.sql import SparkSession
+    def run(
+        self, choice: str, work: Callable[[Engine], "Outcome"], *, quick_start: bool, clusters: bool = False
+    ) -> int:
+        """Write the outcome of the work, print the result, and return the exit status. The rest is for Spark."""
+        folder = self._folder
 
-        is_new = SparkSession.getActiveSession() is None
-        with Progress() as progress, ExitStack() as stack:
-            with self.watch.stage("start"), ThreadPoolExecutor(1) as background:
-                background.submit(import_module, "spark_midiv.pipeline")  # Python would idle while the JVM starts.
-                spark = stack.enter_context(spark_session(quick_start=quick_start, catalog=self._uses_catalog))
-            if clusters and is_new and is_local(spark):
-                from spark_midiv.engines.spark.kmeans import warming_up
+        def work_and_write(engine: Engine) -> None:
+            with progress.following(engine), folder.staged(engine.locate) as stage:
+                self._write(stage, work(engine))
 
-                stack.enter_context(warming_up(spark))
-            stack.enter_context(progress.following(spark))
-            stack.enter_context(explained())
-            yield spark, stack.enter_context(self._folder.staged(spark))
+        catalog = uses_catalog(folder.inputs)
+        spark = partial(spark_for_a_command, self.watch, quick_start=quick_start, catalog=catalog, clusters=clusters)
+        with Progress() as progress:
+            run_on(choice, work_and_write, [*folder.inputs, folder.path], spark)
+        return self._finish()
 
-    def write(self, stage: Stage, outcome: "Outcome", model: "Model") -> None:
+    def _write(self, stage: Stage, outcome: "Outcome") -> None:
         from spark_midiv.output.spreadsheet import write_outliers
+        from spark_midiv.output.tables import write_table
         from spark_midiv.storage.model_file import MODEL_FILE
 
         totals = outcome.summary["totals"]
         with self.watch.stage("write"):
-            stage.write_table("scores", outcome.scores(), totals["sequences"])
+            write_table(outcome.scores(), f"{stage.uri}/scores", totals["sequences"])
             if (columns := len(outcome.columns.values)) > 1:
-                stage.write_table("columns", outcome.column_scores(), totals["sequences"] * columns)
+                write_table(outcome.column_scores(), f"{stage.uri}/columns", totals["sequences"] * columns)
             write_outliers(stage.file("outliers.csv"), outcome)
             with stage.file(f"model/{MODEL_FILE}").open("wb") as file:
-                model.write(file)
+                outcome.model.write(file)
         with self.watch.stage("report"):
             self._report(stage, outcome)
         summary = json.dumps(outcome.summary, indent=2, ensure_ascii=False)
@@ -93,7 +86,7 @@ class Job:
             self._text = render_text(findings or digest(outcome, page=False))
         self._text = self._text or plain_text(outcome.summary)
 
-    def finish(self) -> int:
+    def _finish(self) -> int:
         """Print the result, now that the output is in place, and return the exit status."""
         folder = self._folder.path.rstrip("/")
         print(f"{self._text.rstrip()}\n\nOutput: {folder}")

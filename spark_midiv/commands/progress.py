@@ -6,12 +6,12 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from spark_midiv.engines.stopwatch import LOG
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+    from spark_midiv.engines.base import Engine
 
 _DOING = {
     "start": "Starting Spark",
@@ -55,10 +55,10 @@ class Progress(logging.Handler):
             self._show()
 
     @contextmanager
-    def following(self, spark: "SparkSession") -> Iterator[None]:
-        """Show how many of Spark's running tasks are done, while the block runs."""
+    def following(self, engine: "Engine") -> Iterator[None]:
+        """Show how many of the engine's running tasks are done, while the block runs."""
         done = threading.Event()
-        thread = threading.Thread(target=self._follow, args=(spark, done), daemon=True)
+        thread = threading.Thread(target=self._follow, args=(engine, done), daemon=True)
         thread.start()
         try:
             yield
@@ -66,12 +66,10 @@ class Progress(logging.Handler):
             done.set()
             thread.join()
 
-    def _follow(self, spark: Any, done: threading.Event) -> None:
+    def _follow(self, engine: "Engine", done: threading.Event) -> None:
         while not done.wait(0.5 if self._live else 30):
-            tracker = spark.sparkContext.statusTracker()
-            stages = list(filter(None, map(tracker.getStageInfo, tracker.getActiveStageIds())))
-            tasks = sum(stage.numTasks for stage in stages)
-            self._show(f", {sum(stage.numCompletedTasks for stage in stages):,} of {tasks:,} tasks" if tasks else "")
+            finished, tasks = engine.progress()
+            self._show(f", {finished:,} of {tasks:,} tasks" if tasks else "")
 
     def _show(self, detail: str = "") -> None:
         line = f"[{time.monotonic() - self._started:4.0f} s] {self._doing}{detail}"

@@ -1,5 +1,5 @@
 """From samples to a histogram per sequence: a scan that profiles, and one that counts."""
 
-from spark_midiv.counting.stage import counted
+from spark_midiv.counting.stage import count
 
-__all__ = ["counted"]
+__all__ = ["count"]

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from spark_midiv.parsing.keys import as_key
 from spark_midiv.stats.cells import IntArray
 
 Codes = NDArray[np.integer[Any]]
@@ -57,7 +57,7 @@ def encode_keys(keys: dict[str, pa.Array], rows: int) -> Coded:
     """Code the rows of several columns at once. With no columns, all rows are alike."""
     if not keys:
         return Coded(np.zeros(rows, np.int64), pa.table({"all": [True]}))
-    (name, first), *others = ((name, encode(_as_key(column), rows)) for name, column in keys.items())
+    (name, first), *others = ((name, encode(as_key(column), rows)) for name, column in keys.items())
     codes, table = first.codes, pa.table({name: first.values})
     for name, other in others:
         width = len(other.values)
@@ -171,11 +171,3 @@ def _compact(codes: Codes, size: int) -> tuple[Codes, IntArray]:
     used = np.zeros(size, bool)
     used[codes] = True
     return narrow(np.cumsum(used) - used).take(codes), np.flatnonzero(used)
-
-
-def _as_key(column: pa.Array) -> pa.Array:
-    """To Spark, -0.0 and 0.0 are one key and so are all NaNs; Arrow's hashing tells them apart."""
-    if not pa.types.is_floating(column.type):
-        return column
-    zero, nan = pa.scalar(0.0, column.type), pa.scalar(np.nan, column.type)
-    return pc.if_else(pc.is_nan(column), nan, pc.add(column, zero))

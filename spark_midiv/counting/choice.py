@@ -10,7 +10,7 @@ import numpy as np
 from spark_midiv.counting.arrays import add_up
 from spark_midiv.counting.batches import Roles
 from spark_midiv.counting.notes import Remarks
-from spark_midiv.counting.profiles import Cuts, NumberProfile, Profiles, TextProfile, order_name, transition_of
+from spark_midiv.counting.profiles import NumberProfile, Profiles, SplitPoints, TextProfile, order_name, transition_of
 from spark_midiv.settings import Settings
 from spark_midiv.stats import binning, order
 from spark_midiv.stats.cells import Bins, Grid, IntArray, OrderView
@@ -19,11 +19,11 @@ from spark_midiv.stats.wild import wild_values
 
 
 class Choice(NamedTuple):
-    """A fleet's grid. If it ``is_coarse``, the fleet has to be profiled again, with these ``cuts``."""
+    """A fleet's grid. If it ``is_coarse``, the fleet has to be profiled again, with these ``split_points``."""
 
     grid: Grid | None
     remarks: Remarks
-    cuts: Cuts
+    split_points: SplitPoints
     is_coarse: bool
 
 
@@ -59,8 +59,10 @@ class Chooser:
         texts = (column for column, one in enumerate(bins) if one.kind == "categories")
         remarks.pooled = +Counter({column: int(totals[column][bins[column].extra("other")]) for column in texts})
         numbers = (name for name, profile in profiles.items() if isinstance(profile, NumberProfile))
-        cuts = {name: own for name in numbers if (own := profiles[name].finer_cuts())}
-        return Choice(grid, remarks, cuts, any(own != profiles[name].cuts for name, own in cuts.items()))
+        split_points = {name: own for name in numbers if (own := profiles[name].finer_split_points())}
+        return Choice(
+            grid, remarks, split_points, any(own != profiles[name].split_points for name, own in split_points.items())
+        )
 
 
 def bins_of(profile: NumberProfile | TextProfile, settings: Settings) -> tuple[Bins, IntArray]:

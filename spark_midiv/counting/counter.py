@@ -17,7 +17,7 @@ from spark_midiv.counting.arrays import (
     without_unused,
 )
 from spark_midiv.counting.batches import Batch, Roles, by_fleet, weights_of
-from spark_midiv.counting.lookup import column_cells, grid_of
+from spark_midiv.counting.lookup import column_cells, find_grid
 from spark_midiv.counting.partials import Combiner, Partial
 from spark_midiv.counting.results import Counts, Kind, Result
 from spark_midiv.counting.strays import NO_STRAYS, Strays, are_strays, strays_of
@@ -71,7 +71,7 @@ class CellCounter:
         yield from ((Kind.COUNTS, Counts(partial)) for partial in self._combiner.flush())
 
     def _locate(self, batch: Batch) -> tuple[_Located, Strays]:
-        fleets = [(grid, rows) for fleet, rows in by_fleet(batch) if (grid := grid_of(self._grids, fleet))]
+        fleets = [(grid, rows) for fleet, rows in by_fleet(batch) if (grid := find_grid(self._grids, fleet))]
         located, strays = _Located(self._roles.sequences(batch), [], weights_of(batch)), [NO_STRAYS]
         for column, name in enumerate(self._roles.values):
             own = [(grid.bins[column], rows) for grid, rows in fleets]
@@ -90,7 +90,7 @@ class CellCounter:
 
     def _count_backlog(self) -> Iterator[Result]:
         (codes, keys), cells, weights = self._take_backlog()
-        fleets = [(grid_of(self._grids, fleet), np.arange(len(keys))[own]) for fleet, own in by_fleet(keys)]
+        fleets = [(find_grid(self._grids, fleet), np.arange(len(keys))[own]) for fleet, own in by_fleet(keys)]
         in_order = np.concatenate([own for _, own in fleets])
         codes = narrow(np.argsort(in_order))[codes]
         order = np.argsort(codes, kind="stable")

@@ -30,7 +30,7 @@ class Together:
 
 def surveyor(roles: Roles, focus: Focus, period_length: int | None = None) -> Counter:
     """Return the counter of the scan that profiles. With a ``period_length``, it notes when the samples fall."""
-    by_value = len(roles.values) == 1 and not (roles.ordered or focus.cuts or focus.warm_up)
+    by_value = len(roles.values) == 1 and not (roles.ordered or focus.split_points or focus.warm_up)
     samples = Together(Survey(roles, focus, by_value=by_value), *_coverage(roles, period_length))
     return OrderedCounter(roles, samples, StepSurvey(roles, focus)) if roles.ordered else samples
 

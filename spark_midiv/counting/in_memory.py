@@ -60,7 +60,7 @@ def grid_for(samples: Arrays, settings: Settings | None = None) -> Grid:
         ((_, choice),) = Chooser(roles, settings or Settings()).choices(whole)
         if choice.grid and not choice.is_coarse:
             return choice.grid
-        focus = Focus(cuts={EVERY_GROUP: choice.cuts})
+        focus = Focus(split_points={EVERY_GROUP: choice.split_points})
 
 
 def histograms_on(grid: Grid, samples: Arrays) -> IntArray:

@@ -21,7 +21,7 @@ _AT_AN_EDGE = 2**15
 _UNSURE = 2**16 - 1
 
 
-def grid_of(grids: Mapping[str, Grid], fleet: str) -> Grid | None:
+def find_grid(grids: Mapping[str, Grid], fleet: str) -> Grid | None:
     return grids.get(fleet) or grids.get(EVERY_GROUP)
 
 

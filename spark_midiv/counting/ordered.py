@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from spark_midiv.counting.arrays import Codes, add_up, changes, chunks, encode, pair_codes, ranges, tally
 from spark_midiv.counting.batches import Batch, Roles, Rows, by_fleet
-from spark_midiv.counting.lookup import coded_cells, grid_of, number_cells
+from spark_midiv.counting.lookup import coded_cells, find_grid, number_cells
 from spark_midiv.counting.partials import Combiner, Partial
 from spark_midiv.counting.profiler import Focus, Profiler
 from spark_midiv.counting.profiles import order_name, transition_text
@@ -98,7 +98,7 @@ class StepCounter:
 
     def add(self, links: Links) -> Iterator[Result]:
         for fleet, own in _split(links, by_fleet):
-            if (grid := grid_of(self._grids, fleet)) and grid.orders:
+            if (grid := find_grid(self._grids, fleet)) and grid.orders:
                 for partial in _count(own, grid):
                     yield from ((Kind.COUNTS, Counts(total)) for total in self._combiner.add(partial))
 
@@ -132,8 +132,8 @@ def _count(links: Links, grid: Grid) -> Iterator[Partial]:
     runs, first_cell = links.runs, grid.slices[len(grid.sample_views)].start
     cells = [_cells(bins, column) for bins, column in zip(grid.bins, runs.values, strict=True)]
     firsts = np.flatnonzero(changes(runs.codes))
-    cuts = np.union1d(np.arange(0, len(runs), _BLOCK_ROWS), firsts[:: max(1, _BLOCK_CELLS // grid.size)])
-    for start, end in pairwise([*cuts.tolist(), len(runs)]):
+    bounds = np.union1d(np.arange(0, len(runs), _BLOCK_ROWS), firsts[:: max(1, _BLOCK_CELLS // grid.size)])
+    for start, end in pairwise([*bounds.tolist(), len(runs)]):
         rows = slice(max(0, start - order.MAX_SPAN), end)
         starts = changes(runs.codes[start:end])
         table = _table(links, grid, cells, rows, start, starts)

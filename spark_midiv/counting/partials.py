@@ -192,5 +192,5 @@ def _moved(strays: Strays, places: Codes) -> Strays:
 
 def _runs(lengths: IntArray) -> Iterator[tuple[int, int]]:
     """Cut rows into runs of about `_LOAD_AT_ONCE` entries."""
-    cuts = np.flatnonzero(np.diff(offsets(lengths)[:-1] // _LOAD_AT_ONCE)) + 1
-    return pairwise([0, *cuts.tolist(), len(lengths)])
+    bounds = np.flatnonzero(np.diff(offsets(lengths)[:-1] // _LOAD_AT_ONCE)) + 1
+    return pairwise([0, *bounds.tolist(), len(lengths)])

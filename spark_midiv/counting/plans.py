@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from spark_midiv.counting.batches import Roles
 from spark_midiv.counting.notes import Directions
 from spark_midiv.counting.profiler import Focus
-from spark_midiv.counting.scan import Feed
+from spark_midiv.shaping.feed import Feed
 from spark_midiv.stats.cells import Grid
 
 
 @dataclass(frozen=True)
-class Input:
+class ScanInput:
     """A feed, and what its columns are for. One that ``is_summary`` has no keys, and serves only to profile.
 
     ``directions`` are those of rows whose stored order the feed has lost.
@@ -26,11 +26,11 @@ class Input:
 class Plan:
     """Feeds every scan the same rows."""
 
-    def __init__(self, rows: Input) -> None:
+    def __init__(self, rows: ScanInput) -> None:
         self.rows = rows
 
-    def for_survey(self, focus: Focus) -> Input:
+    def for_survey(self, focus: Focus) -> ScanInput:
         return self.rows
 
-    def for_counts(self, grids: Mapping[str, Grid]) -> Input:
+    def for_counts(self, grids: Mapping[str, Grid]) -> ScanInput:
         return self.rows

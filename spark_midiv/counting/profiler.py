@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from spark_midiv.counting.arrays import encode, split_rows, without_unused
 from spark_midiv.counting.batches import Batch, Rows, by_fleet
-from spark_midiv.counting.profiles import Cuts, NumberProfile, Part, Profiles, TextProfile
+from spark_midiv.counting.profiles import FleetPeriod, NumberProfile, Profiles, SplitPoints, TextProfile
 from spark_midiv.counting.results import Kind, Result
 from spark_midiv.readers.columns import PERIOD
 
@@ -20,10 +20,10 @@ _LOAD_OF_A_PROFILE = 32
 
 @dataclass(frozen=True)
 class Focus:
-    """What is profiled: all periods, or each fleet's first ``warm_up``; and with which ``cuts``, by fleet."""
+    """What is profiled: all periods, or each fleet's first ``warm_up``; and with which ``split_points``, by fleet."""
 
     warm_up: int | None = None
-    cuts: Mapping[str, Cuts] = field(default_factory=dict)
+    split_points: Mapping[str, SplitPoints] = field(default_factory=dict)
 
 
 class FirstPeriods:
@@ -48,10 +48,10 @@ class Profiler:
         self._first = FirstPeriods(focus.warm_up) if focus.warm_up else None
         self._profiles: Profiles = {}
 
-    def parts(self, columns: Batch | pa.Table) -> Iterator[tuple[Part, Rows]]:
+    def parts(self, columns: Batch | pa.Table) -> Iterator[tuple[FleetPeriod, Rows]]:
         """Yield the rows that are profiled together."""
         if self._first is None:
-            yield from ((Part(fleet), rows) for fleet, rows in by_fleet(columns))
+            yield from ((FleetPeriod(fleet), rows) for fleet, rows in by_fleet(columns))
             return
         column = columns[PERIOD].combine_chunks() if isinstance(columns, pa.Table) else columns[PERIOD]
         codes, periods = without_unused(encode(column, 0))
@@ -66,12 +66,12 @@ class Profiler:
                 kept = kept if isinstance(rows, slice) else rows[kept]
                 for code, some in enumerate(split_rows(codes[kept], len(starts))):
                     if len(some):
-                        yield Part(fleet, int(starts[code])), kept[some]
+                        yield FleetPeriod(fleet, int(starts[code])), kept[some]
 
-    def of(self, part: Part, name: str, *, is_text: bool) -> Any:
+    def of(self, part: FleetPeriod, name: str, *, is_text: bool) -> Any:
         if (part, name) not in self._profiles:
-            cuts = self._focus.cuts.get(part.fleet, {}).get(name, ())
-            self._profiles[part, name] = TextProfile() if is_text else NumberProfile(tuple(cuts))
+            split_points = self._focus.split_points.get(part.fleet, {}).get(name, ())
+            self._profiles[part, name] = TextProfile() if is_text else NumberProfile(tuple(split_points))
         return self._profiles[part, name]
 
     def overflow(self) -> Iterator[Result]:
@@ -93,8 +93,8 @@ def add_profiles(whole: Profiles, part: Profiles, latest: Mapping[str, int]) -> 
     """Merge a part into the profiles of whole fleets, less any periods after its fleet's ``latest``."""
     for ((fleet, period), name), profile in part.items():
         if period is None or period <= latest[fleet]:
-            if (Part(fleet), name) in whole:
-                whole[Part(fleet), name].merge(profile)
+            if (FleetPeriod(fleet), name) in whole:
+                whole[FleetPeriod(fleet), name].merge(profile)
             else:
-                whole[Part(fleet), name] = profile
+                whole[FleetPeriod(fleet), name] = profile
     return whole

@@ -17,20 +17,20 @@ _MAX_SHARE_IN_CROWDED = 1 / 4
 _NEIGHBOURS = 8
 _BUCKETS_IN_A_TEXT = 16
 
-Cuts = Mapping[str, Sequence[float]]
-"""The cuts of those of a fleet's profiles that have any, by name."""
+SplitPoints = Mapping[str, Sequence[float]]
+"""The split points of those of a fleet's profiles that have any, by name."""
 
 
 class NumberProfile:
-    """Buckets of its own for each piece of the number line between ``cuts``.
+    """Buckets of its own for each piece of the number line between ``split_points``.
 
     Junk over a wide range uses up the buckets, and leaves the real readings in a few. No summary that is blind to row
-    order can know that in time, so the input is profiled again, with cuts around those few.
+    order can know that in time, so the input is profiled again, with split points around those few.
     """
 
-    def __init__(self, cuts: tuple[float, ...] = ()) -> None:
-        self.cuts = cuts
-        self._pieces = [Buckets()] * (len(cuts) + 1)
+    def __init__(self, split_points: tuple[float, ...] = ()) -> None:
+        self.split_points = split_points
+        self._pieces = [Buckets()] * (len(split_points) + 1)
         self._waiting: list[tuple[Floats, Codes]] = []
         self._waiting_rows = self.missing = 0
 
@@ -79,8 +79,8 @@ class NumberProfile:
 
     def _put(self, numbers: Floats, weights: Codes | None) -> None:
         parts: Any = [slice(None)]
-        if self.cuts:
-            parts = split_rows(np.searchsorted(self.cuts, numbers, side="right"), len(self._pieces))
+        if self.split_points:
+            parts = split_rows(np.searchsorted(self.split_points, numbers, side="right"), len(self._pieces))
         self._pieces = [
             piece.with_numbers(numbers[rows], None if weights is None else weights[rows])
             for piece, rows in zip(self._pieces, parts, strict=True)
@@ -92,22 +92,22 @@ class NumberProfile:
 
     def whole(self) -> Buckets:
         """Return all the pieces' buckets, end to end, with the greatest of their shifts."""
-        if not self.cuts:
+        if not self.split_points:
             return self._settled()[0]
         arrays = zip(*((piece.lows, piece.highs, piece.counts) for piece in self._settled()), strict=True)
         return Buckets(max(piece.shift for piece in self._settled()), *map(np.concatenate, arrays))
 
-    def finer_cuts(self) -> tuple[float, ...]:
-        """Return the cuts for another profile, which are the present ones if this one is fine enough."""
+    def finer_split_points(self) -> tuple[float, ...]:
+        """Return the split points for another profile, which are the present ones if this one is fine enough."""
         whole = self.whole()
         if not whole.shift:
-            return self.cuts
+            return self.split_points
         shares = whole.counts / whole.counts.sum()
         crowded = (shares > _CROWDED_SHARE) & (whole.lows < whole.highs)
         if shares[crowded].sum() <= _MAX_SHARE_IN_CROWDED:
-            return self.cuts
+            return self.split_points
         near = np.convolve(crowded, np.ones(2 * _NEIGHBOURS + 1), "same") > 0
-        return tuple(np.union1d(self.cuts, whole.lows[1:][near[1:] != near[:-1]]).tolist())
+        return tuple(np.union1d(self.split_points, whole.lows[1:][near[1:] != near[:-1]]).tolist())
 
 
 @dataclass
@@ -136,14 +136,14 @@ class TextProfile:
         self.missing += other.missing
 
 
-class Part(NamedTuple):
+class FleetPeriod(NamedTuple):
     """Rows that are profiled together: a fleet's, or those of one of its periods."""
 
     fleet: str
     period: int | None = None
 
 
-Profiles = dict[tuple[Part, str], Any]
+Profiles = dict[tuple[FleetPeriod, str], Any]
 """A `NumberProfile` or a `TextProfile` by part and name: a value column's, or one that `order_name` gives."""
 
 

@@ -1,6 +1,5 @@
 """What the tasks of a scan hand back: a few packed blocks each, whatever the feed."""
 
-import pickle
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
@@ -44,18 +43,6 @@ class Counts(NamedTuple):
 Result = tuple[Kind, Any]
 
 
-class Block(NamedTuple):
-    """A packed result, of so many ``items``: sequences or profiles.
-
-    ``end`` is how many bytes that the driver may want its task has handed back so far, these included.
-    """
-
-    kind: int
-    items: int
-    end: int
-    payload: bytes
-
-
 class Counter(Protocol):
     """One task's work on its batches."""
 
@@ -65,19 +52,6 @@ class Counter(Protocol):
     def add(self, batch: Batch) -> Iterator[Result]: ...
 
     def finish(self) -> Iterator[Result]: ...
-
-
-def run_task(counter: Counter, batches: Iterable[Batch]) -> Iterator[Block]:
-    return as_packed(results_of(counter, batches))
-
-
-def as_packed(results: Iterable[Result]) -> Iterator[Block]:
-    end = 0
-    for kind, result in results:
-        payload = pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
-        end += 0 if kind == Kind.ENDS else len(payload)
-        items = len(result.partial.keys) if kind == Kind.COUNTS else len(result) if kind == Kind.PROFILES else 0
-        yield Block(int(kind), items, end, payload)
 
 
 def results_of(counter: Counter, batches: Iterable[Batch]) -> Iterator[Result]:

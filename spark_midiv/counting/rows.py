@@ -9,7 +9,7 @@ import pyarrow as pa
 from spark_midiv.counting.arrays import Codes, add_up, narrow, offsets
 from spark_midiv.counting.batches import coded_fleets
 from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, STRAYS
-from spark_midiv.counting.lookup import coded_cells, grid_of
+from spark_midiv.counting.lookup import coded_cells, find_grid
 from spark_midiv.counting.partials import Partial
 from spark_midiv.counting.results import Counts
 from spark_midiv.counting.strays import STRAY, Strays, are_strays, reduced, strays_of
@@ -70,7 +70,7 @@ class Assembler:
         if len(fleets) > 1:
             order = np.argsort(narrow(codes), kind="stable")
             total, codes = total.take(order), codes[order]
-        grids = (grid_of(self.grids, fleet) for fleet in fleets)
+        grids = (find_grid(self.grids, fleet) for fleet in fleets)
         sizes = np.array([(grid.size, grid.bins[0].size) if grid else (0, 1) for grid in grids], np.int64)
         names, first = pa.array(fleets, pa.string()), 0
         for piece in total.pieces(max(1, _BATCH_CELLS // int(sizes.max(initial=1)))):

@@ -2,82 +2,68 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass
-from functools import reduce
-from typing import TYPE_CHECKING, Any, Protocol
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import to_arrow_type
-from pyspark.sql.types import BinaryType, LongType, StructField, StructType, TimestampType
 
-from spark_midiv.counting.results import Block, Counter, Kind, Unordered
+from spark_midiv.counting.batches import rebatched
+from spark_midiv.counting.plans import ScanInput
+from spark_midiv.counting.results import Counter, Kind, Result, Unordered, results_of
+from spark_midiv.engines.base import Dataset
+from spark_midiv.engines.batches import Batches, Rows, records
 from spark_midiv.errors import Unreadable
+from spark_midiv.readers.source import Needs
 
-if TYPE_CHECKING:
-    from pyspark import RDD
-
-BLOCK_SCHEMA = StructType(
-    [StructField(name, BinaryType() if name == "payload" else LongType()) for name in Block._fields]
+BLOCKS = pa.schema(
+    {"kind": pa.int64(), "items": pa.int64(), "size": pa.int64(), "small": pa.binary(), "large": pa.binary()}
 )
+"""A row for each result, of so many sequences or profiles. It is pickled in ``small`` if the driver gets it unasked."""
 MAX_DRIVER_BYTES = 2**24
 """Results up to this size are merged on the driver, which saves a shuffle. Larger ones never reach it."""
-_FEW_TASKS = 64
-
-
-class Feed(Protocol):
-    """A way to bring each partition's rows to a counter. ``tasks`` is None where only running it would tell."""
-
-    name: str
-    tasks: int | None
-
-    def blocks(self, make_counter: Callable[[], Counter]) -> DataFrame: ...
 
 
 @dataclass
 class Share:
-    """The results of one kind. ``payloads`` holds those that came to the driver with the totals."""
+    """The results of one kind. ``small`` holds those that came to the driver with the totals."""
 
     blocks: int = 0
     size: int = 0
     items: int = 0
-    payloads: tuple[bytes, ...] = ()
-
-    def add(self, blocks: int, size: int, items: int) -> None:
-        self.blocks, self.size, self.items = self.blocks + blocks, self.size + size, self.items + items
+    small: list[bytes] = field(default_factory=list)
 
 
 class Scan:
-    """A finished scan, whose results stay cached until ``stack`` closes."""
+    """A finished scan, whose results stay cached until they are released."""
 
-    def __init__(self, feed: Feed, make_counter: Callable[[], Counter], stack: ExitStack) -> None:
-        self._cached: list[DataFrame] = []
-        stack.callback(self.release)
+    def __init__(self, rows: ScanInput, make_counter: Callable[[], Counter]) -> None:
+        self._cached: list[Dataset] = []
         self.shares = {kind: Share() for kind in Kind}
-        blocks = feed.blocks(make_counter)
-        self.spark = blocks.sparkSession
-        self.extend(blocks, feed.tasks)
+        task = partial(_count, make_counter, rows.roles.batch_rows, small_bytes(rows.feed.tasks))
+        blocks = rows.feed.scan(task, make_counter().needs(), BLOCKS, few_rows=True)
+        self.engine = blocks.engine
+        with rows.feed.reading():
+            self.extend(blocks)
 
-    def extend(self, blocks: DataFrame, tasks: int | None) -> None:
+    def extend(self, blocks: Dataset) -> None:
         """Run some tasks, and add their results; or raise what any of them met."""
-        self._cached.append(blocks.persist())
-        if tasks is not None and tasks <= _FEW_TASKS:
-            self._take_small_results(blocks, MAX_DRIVER_BYTES // max(tasks, 1))
-        else:
-            self._take_totals(blocks)
-        if reasons := list(self.results(Kind.REFUSED)):
-            raise Unreadable(min(reasons))
-        if self.shares[Kind.UNORDERED].blocks:
-            raise Unordered
+        self._cached.append(blocks.cached())
+        for kind, items, size, small in records(self._cached[-1].select("kind", "items", "size", "small").collect()):
+            share = self.shares[kind]
+            share.blocks, share.size, share.items = share.blocks + 1, share.size + size, share.items + items
+            share.small += filter(None, [small])
+        reasons = list(self.results(Kind.REFUSED))
+        if reasons or self.shares[Kind.UNORDERED].blocks:
+            self.release()
+            raise Unreadable(min(reasons)) if reasons else Unordered
 
     def release(self) -> None:
         for blocks in reversed(self._cached):
-            blocks.unpersist()
+            blocks.release()
 
-    def frame(self, kind: Kind) -> DataFrame:
-        return reduce(lambda one, other: one.union(other), self._cached).where(f"kind = {kind:d}").select("payload")
+    def blocks(self, kind: Kind) -> Dataset:
+        return reduce(lambda one, other: one.union(other), self._cached).where("kind", int(kind))
 
     def on_driver(self, kind: Kind) -> list[Any] | None:
         """Return the results of one kind, or None if they are too large for the driver."""
@@ -86,37 +72,39 @@ class Scan:
     def results(self, kind: Kind) -> Iterator[Any]:
         """Yield the results of one kind, without the driver holding all of them if they are large."""
         share = self.shares[kind]
-        if len(share.payloads) == share.blocks:
-            return map(pickle.loads, share.payloads)
-        rows = self.frame(kind).collect() if share.size <= MAX_DRIVER_BYTES else self.frame(kind).toLocalIterator()
-        return (pickle.loads(row.payload) for row in rows)
-
-    def _take_small_results(self, blocks: DataFrame, bytes_per_task: int) -> None:
-        small = f"IF(`end` <= {bytes_per_task} AND kind != {Kind.ENDS:d}, payload, NULL)"
-        for kind, items, size, payload in blocks.selectExpr("kind", "items", "length(payload)", small).collect():
-            self.shares[kind].add(1, size, items)
-            self.shares[kind].payloads += () if payload is None else (payload,)
-
-    def _take_totals(self, blocks: DataFrame) -> None:
-        totals = blocks.groupBy("kind").agg(F.count("kind"), F.sum(F.length("payload")), F.sum("items"))
-        for kind, *figures in totals.collect():
-            self.shares[kind].add(*figures)
+        if len(share.small) == share.blocks:
+            return map(pickle.loads, share.small)
+        return results_in(self.blocks(kind).collect(share.blocks if share.size > MAX_DRIVER_BYTES else 1))
 
 
-def arrow_field(field: StructField) -> pa.Field:
-    # How to_arrow_type is told the zone differs between versions of PySpark.
-    is_instant = isinstance(field.dataType, TimestampType)
-    return pa.field(field.name, pa.timestamp("us", "UTC") if is_instant else to_arrow_type(field.dataType))
+def small_bytes(tasks: int | None) -> int:
+    """Return how much of its results each of so many tasks may send the driver unasked."""
+    return MAX_DRIVER_BYTES // tasks if tasks else 0
 
 
-def as_blocks(spark: SparkSession, blocks: "RDD[Block]") -> DataFrame:
-    return spark.createDataFrame(blocks.map(tuple), BLOCK_SCHEMA, verifySchema=False)
+def as_blocks(results: Iterable[Result], room: int) -> Iterator[Rows]:
+    """Yield rows of `BLOCKS`, which are small while they fit in so many bytes."""
+    for kind, result in results:
+        content = pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
+        items = len(result.partial.keys) if kind == Kind.COUNTS else len(result) if kind == Kind.PROFILES else 0
+        is_small = kind != Kind.ENDS and len(content) <= room
+        room -= len(content) * is_small
+        yield {
+            "kind": [int(kind)],
+            "items": [items],
+            "size": [len(content)],
+            "small" if is_small else "large": [content],
+        }
 
 
-def as_batches(blocks: Iterable[Block]) -> Iterator[pa.RecordBatch]:
-    return (pa.RecordBatch.from_pylist([block._asdict()]) for block in blocks)
+def results_in(blocks: Batches) -> Iterator[Any]:
+    for batch in blocks:
+        for small, large in zip(batch["small"], batch["large"], strict=True):
+            yield pickle.loads((small if small.is_valid else large).as_buffer())
 
 
-def unpacked(batches: Iterator[pa.RecordBatch]) -> Iterator[Any]:
-    """Yield the results in the ``payload`` column of a frame's batches."""
-    return (pickle.loads(payload.as_buffer()) for batch in batches for payload in batch["payload"])
+def _count(
+    make_counter: Callable[[], Counter], batch_rows: int, room: int, read: Callable[[Needs], Batches]
+) -> Iterator[Rows]:
+    counter = make_counter()
+    return as_blocks(results_of(counter, rebatched(read(counter.needs), batch_rows)), room)

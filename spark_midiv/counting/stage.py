@@ -1,55 +1,59 @@
 """The counting stage: choose a feed, scan once or twice, and merge."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-
-from pyspark.sql.types import StructField, StructType
 
 from spark_midiv.counting import counters
 from spark_midiv.counting.batches import Roles
 from spark_midiv.counting.choice import Chooser
-from spark_midiv.counting.feeds import direct_feed
 from spark_midiv.counting.grids import chosen
 from spark_midiv.counting.histograms import Histograms
 from spark_midiv.counting.merge import merged
 from spark_midiv.counting.notes import rising_warnings
-from spark_midiv.counting.plans import Input, Plan
+from spark_midiv.counting.plans import Plan, ScanInput
 from spark_midiv.counting.profiler import Focus
 from spark_midiv.counting.results import Counter, Kind, Unordered
 from spark_midiv.counting.scan import Scan
+from spark_midiv.counting.sorted_feed import SortedFeed
 from spark_midiv.counting.stitch import stitch
-from spark_midiv.engines.spark.feeds import sorted_feed
-from spark_midiv.engines.spark.internals.crossing import without_arrow_byte_limit
-from spark_midiv.engines.spark.preaggregation import jvm_plan
-from spark_midiv.errors import InputError, Unreadable, input_errors_from_tasks
+from spark_midiv.errors import Cause, InputError, Unreadable, input_errors_from_tasks
 from spark_midiv.parsing import spans
 from spark_midiv.parsing.numbers import are_numbers
+from spark_midiv.readers.columnar import ColumnarSource
 from spark_midiv.readers.columns import PERIOD, POSITION, WEIGHT
 from spark_midiv.readers.names import matches
 from spark_midiv.settings import Settings
-from spark_midiv.shaping.route import Samples
+from spark_midiv.shaping.route import Route, Samples
 from spark_midiv.stats.cells import Grid
 from spark_midiv.stats.coverage import Coverage
 
 
-@contextmanager
-def counted(
+def count(
     samples: Samples, settings: Settings, grids: Mapping[str, Grid] | None = None, *, warm_up: bool = False
-) -> Iterator[Histograms]:
-    """Yield every sequence's histogram, cached until the context ends.
+) -> Histograms:
+    """Return every sequence's histogram, cached until the engine closes.
 
     Without ``grids``, choose them from the data: from all of it, or with ``warm_up`` from each fleet's first periods.
     """
     if settings.has_order and settings.preset:
         raise InputError("--preset paper compares values alone; drop it, or drop --position-col and --ordered")
-    with ExitStack() as stack:
-        focus = Focus(spans.warm_up_periods(settings) if warm_up and grids is None else None)
-        with input_errors_from_tasks():
-            histograms = _count_with_best_feed(_Count(samples, settings, focus, stack), grids)
-        stack.callback(histograms.frame.persist().unpersist)
-        yield histograms
+    focus = Focus(spans.warm_up_periods(settings) if warm_up and grids is None else None)
+    roles, needs_sorting = roles_of(samples), False
+    while True:
+        route = samples.route
+        try:
+            with input_errors_from_tasks():
+                plan = _plan(route, roles, settings, needs_sorting=needs_sorting)
+                return _Count(samples, settings, focus, _slow_path_warnings(route)).histograms(plan, grids)
+        except Unreadable as reason:
+            if route.obstacle and route.obstacle.cause == Cause.REFUSAL:
+                raise
+            samples = replace(samples, route=route.after_refusal(reason))
+        except Unordered:
+            if needs_sorting:
+                raise
+            needs_sorting = True
 
 
 def roles_of(samples: Samples) -> Roles:
@@ -59,39 +63,31 @@ def roles_of(samples: Samples) -> Roles:
     return Roles(keys, values, frozenset(texts), WEIGHT in names, POSITION in names)
 
 
-def _count_with_best_feed(count: "_Count", grids: Mapping[str, Grid] | None) -> Histograms:
-    samples, settings, roles = count.samples, count.settings, roles_of(count.samples)
-    warnings: tuple[str, ...] = ()
+def _plan(route: Route, roles: Roles, settings: Settings, *, needs_sorting: bool) -> Plan:
+    if needs_sorting:
+        return Plan(ScanInput(SortedFeed(route, roles.keys), roles))
+    if route.obstacle:
+        return route.engine.require_jvm(route.obstacle).plan(route, roles, settings)
+    return Plan(ScanInput(route.feed, roles))
 
-    def through_the_jvm(plan: Plan) -> Histograms:
-        crossing = (
-            partial(without_arrow_byte_limit, samples.stored) if samples.route.handover.is_rowwise else nullcontext
-        )
-        return replace(count, warnings=warnings, crossing=crossing).histograms(plan, grids)
 
-    try:
-        try:
-            if feed := direct_feed(samples, roles):
-                return replace(count).histograms(Plan(Input(feed, roles)), grids)
-        except Unreadable as reason:
-            count.stack.close()
-            warnings = (f"{samples.table.name} was read by Spark, which is slower than the fast path: {reason}",)
-        return through_the_jvm(jvm_plan(samples, roles, settings, count.stack))
-    except Unordered:
-        count.stack.close()
-        return through_the_jvm(Plan(Input(sorted_feed(samples, roles), roles)))
+def _slow_path_warnings(route: Route) -> tuple[str, ...]:
+    """Warn where the user has not chosen the slow path, and would not expect it."""
+    source, cause = route.table.source, route.obstacle and route.obstacle.cause
+    are_files = isinstance(source, ColumnarSource) and not source.frame
+    if cause == Cause.REFUSAL or (are_files and cause in (Cause.SETTING, Cause.STORAGE)):
+        return (f"{route.table.name} was read by Spark, which is slower than the fast path: {route.reason}",)
+    return ()
 
 
 @dataclass
 class _Count:
-    """The scans of one plan. ``stack`` releases their caches, and rows are read within ``crossing``."""
+    """The scans of one plan."""
 
     samples: Samples
     settings: Settings
     focus: Focus
-    stack: ExitStack
     warnings: tuple[str, ...] = ()
-    crossing: Callable[[], AbstractContextManager[None]] = nullcontext
     scans: int = 0
     coverage: Coverage | None = None
 
@@ -106,9 +102,21 @@ class _Count:
         if not is_profiled:
             remarks = chosen(scan, Chooser(roles, None)).remarks
             self.warnings += tuple(remarks.wild_warnings(samples.columns, samples.table.name))
-        keys = StructType([StructField(name, samples.schema[name].dataType) for name in roles.keys])
-        frame = merged(scan, keys, grids)
-        return Histograms(frame, grids, plan.rows.feed.name, self.scans, self.warnings, self.coverage)
+        histograms = Histograms.of(merged(scan, samples.keys, grids).cached(), grids)
+        warnings = [*samples.table.warnings, *samples.warnings, *self.warnings]
+        if histograms.unnamed:
+            warnings.append(
+                f"{histograms.unnamed:,} samples of {samples.table.name} have a null "
+                f"{' or '.join(samples.columns.keys.values())}; null is kept as a name of its own"
+            )
+        return replace(
+            histograms,
+            feed=plan.rows.feed.name,
+            feed_reason=samples.route.reason,
+            scans=self.scans,
+            warnings=tuple(warnings),
+            coverage=self.coverage,
+        )
 
     def _survey(self, plan: Plan) -> tuple[Scan | None, Mapping[str, Grid]]:
         """Return the grids, with the scan if it has counted the samples too."""
@@ -120,8 +128,8 @@ class _Count:
             if not found.is_coarse:
                 break
             scan.release()
-            focus = replace(focus, cuts=found.cuts)
-        found.table.share(scan.spark)
+            focus = replace(focus, split_points=found.split_points)
+        scan.engine.share(found.table)
         self.warnings += (
             *found.remarks.pooling_warnings(columns, partial(self._may_be_numbers, found.grids)),
             *(() if focus.warm_up else found.remarks.wild_warnings(columns, self.samples.table.name)),
@@ -139,12 +147,11 @@ class _Count:
             return False
         return are_numbers(next(iter(grids.values())).bins[column].points)
 
-    def _scan(self, rows: Input, make_counter: Callable[[int | None], Counter]) -> Scan:
+    def _scan(self, rows: ScanInput, make_counter: Callable[[int | None], Counter]) -> Scan:
         is_timed = self.settings.volume and PERIOD in rows.roles.keys and self.coverage is None
-        own = partial(make_counter, spans.length_of(self.settings.period) if is_timed else None)
-        with self.crossing():
-            scan = Scan(rows.feed, own, self.stack)
-        stitch(scan, own)
+        counter = partial(make_counter, spans.length_of(self.settings.period) if is_timed else None)
+        scan = Scan(rows, counter)
+        stitch(scan, counter)
         self.scans += 1
         for part in scan.results(Kind.COVERAGE):
             self.coverage = self.coverage or Coverage(part.length)

@@ -13,7 +13,7 @@ from spark_midiv.counting.batches import Batch, Roles, as_numbers, weights_of
 from spark_midiv.counting.notes import directions
 from spark_midiv.counting.partials import Combiner, Partial
 from spark_midiv.counting.profiler import Focus, Profiler
-from spark_midiv.counting.profiles import Part
+from spark_midiv.counting.profiles import FleetPeriod
 from spark_midiv.counting.results import Counts, Kind, Result
 from spark_midiv.readers.columns import GROUP, PERIOD, WEIGHT
 
@@ -84,7 +84,7 @@ class Survey:
         vocabulary = self._vocabulary.to_numpy(zero_copy_only=False)
         for fleet, _, entries in partial.by_fleet():
             found, counts = tally(partial.cells[entries], len(vocabulary), partial.counts[entries])
-            self._profile(Part(fleet), name).add(vocabulary[found], counts)
+            self._profile(FleetPeriod(fleet), name).add(vocabulary[found], counts)
 
     def _profile_batch(self, batch: Batch) -> None:
         weights = weights_of(batch)
@@ -101,5 +101,5 @@ class Survey:
                 for part, rows, own_weights in parts:
                     self._profile(part, name).add(values[rows], own_weights)
 
-    def _profile(self, part: Part, name: str) -> Any:
+    def _profile(self, part: FleetPeriod, name: str) -> Any:
         return self._profiler.of(part, name, is_text=name in self._roles.texts)

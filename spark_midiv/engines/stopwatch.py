@@ -9,12 +9,14 @@ LOG = logging.getLogger("spark_midiv")
 
 
 class Stopwatch:
-    def __init__(self) -> None:
+    def __init__(self, *, is_quiet: bool = False) -> None:
+        self._is_quiet = is_quiet
         self.seconds: dict[str, float] = {}
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        LOG.info(name)
+        if not self._is_quiet:
+            LOG.info(name)
         start = time.perf_counter()
         yield
         self.seconds[name] = round(self.seconds.get(name, 0.0) + time.perf_counter() - start, 3)

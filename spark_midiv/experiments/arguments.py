@@ -1,4 +1,4 @@
-"""What the experiments' commands share before Spark starts."""
+"""What the experiments' commands share."""
 
 from argparse import ArgumentTypeError
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 from spark_midiv.errors import InputError
 from spark_midiv.options import Parser, whole_number
 from spark_midiv.settings import MAX_SEED
-from spark_midiv.storage.files import local_path
+from spark_midiv.storage import local_path
 
 
 def checked(parse: Parser) -> Parser:
@@ -32,7 +32,7 @@ def require_unused(folder: Path) -> None:
         raise InputError(f"{folder} exists and is not an empty folder; remove it, or choose another with -o")
 
 
-def spark_path(folder: str, name: str) -> str:
-    """Return where Spark finds ``name`` in a folder. A path with no scheme is local, whatever Spark's default is."""
+def inside(folder: str, name: str) -> str:
+    """Return the URI of ``name`` in a folder. A path with no scheme is local, whatever Spark's default is."""
     local = local_path(folder)
     return f"file:{local / name}" if local else f"{folder.rstrip('/')}/{name}"

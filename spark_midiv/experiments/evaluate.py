@@ -3,11 +3,12 @@
 import argparse
 import json
 import sys
+from functools import partial
 from typing import Any
 
-from spark_midiv.engines.spark.session import spark_session
-from spark_midiv.errors import InputError
-from spark_midiv.storage.files import local_path, read_bytes
+from spark_midiv.errors import InputError, NeedsSpark
+from spark_midiv.storage import Locate, local_path, locate
+from spark_midiv.storage.files import read_bytes
 
 _COLUMNS = {"auc": "AUC", "precision": "precision", "recall": "recall", "f1": "F1", "false_alarm_rate": "false alarms"}
 
@@ -24,27 +25,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from spark_midiv.engines.base import Engine
+    from spark_midiv.engines.choice import run_on, spark_for_a_command
+    from spark_midiv.experiments.evaluation import evaluate
     from spark_midiv.readers.read import check_inputs
     from spark_midiv.readers.settings import ReadSettings
 
     summary = _read_summary(args.output) if local_path(args.output) else None
     check_inputs([args.labels], ReadSettings())
-    with spark_session(quick_start=True) as spark:
-        from spark_midiv.engines.spark.failures import explained
-        from spark_midiv.experiments.evaluation import evaluate
 
-        with explained():
-            summary = summary or _read_summary(args.output, spark)
-            figures = evaluate(spark, args.output, summary, args.labels, args.label_col)
+    def rate(engine: Engine) -> dict[str, Any]:
+        return evaluate(
+            engine, args.output, summary or _read_summary(args.output, engine.locate), args.labels, args.label_col
+        )
+
+    figures = run_on("auto", rate, [args.output, args.labels], partial(spark_for_a_command, quick_start=True))
     for warning in _warnings(figures):
         print(f"warning: {warning}", file=sys.stderr)
     print(json.dumps(figures, indent=2) if args.json else _as_text(figures))
     return 0
 
 
-def _read_summary(folder: str, spark: Any = None) -> dict[str, Any]:
+def _read_summary(folder: str, locate: Locate = locate) -> dict[str, Any]:
     try:
-        summary = json.loads(read_bytes(f"{folder.rstrip('/')}/summary.json", spark))
+        summary = json.loads(read_bytes(f"{folder.rstrip('/')}/summary.json", locate))
+    except NeedsSpark:
+        raise
     except (OSError, ValueError):
         summary = None
     if not isinstance(summary, dict) or not {"columns", "settings"} <= summary.keys():

@@ -2,12 +2,12 @@
 
 import argparse
 import sys
+from functools import partial
 from importlib.util import find_spec
 
-from spark_midiv.engines.spark.session import spark_session
 from spark_midiv.errors import InputError
 from spark_midiv.experiments.arguments import SEED, require_unused
-from spark_midiv.storage.files import local_path
+from spark_midiv.storage import local_path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,11 +25,14 @@ def run(args: argparse.Namespace) -> int:
     require_unused(folder)
     folder.mkdir(parents=True, exist_ok=True)
 
+    from spark_midiv.engines.choice import run_on, spark_for_a_command
     from spark_midiv.experiments import figures, reproduction
 
     size = reproduction.QUICK if args.quick else reproduction.FULL
-    with spark_session(quick_start=True) as spark:
-        results = reproduction.reproduce(spark, size, args.seed, lambda step: print(step, file=sys.stderr, flush=True))
+    work = partial(
+        reproduction.reproduce, size=size, seed=args.seed, report=partial(print, file=sys.stderr, flush=True)
+    )
+    results = run_on("auto", work, [], partial(spark_for_a_command, quick_start=True))
     figures.draw_all(results, folder)
     tables = reproduction.tables(results)
     (folder / "tables.md").write_text(tables + "\n", encoding="utf-8")

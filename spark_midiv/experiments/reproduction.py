@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import SparkSession
 
+from spark_midiv.engines.base import Engine
 from spark_midiv.experiments.convergence import PAIRS, estimator_errors, kernel_gain
 from spark_midiv.experiments.fleets import GROUP_COL
 from spark_midiv.experiments.kinds import KINDS
@@ -52,7 +52,7 @@ class Results:
     kernel_gains: dict[str, float]
 
 
-def reproduce(spark: SparkSession, size: Size, seed: int, report: Callable[[str], None]) -> Results:
+def reproduce(engine: Engine, size: Size, seed: int, report: Callable[[str], None]) -> Results:
     """Run each method once, with every trial at every length as a group."""
     cases = {str(length): replace(KINDS["paper"], samples=length, reference_sequences=1) for length in size.lengths}
     scored = {}
@@ -60,7 +60,7 @@ def reproduce(spark: SparkSession, size: Size, seed: int, report: Callable[[str]
         trials = write_trials(Path(folder), cases, size.trials, seed, lambda fleet: {"limit": fleet.likelihood_ratio()})
         for number, (method, settings) in enumerate(METHODS.items(), 1):
             report(f"Method {number} of {len(METHODS)}: {method}")
-            scored[method] = trials.detect(spark, **settings)
+            scored[method] = trials.detect(engine, **settings)
     scored[LIMIT] = trials.truth.rename(columns={"limit": "score"})
     rates = pd.concat([_rates(rows).assign(method=method) for method, rows in scored.items()])
     curves = {method: mean_roc(rows[rows["case"] == str(PAPER_LENGTH)]) for method, rows in scored.items()}

@@ -5,13 +5,14 @@ import shlex
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from spark_midiv.engines.spark.session import spark_session
 from spark_midiv.errors import InputError, did_you_mean
 from spark_midiv.experiments.arguments import SEED, checked, require_unused
 from spark_midiv.options import Parser, number, whole_number
-from spark_midiv.storage import hadoop_path, local_path
+from spark_midiv.storage import local_path
+from spark_midiv.storage.files import exists
 
 if TYPE_CHECKING:
+    from spark_midiv.engines.base import Engine
     from spark_midiv.experiments.kinds import FleetKind
 
 _CHANGES = ("sequences", "samples", "outlier_share", "reference_sequences")
@@ -50,17 +51,16 @@ def run(args: argparse.Namespace) -> int:
     if local := local_path(args.output):
         require_unused(local)
 
-    with spark_session() as spark:
-        from spark_midiv.engines.spark.failures import explained
-        from spark_midiv.experiments.simulation import Simulation
+    from spark_midiv.engines.choice import run_on, spark_for_a_command
+    from spark_midiv.experiments.simulation import Simulation
 
-        if not local:
-            system, path = hadoop_path(spark, args.output)
-            if system.exists(path):
-                raise InputError(f"{args.output} exists; remove it, or choose another folder with -o")
-        simulation = Simulation(kind, args.fleets, args.seed)
-        with explained():
-            simulation.write(spark, args.output)
+    def write(engine: "Engine") -> None:
+        if not local and exists(args.output, engine.locate):
+            raise InputError(f"{args.output} exists; remove it, or choose another folder with -o")
+        simulation.write(engine, args.output)
+
+    simulation = Simulation(kind, args.fleets, args.seed)
+    run_on("auto", write, [args.output], spark_for_a_command)
     print(f"Wrote {args.fleets:,} fleet{'s' * (args.fleets > 1)} of {_sizes(kind)} to {args.output}. Next:")
     print("\n".join(map(shlex.join, simulation.next_commands(args.output.rstrip("/")))))
     return 0

@@ -1,16 +1,14 @@
-"""Draw fleets block by block in Spark tasks, so that neither the driver nor a task holds a whole one."""
+"""Draw fleets block by block in tasks, so that neither the driver nor a task holds a whole one."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 from numpy.random import Generator
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.pandas.types import from_arrow_schema
 
-from spark_midiv.experiments.arguments import spark_path
+from spark_midiv.engines.base import Dataset, Engine
+from spark_midiv.experiments.arguments import inside
 from spark_midiv.experiments.fleets import (
     GROUP_COL,
     LABEL_COL,
@@ -23,6 +21,7 @@ from spark_midiv.experiments.fleets import (
 )
 from spark_midiv.experiments.kinds import FleetKind
 from spark_midiv.experiments.processes import Draws
+from spark_midiv.output.tables import Named, write_table
 from spark_midiv.settings import DEFAULT_ID_COL
 from spark_midiv.stats.cells import IntArray
 
@@ -42,15 +41,15 @@ class Simulation:
     seed: int
     is_reference: bool = False
 
-    def write(self, spark: SparkSession, folder: str) -> None:
+    def write(self, engine: Engine, folder: str) -> None:
         """Write ``samples/``, ``labels/`` and, if the kind has one, ``reference/`` as Parquet."""
-        parts = {"samples": self._frame(spark, Simulation._samples)}
+        parts = {"samples": self._rows(engine, Simulation._samples)}
         if self.kind.reference_sequences:
             known_good = replace(self, kind=reference_of(self.kind), is_reference=True)
-            parts["reference"] = known_good._frame(spark, Simulation._samples)
-        parts["labels"] = self._frame(spark, Simulation._labels)
-        for name, frame in parts.items():
-            frame.write.mode("errorifexists").parquet(spark_path(folder, name))
+            parts["reference"] = known_good._rows(engine, Simulation._samples)
+        parts["labels"] = self._rows(engine, Simulation._labels)
+        for name, rows in parts.items():
+            write_table(Named(rows, rows.names), inside(folder, name))
 
     def next_commands(self, folder: str) -> list[list[str]]:
         """Return the words of the commands that run detect on what `write` wrote, and evaluate its output."""
@@ -71,18 +70,14 @@ class Simulation:
     def _starts(self) -> range:
         return range(0, self.kind.sequences, max(1, self._rows_a_block // self.kind.samples))
 
-    def _frame(self, spark: SparkSession, batches: _Batches) -> DataFrame:
-        def generate(numbers: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for batch in numbers:
-                for block in batch.column(0).to_pylist():
-                    yield from batches(self, block)
-
+    def _rows(self, engine: Engine, batches: _Batches) -> Dataset:
         blocks = self.fleets * len(self._starts)
-        values = self.fleets * self.kind.sequences * self.kind.samples * self.kind.columns
-        tasks = min(blocks, max(_LEAST_TASKS, math.ceil(values / _VALUES_A_BLOCK / _BLOCKS_A_FILE)))
+        full = self.fleets * self.kind.sequences * self.kind.samples * self.kind.columns / _VALUES_A_BLOCK
+        tasks = min(blocks, engine.tasks_for(full, at_least=max(_LEAST_TASKS, full / _BLOCKS_A_FILE)))
+        shares = [range(blocks * task // tasks, blocks * (task + 1) // tasks) for task in range(tasks)]
         smallest = replace(self, kind=replace(self.kind, sequences=1, samples=1))
-        schema = from_arrow_schema(next(batches(smallest, 0)).schema)
-        return spark.range(0, blocks, 1, tasks).mapInArrow(generate, schema)
+        schema = next(batches(smallest, 0)).schema
+        return engine.scan(shares, lambda share: (batch for block in share for batch in batches(self, block)), schema)
 
     def _plan(self, block: int) -> tuple[Generator, SequencePlan, Callable[[IntArray], dict[str, pa.Array]]]:
         """Return a block's generator and plan, and what gives the key columns of its sequences."""

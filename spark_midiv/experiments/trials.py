@@ -13,8 +13,8 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike
 from pyarrow import parquet
-from pyspark.sql import SparkSession
 
+from spark_midiv.engines.base import Engine
 from spark_midiv.experiments.fleets import GROUP_COL, Fleet, draw_fleet, value_names
 from spark_midiv.experiments.kinds import FleetKind
 from spark_midiv.experiments.processes import Draws
@@ -39,11 +39,11 @@ class Trials:
     truth: pd.DataFrame
     settings: Settings
 
-    def detect(self, spark: SparkSession, *, with_reference: bool = True, **changes: Any) -> pd.DataFrame:
+    def detect(self, engine: Engine, *, with_reference: bool = True, **changes: Any) -> pd.DataFrame:
         """Return the truth joined with the product's scores."""
         reference = self.folder / "reference"
         known_good = reference if with_reference and reference.exists() else None
-        scores = detect_parquet(spark, self.folder / "samples", known_good, replace(self.settings, **changes))
+        scores = detect_parquet(engine, self.folder / "samples", known_good, replace(self.settings, **changes))
         return self.truth.merge(scores, on=[GROUP_COL, DEFAULT_ID_COL], how="left", validate="one_to_one")
 
 
@@ -75,14 +75,14 @@ def write_trials(folder: Path, cases: Mapping[str, FleetKind], fleets: int, seed
     )
 
 
-def detect_parquet(spark: SparkSession, samples: Path, reference: Path | None, settings: Settings) -> pd.DataFrame:
+def detect_parquet(engine: Engine, samples: Path, reference: Path | None, settings: Settings) -> pd.DataFrame:
     """Run the product on local Parquet files, and return all its scores."""
 
     def read(path: Path) -> Table:
-        return read_table(spark, [f"file:{path.absolute()}"], ReadSettings(), settings)
+        return read_table(engine, [f"file:{path.absolute()}"], ReadSettings(), settings)
 
-    with run_detect(read(samples), read(reference) if reference else None, settings) as (outcome, _):
-        return outcome.scores().drop("reason", "status").toPandas()
+    rows, names = run_detect(read(samples), read(reference) if reference else None, settings).scores()
+    return rows.to_table().rename_columns(names).drop_columns(["reason", "status"]).to_pandas()
 
 
 def rate(rows: pd.DataFrame, score: str = "score", flag: str = "is_outlier") -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """The detector as a ``pyspark.ml`` Estimator and Model. Saved pipelines name these classes by this module's path."""
 
 import warnings
-from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -10,17 +9,18 @@ from pyspark.ml import Model as MLModel
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrame
 
-from spark_midiv.errors import EmptyInput, InputError
+from spark_midiv.engines.spark.engine import SparkEngine
+from spark_midiv.errors import InputError
 from spark_midiv.ml.params import DEFAULTS, SETTING_OF, SettingsAsParams
 from spark_midiv.ml.persistence import DetectorReader, DetectorWriter, ModelReader, ModelWriter
 from spark_midiv.model import Model
-from spark_midiv.monitor.checks import takes_empty_input
+from spark_midiv.monitor.checks import absent_if_empty
+from spark_midiv.options import with_keywords
+from spark_midiv.output.kept import KeptScores
 from spark_midiv.pipeline import run_detect, run_score
 from spark_midiv.readers.read import table_of
 from spark_midiv.settings import DEFAULT_FDR, SCORING_SETTINGS
-from spark_midiv.signatures import with_keywords
 from spark_midiv.streaming.plan import for_streams, transform_stream
-from spark_midiv.verdicts.detach import detach
 
 __all__ = ["MIDivergenceDetector", "MIDivergenceModel"]
 
@@ -45,14 +45,15 @@ class MIDivergenceModel(MLModel, SettingsAsParams, MLReadable["MIDivergenceModel
     def advance(self, dataset: DataFrame) -> tuple[DataFrame, "MIDivergenceModel"]:
         """Return the scores, and the model to score the next periods with: under a lookback it has taken these in."""
         settings, table = self._current().settings, None
-        with suppress(*[EmptyInput] * takes_empty_input(self._fitted)):
-            table = table_of(dataset, settings, "the input")
-        with run_score(table, self._fitted, settings) as outcome:
+        with SparkEngine.serving(dataset) as engine:
+            with absent_if_empty(self._fitted):
+                table = table_of(engine, dataset, settings, "the input")
+            outcome = run_score(engine, table, self._fitted, settings)
             for line in outcome.cautions:
                 warnings.warn(line, stacklevel=2)
             following = self.copy()
-            following._fitted = outcome.model or self._fitted
-            return outcome.as_scores(detach(outcome)), following
+            following._fitted = outcome.model
+            return KeptScores(outcome).scores(), following
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
         # A pandas DataFrame, an RDD or a path has no such attribute.
@@ -92,9 +93,11 @@ class MIDivergenceDetector(
 
     def _fit(self, dataset: DataFrame) -> MIDivergenceModel:
         settings = self._settings()
-        known_good = None if self._reference is None else table_of(self._reference, settings, "the reference")
-        with run_detect(table_of(dataset, settings, "the input"), known_good, settings) as (_, model):
-            return MIDivergenceModel(model)
+        with SparkEngine.serving(dataset, reference := self._reference) as engine:
+            known_good = None if reference is None else table_of(engine, reference, settings, "the reference")
+            return MIDivergenceModel(
+                run_detect(table_of(engine, dataset, settings, "the input"), known_good, settings).model
+            )
 
     def write(self) -> MLWriter:
         return DetectorWriter(self, self._reference)

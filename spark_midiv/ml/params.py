@@ -5,9 +5,8 @@ from typing import Any, TypeVar
 
 from pyspark.ml.param import Param, Params
 
-from spark_midiv.options import option_of
+from spark_midiv.options import defaults_of, option_of, with_keywords
 from spark_midiv.settings import DEFAULT_FDR, Settings, settings_from
-from spark_midiv.signatures import defaults_of, with_keywords
 
 SomeParams = TypeVar("SomeParams", bound="SettingsAsParams")
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from urllib.parse import unquote
 
@@ -10,9 +11,11 @@ from pyspark.ml.util import DefaultParamsReader, DefaultParamsWriter, MLReader, 
 from pyspark.sql import DataFrame, SparkSession
 
 from spark_midiv.engines.spark.deployment import is_connect
+from spark_midiv.engines.spark.internals.hadoop import hadoop_path, locate_through
+from spark_midiv.engines.spark.session import lasting_session
 from spark_midiv.errors import InputError
 from spark_midiv.model import Model, load_model
-from spark_midiv.storage import hadoop_path, locate
+from spark_midiv.storage import Locate
 from spark_midiv.storage.files import exists, open_output, read_bytes, write_bytes
 from spark_midiv.storage.listing import list_files
 from spark_midiv.storage.model_file import MODEL_FILE
@@ -23,20 +26,21 @@ class _Writer(MLWriter):
     def __init__(self, instance: Params) -> None:
         super().__init__()
         self._instance = instance
+        self.session(lasting_session())  # After a local run there is none yet.
 
     def _save_metadata(self, path: str, **extra: Any) -> None:
         spark = self.sparkSession
         if _spark_reaches(spark, path):
             DefaultParamsWriter.saveMetadata(self._instance, path, _context(spark), extra)
-        elif exists(path, spark):
+        elif exists(path, _locate(spark)):
             raise InputError(f"{path} exists; use write().overwrite().save(...) to replace it")
         else:
             text = DefaultParamsWriter._get_metadata_to_save(self._instance, _context(spark), extra)
-            write_bytes(f"{path.rstrip('/')}/metadata/part-00000", f"{text}\n".encode(), spark)
+            write_bytes(f"{path.rstrip('/')}/metadata/part-00000", f"{text}\n".encode(), _locate(spark))
 
     def _handleOverwrite(self, path: str) -> None:
         if not _spark_reaches(self.sparkSession, path):
-            system, folder = locate(path, self.sparkSession)
+            system, folder = locate_through(self.sparkSession, path)
             if folder.count("/") < 3:
                 raise InputError(f"{path} is a whole bucket, which is never replaced; save to a folder in it")
             system.delete(folder)
@@ -55,7 +59,7 @@ class ModelWriter(_Writer):
 
     def saveImpl(self, path: str) -> None:
         self._save_metadata(path)
-        with open_output(f"{_qualified(self.sparkSession, path)}/{MODEL_FILE}", self.sparkSession) as file:
+        with open_output(f"{_qualified(self.sparkSession, path)}/{MODEL_FILE}", _locate(self.sparkSession)) as file:
             self._model.write(file)
 
 
@@ -89,16 +93,20 @@ class _Reader(MLReader):
         spark = self.sparkSession
         if _spark_reaches(spark, path):
             return DefaultParamsReader.loadMetadata(path, _context(spark))
-        parts = (file for file in list_files([f"{path.rstrip('/')}/metadata"], spark).files if file.size)
-        return dict(json.loads(read_bytes(next(parts).path, spark)))
+        parts = (file for file in list_files([f"{path.rstrip('/')}/metadata"], _locate(spark)).files if file.size)
+        return dict(json.loads(read_bytes(next(parts).path, _locate(spark))))
 
 
 class ModelReader(_Reader):
     def load(self, path: str) -> Any:
         folder = _qualified(self.sparkSession, path)
-        model = self._make(load_model(folder, self.sparkSession))
+        model = self._make(load_model(folder, _locate(self.sparkSession)))
         # The command line writes no metadata.
-        return _restored(model, self._metadata(path)) if exists(f"{folder}/metadata", self.sparkSession) else model
+        return (
+            _restored(model, self._metadata(path))
+            if exists(f"{folder}/metadata", _locate(self.sparkSession))
+            else model
+        )
 
 
 class DetectorReader(_Reader):
@@ -112,6 +120,10 @@ def _restored(instance: Any, metadata: dict[str, Any]) -> Any:
     instance._resetUid(metadata["uid"])
     DefaultParamsReader.getAndSetParams(instance, metadata)
     return instance
+
+
+def _locate(spark: SparkSession) -> Locate:
+    return partial(locate_through, spark)
 
 
 def _context(spark: SparkSession) -> Any:
@@ -130,4 +142,4 @@ def _spark_reaches(spark: SparkSession, path: str) -> bool:
     """Say whether Spark's own readers and writers can reach the path, which on S3 takes Hadoop's connector."""
     if is_connect(spark) and path.startswith("s3a:"):  # Only a server with the connector knows that scheme.
         return True
-    return not is_s3(path) or locate(path, spark)[0].in_spark
+    return not is_s3(path) or locate_through(spark, path)[0].in_spark

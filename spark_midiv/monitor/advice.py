@@ -29,7 +29,7 @@ _WEEKDAYS = ("Mondays", "Tuesdays", "Wednesdays", "Thursdays", "Fridays", "Satur
 
 
 @dataclass(frozen=True)
-class Tally:
+class PeriodTotals:
     """An entry for each period, in order. ``strange`` and ``above_median`` count the scored by their p-values."""
 
     ordinals: IntArray
@@ -40,7 +40,7 @@ class Tally:
     above_median: IntArray
 
 
-def gaps(tally: Tally, calendar: Calendar) -> Iterator[str]:
+def gaps(tally: PeriodTotals, calendar: Calendar) -> Iterator[str]:
     """Yield warnings of the periods that are absent or very short, beside others at the same time of day or week."""
     if not len(tally.ordinals) or np.ptp(tally.ordinals) > _MOST_PERIODS:
         return
@@ -50,9 +50,9 @@ def gaps(tally: Tally, calendar: Calendar) -> Iterator[str]:
     slots = calendar.slots(calendar.starts(ordinals), calendar.natural_season(len(ordinals)))
     usual, is_expected = np.zeros(len(ordinals)), np.ones(len(ordinals), bool)
     for slot in np.unique(slots):
-        own = samples[slots == slot]
-        usual[slots == slot] = np.median(own[own > 0]) if own.any() else 0
-        is_expected[slots == slot] = np.count_nonzero(own) >= len(own) / 4
+        in_slot = samples[slots == slot]
+        usual[slots == slot] = np.median(in_slot[in_slot > 0]) if in_slot.any() else 0
+        is_expected[slots == slot] = np.count_nonzero(in_slot) >= len(in_slot) / 4
     # Three standard deviations of a Poisson count keep chance out of it.
     is_short = (samples > 0) & (samples < SHORT * usual) & (samples < usual - 3 * np.sqrt(usual))
     if len(absent := ordinals[(samples == 0) & is_expected]):
@@ -129,7 +129,7 @@ def own_levels(ids: Sequence[str], value: str) -> str:
     )
 
 
-def suggestions(tally: Tally, settings: Settings, *, is_scoring: bool) -> Iterator[str]:
+def suggestions(tally: PeriodTotals, settings: Settings, *, is_scoring: bool) -> Iterator[str]:
     """Yield a line for each option that the flags call for."""
     calendar, fitting = Calendar.of(settings), "run detect with" if is_scoring else "add"
     if is_scoring and len(tally.ordinals) == 1 and not settings.per_period:
@@ -150,7 +150,7 @@ def suggestions(tally: Tally, settings: Settings, *, is_scoring: bool) -> Iterat
             yield f"the flags keep to {times}; {fitting} --season {season} to compare like with like"
 
 
-def staleness(tally: Tally, settings: Settings, memory: Memory | None) -> Iterator[str]:
+def staleness(tally: PeriodTotals, settings: Settings, memory: Memory | None) -> Iterator[str]:
     """Yield a warning if the model no longer describes the data that it scores."""
     if settings.lookback:
         if memory and len(tally.ordinals) and (missed := tally.ordinals[0] - memory.last - 1) > 0:
@@ -179,7 +179,7 @@ def staleness(tally: Tally, settings: Settings, memory: Memory | None) -> Iterat
             )
 
 
-def _favourite_times(tally: Tally, calendar: Calendar, season: str) -> str | None:
+def _favourite_times(tally: PeriodTotals, calendar: Calendar, season: str) -> str | None:
     """Return the few weekdays or hours that hold most flags, if chance would hardly put them there."""
     unit = DAY if season == "week" else HOUR
     if calendar.length > (DAY if season == "week" else DAY // 2):

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from spark_midiv.errors import InputError, NoValueColumn
+from spark_midiv.errors import EmptyInput, InputError, NoValueColumn
 from spark_midiv.model import Model
 from spark_midiv.parsing import spans
 from spark_midiv.readers.columns import Columns
 from spark_midiv.readers.names import listed
-from spark_midiv.settings import Settings
+from spark_midiv.settings import EVERY_COLUMN, Settings
 from spark_midiv.verdicts.memory import PERIODS
 
 
@@ -60,3 +60,35 @@ def check_ids(model: Model, columns: Columns) -> None:
 def takes_empty_input(model: Model) -> bool:
     """Say whether the model takes an input without samples for an absent period."""
     return model.settings.volume and PERIODS in model.history
+
+
+def stream_warnings(model: Model) -> list[str]:
+    """Return a line for each thing that a batch would do with this model, and a stream does not."""
+    lines = {
+        "lookback": "a stream does not move a --lookback on: every period is judged by the model's last window. "
+        "Start it again with a newer model from time to time",
+        "volume": "a stream judges --volume only where samples came: an absent period or id gets no row, and a period "
+        "that the stream joined late counts as whole. Score in batches to catch absent ones",
+    }
+    return [line for name, line in lines.items() if getattr(model.settings, name)]
+
+
+def require_same_shape(model: Model, settings: Settings) -> None:
+    check_settings(settings, model)
+    wanted = model.columns.values
+    is_listed = settings.layout != "wide" and EVERY_COLUMN not in settings.value_cols
+    if is_listed and len(settings.value_cols or ["value"]) != len(wanted):
+        raise InputError(f"the model was fitted on {', '.join(wanted)}; give one --value-col for each, in that order")
+    if (settings.group_col is None) != (model.columns.group is None):
+        way_out = "leave out --group-col" if model.columns.group is None else "give --group-col"
+        raise InputError(f"the model was fitted {'with' if model.columns.group else 'without'} groups; {way_out}")
+
+
+@contextmanager
+def absent_if_empty(model: Model | None) -> Iterator[None]:
+    """End the block at an empty input, if the model takes that for an absent period, or is yet to be loaded."""
+    try:
+        yield
+    except EmptyInput:
+        if model and not takes_empty_input(model):
+            raise

@@ -23,10 +23,10 @@ def has_own_level(ids: IntArray, ordinals: IntArray, counts: IntArray) -> bool:
     np.add.at(means, period, shares / peers[period, np.newaxis])
     residuals = (shares - means[period]) / np.sqrt(np.maximum(shares.mean(axis=0), 1e-12))
     for one in np.unique(ids):
-        own = residuals[(ids == one) & (peers[period] > 1)]
-        if (periods := len(own)) >= LEAST_PERIODS:
-            squares = np.square(own).sum()
-            offset = (np.square(own.sum(axis=0)).sum() - squares) / (periods * (periods - 1))
+        of_id = residuals[(ids == one) & (peers[period] > 1)]
+        if (periods := len(of_id)) >= LEAST_PERIODS:
+            squares = np.square(of_id).sum()
+            offset = (np.square(of_id.sum(axis=0)).sum() - squares) / (periods * (periods - 1))
             if offset > max(_LEAST_OFFSET, _TIMES_CHANCE * (squares / periods - offset) / periods):
                 return True
     return False

@@ -1,46 +1,48 @@
 """What a run does about time: seasons, a lookback, volume, the model's memory, and the warnings on all of them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
+import pyarrow as pa
 
-from spark_midiv.counting.census import Census
-from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, STRAYS, Histograms, unpack
+from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, Histograms, grid_of, schema_of, unpack
+from spark_midiv.engines.base import Dataset, Engine
+from spark_midiv.engines.batches import is_among, is_known, rows_by_name
+from spark_midiv.engines.reducing import count_where
 from spark_midiv.errors import InputError
 from spark_midiv.model import Model
 from spark_midiv.monitor import advice, levels, tally
+from spark_midiv.readers.arrow_types import INSTANT_TYPE, type_name, type_named
 from spark_midiv.readers.columns import PERIOD, Columns
 from spark_midiv.settings import Settings
 from spark_midiv.stats.coverage import PHASES
 from spark_midiv.storage.lookup_table import LookupTable
-from spark_midiv.verdicts import volume
 from spark_midiv.verdicts.arrival import Arrival, sort_out
 from spark_midiv.verdicts.calendar import Calendar
-from spark_midiv.verdicts.fit import Counted, grid_of
 from spark_midiv.verdicts.fits import Fits
-from spark_midiv.verdicts.lookback import LookedBack, look_back
-from spark_midiv.verdicts.measure import EXPECTED_SAMPLES, NOT_IN_MODEL, NOT_IN_REFERENCE, OK, VOLUME_SCORE
+from spark_midiv.verdicts.lookback import LookedBack, from_lookback
+from spark_midiv.verdicts.measure import NOT_IN_MODEL, NOT_IN_REFERENCE, OK, STATUS, VOLUME_SCORE, without_set_aside
 from spark_midiv.verdicts.memory import Memory
 from spark_midiv.verdicts.partial import covered_shares, stamped_on_loading
-from spark_midiv.verdicts.placing import ORDINAL, SET_ASIDE, placed, set_aside
+from spark_midiv.verdicts.placing import ORDINAL, placed, set_aside
 from spark_midiv.verdicts.series import Volumes, remembered_samples
+from spark_midiv.verdicts.sizes import learn_sizes, with_sizes
+from spark_midiv.verdicts.volume import VOLUMES, JudgedSeries, ignore_partial_period
 
 _MOST_PERIODS = 500_000
 
 
 class Monitor:
-    """One run's monitor. ``model`` is the one that it scores with, and ``keep`` caches a frame until the run ends.
+    """One run's monitor. ``model`` is the one that it scores with.
 
     ``cautions`` are those of the ``warnings`` which say that the input does not suit the model.
     """
 
-    def __init__(self, settings: Settings, model: Model | None, keep: Callable[[DataFrame], DataFrame]) -> None:
-        self._settings, self._model, self._keep = settings, model, keep
+    def __init__(self, settings: Settings, model: Model | None) -> None:
+        self._settings, self._model = settings, model
         self._history = model.history if model else LookupTable()
         self._memory = Memory.of(self._history)
         self._calendar = Calendar.of(settings) if settings.period else None
@@ -51,19 +53,12 @@ class Monitor:
         self.warnings: list[str] = []
         self.cautions: list[str] = []
 
-    def place(self, histograms: Histograms) -> Histograms:
-        """Return the histograms with the columns that the options in use need."""
-        settings = self._settings
-        if PERIOD not in histograms.frame.columns or not (settings.season or settings.per_period or settings.volume):
-            return histograms
-        return replace(histograms, frame=self._keep(placed(histograms.frame, settings)))
-
     def admit(self, histograms: Histograms, columns: Columns) -> Histograms:
         """Return the input's placed histograms, with late rows and stray times set aside."""
-        settings, memory, frame = self._settings, self._memory, histograms.frame
+        settings, memory, rows = self._settings, self._memory, histograms.rows
         if not (self._calendar and (settings.lookback or settings.volume)):
             return histograms
-        samples = tally.samples_by_period(frame, _MOST_PERIODS + 2)
+        samples = tally.samples_by_period(rows, _MOST_PERIODS + 2)
         if len(samples) > _MOST_PERIODS + 1 or not samples:
             self._arrival = Arrival(samples)
         elif memory is None or (max(samples) < memory.first and not settings.lookback):
@@ -76,36 +71,24 @@ class Monitor:
         keys = _series_keys(columns)
 
         def example(ordinal: int) -> str:
-            named = zip(keys, tally.first_keys(frame, ordinal, keys), strict=True)
+            named = zip(keys, tally.first_keys(rows, ordinal, keys), strict=True)
             return f" (first: {', '.join(f'{columns.keys[key]}={text}' for key, text in named)})" if keys else ""
 
         self._caution(advice.on_arrival(self._arrival, self._calendar, example))
         if not self._arrival.sets_some_aside:
             return histograms
-        return replace(histograms, frame=set_aside(frame, self._arrival))
-
-    def with_statuses(self, measured: DataFrame) -> DataFrame:
-        """Return the measured rows, in which those that were set aside say why."""
-        if SET_ASIDE not in measured.columns:
-            return measured
-        return measured.withColumn("status", F.coalesce(SET_ASIDE, "status"))
+        return set_aside(histograms, self._arrival)
 
     @property
     def has_set_all_aside(self) -> bool:
         return self._arrival.sets_some_aside and not self._arrival.judged
 
-    def look_back(self, counted: Counted, fits: Fits | None, columns: Columns) -> LookedBack:
-        """Measure each period against the ones before it. ``fits`` are the model's, or a reference's."""
+    def look_back(self, histograms: Histograms, fits: Fits | None, columns: Columns) -> LookedBack:
+        """Fit the window before each period. ``fits`` are the model's, or a reference's."""
         self._has_reference |= fits is not None and self._model is None
         without_grid = NOT_IN_MODEL if self._model else NOT_IN_REFERENCE
-        found = look_back(
-            counted,
-            self._settings,
-            self._history,
-            fits,
-            self._keep,
-            stands_in=self._has_reference,
-            without_grid=without_grid,
+        found = from_lookback(
+            histograms, self._settings, self._history, fits, stands_in=self._has_reference, without_grid=without_grid
         )
         self._learned.append(found.windows.items())
         self.warnings += [
@@ -115,15 +98,17 @@ class Monitor:
         ]
         return found
 
-    def add_volume(self, measured: DataFrame, counted: Counted, known: Counted | None, columns: Columns) -> DataFrame:
+    def add_volume(
+        self, histograms: Histograms, known: Histograms | None, columns: Columns, measured: Dataset
+    ) -> Dataset:
         """Return the measured rows with their volumes judged, and with the absent periods."""
         if self._calendar is None:
-            sizes = self._history if self._model else volume.learn_sizes(known or counted)
+            sizes = self._history if self._model else learn_sizes(known or histograms)
             self._learned.append(sizes.items())
-            return volume.with_sizes(measured, sizes, EVERY_GROUP)
+            return with_sizes(measured, sizes)
         if self.has_set_all_aside:
-            return measured.withColumns(dict.fromkeys((EXPECTED_SAMPLES, VOLUME_SCORE), F.lit(None).cast("double")))
-        (histograms, census), keys, ends = counted, _series_keys(columns), self._arrival.ends
+            return measured.map(iter, measured.schema_with(VOLUMES))
+        keys, ends = _series_keys(columns), self._arrival.ends
         if not ends and self._memory is None:
             raise InputError(
                 f"--volume needs times, and every {self._settings.time_cols[0]!r} is null; check --time-col"
@@ -131,7 +116,7 @@ class Monitor:
         first, last = (min(ends), max(ends)) if ends else (self._memory.last + 1,) * 2  # type: ignore[union-attr]
         memory = self._memory or Memory(first, last, last)
         history = self._history
-        if known and all(name in known[0].frame.columns for name in (*keys, ORDINAL)):
+        if known and all(name in known.rows.names for name in (*keys, ORDINAL)):
             history, memory = self._recall(known, keys, memory)
         phases = np.array(memory.phases or [0] * PHASES)
         covered = {}
@@ -148,23 +133,23 @@ class Monitor:
         volumes = self._volumes(first, last, memory.first, known_until, covered)
         if self._model and first <= memory.last < last:
             volumes = replace(volumes, finished=memory.last)
-        judged = self._keep(volume.judge_series(histograms.frame, keys, volumes, history, census.total))
-        if self._settings.lookback or not self._model:
-            self._learned.append(volume.entries_of(judged, census.total // (last - first + 1) * 10 + len(history)))
-        types = [histograms.frame.schema[key].dataType.simpleString() for key in keys]
-        self._next = replace(memory, phases=phases.tolist(), key_types=types)
         if covered:
-            measured = volume.excused(measured, covered)
-        return volume.with_series(measured, judged, keys, census.total + len(history))
+            measured = measured.map_tables(partial(ignore_partial_period, covered))
+        judged = JudgedSeries(measured, keys, volumes, history, histograms.total)
+        if self._settings.lookback or not self._model:
+            self._learned.append(judged.entries(histograms.total // (last - first + 1) * 10 + len(history)))
+        types = [type_name(measured.schema.field(key).type) for key in keys]
+        self._next = replace(memory, phases=phases.tolist(), key_types=types)
+        return judged.rows
 
-    def review(self, rows: DataFrame, histograms: Histograms, columns: Columns) -> LookupTable:
+    def review(self, rows: Dataset, histograms: Histograms, columns: Columns) -> LookupTable:
         """Word the warnings that the verdicts call for, and return the history for the run's model."""
         settings, calendar, is_scoring = self._settings, self._calendar, self._model is not None
-        rows = rows.where(F.col(SET_ASIDE).isNull()) if SET_ASIDE in rows.columns else rows
+        rows = without_set_aside(rows).cached() if self._arrival.sets_some_aside else rows
         periods = tally.tally(rows, calendar) if calendar or is_scoring else None
         if periods and is_scoring:
             self._caution(advice.staleness(periods, settings, self._memory))
-        if settings.volume and (unjudged := rows.where(F.col(VOLUME_SCORE).isNull() & (F.col("status") == OK)).count()):
+        if settings.volume and (unjudged := count_where(rows.select(VOLUME_SCORE, STATUS), _has_no_volume)):
             self.warnings.append(
                 f"the volume of {unjudged:,} sequences was not judged: too little is known of their ids"
             )
@@ -183,17 +168,16 @@ class Monitor:
         kept = () if settings.lookback else self._history.items()
         return LookupTable(chain(kept, *self._learned, [self._next.entry()] if self._next else []))
 
-    def nothing(self, spark: SparkSession) -> Counted:
+    def nothing(self, engine: Engine) -> Histograms:
         """Return no histograms, with the model's keys: an empty input, which stands for an absent next period."""
         assert self._model and self._memory and self._calendar
-        types = [*self._memory.key_types, "timestamp", "string", "long", "binary", "binary"]
-        names = [*self._model.columns.keys, FLEET, N_SAMPLES, COUNTS, STRAYS]
-        frame = spark.range(0, 0, 1, 1).select(*(F.lit(None).cast(kind) for kind in types)).toDF(*names)
+        types = [*map(type_named, self._memory.key_types), INSTANT_TYPE]
+        rows = engine.of_table(schema_of(pa.schema(zip(self._model.columns.keys, types, strict=True))).empty_table())
         self.warnings.append(
             f"the input is empty, so it is taken for the period after the model's last: "
             f"{self._calendar.name(self._memory.last + 1)} is absent"
         )
-        return self.place(Histograms(frame, self._model.fits.grids(), "none", 0)), Census({}, 0, ())
+        return placed(Histograms(rows, self._model.fits.grids(), {}, 0), self._settings)
 
     @cached_property
     def _counted(self) -> dict[int, float]:
@@ -206,11 +190,13 @@ class Monitor:
 
     def _own_levels(self, histograms: Histograms, columns: Columns, ordinals: list[int]) -> list[str]:
         """Return a warning if ids that are compared with each other differ for good."""
-        for fleet, rows in tally.some_series(histograms.frame, _series_keys(columns), ordinals).groupby(FLEET):
+        drawn = tally.some_series(histograms.rows, _series_keys(columns), ordinals)
+        series, periods, packed = (drawn[name].to_numpy() for name in ("series", ORDINAL, COUNTS))
+        for fleet, rows in rows_by_name(drawn[FLEET]):
             grid = grid_of(histograms.grids, fleet)
-            counts = unpack(rows[COUNTS], grid.size)
+            counts = unpack(packed[rows], grid.size)
             for value, cells in zip(columns.values, grid.slices, strict=False):
-                if levels.has_own_level(rows["series"].to_numpy(), rows[ORDINAL].to_numpy(), counts[:, cells]):
+                if levels.has_own_level(series[rows], periods[rows], counts[:, cells]):
                     return [advice.own_levels(columns.ids, value)]
         return []
 
@@ -222,28 +208,33 @@ class Monitor:
             )
         return Volumes(self._settings, first, last, origin, learned, self._model is None, covered)
 
-    def _recall(self, known: Counted, keys: list[str], memory: Memory) -> tuple[LookupTable, Memory]:
+    def _recall(self, known: Histograms, keys: list[str], memory: Memory) -> tuple[LookupTable, Memory]:
         """Return the reference's volumes as a history. A lookback takes only those from before the input."""
-        histograms, census = known
-        ends = sort_out(tally.samples_by_period(histograms.frame, _MOST_PERIODS + 2)).ends
+        ends = sort_out(tally.samples_by_period(known.rows, _MOST_PERIODS + 2)).ends
         first, last = min(ends, default=0), max(ends, default=-1)
         last = min(last, memory.first - 1) if self._settings.lookback else last
         if last < first or self._calendar is None:
             return self._history, memory
-        coverage = histograms.coverage
+        coverage = known.coverage
         covered = covered_shares(coverage, coverage.phases, self._calendar, ends) if coverage else {}
-        judged = volume.judge_series(
-            histograms.frame, keys, self._volumes(first, last, first, last, covered), LookupTable(), census.total
+        volumes, rows = (
+            self._volumes(first, last, first, last, covered),
+            known.rows.select(*known.keys, FLEET, N_SAMPLES, ORDINAL),
         )
-        history = LookupTable(volume.entries_of(judged, census.total)).share(judged.sparkSession)
+        judged = JudgedSeries(rows, keys, volumes, LookupTable(), known.total)
+        history = known.engine.share(LookupTable(judged.entries(known.total)))
         phases = coverage.phases.tolist() if coverage else ()
         return history, Memory(min(first, memory.first), max(last, memory.learned), memory.last, phases)
 
-    def _gaps(self, rows: DataFrame, columns: Columns, periods: advice.Tally, calendar: Calendar) -> Iterator[str]:
+    def _gaps(self, rows: Dataset, columns: Columns, periods: advice.PeriodTotals, calendar: Calendar) -> Iterator[str]:
         yield from (whole := list(advice.gaps(periods, calendar)))
         if (keys := _series_keys(columns)) and not whole and len(periods.ordinals) >= 5:
             noun = " and ".join(repr(columns.keys[key]) for key in keys)
             yield from advice.gaps_of_ids(*tally.series_with_gaps(rows, keys, calendar, periods), noun)
+
+
+def _has_no_volume(table: pa.Table) -> np.ndarray:
+    return ~is_known(table[VOLUME_SCORE]) & is_among(table[STATUS], [OK])
 
 
 def _series_keys(columns: Columns) -> list[str]:

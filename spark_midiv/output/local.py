@@ -13,7 +13,7 @@ from pathlib import Path
 from spark_midiv.errors import InputError
 from spark_midiv.output.ownership import SUMMARY_FILE, refuse_holding, require_replaceable
 from spark_midiv.output.stage import Stage
-from spark_midiv.storage.files import local_path
+from spark_midiv.storage import local_path
 
 _AT_FDCWD = -100
 _EXCHANGE = 2  # RENAME_EXCHANGE on Linux, RENAME_SWAP on macOS

@@ -1,16 +1,17 @@
 """What a run leaves for the writers and the report."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+import numpy as np
+import pyarrow as pa
 
+from spark_midiv.engines.base import Dataset
+from spark_midiv.engines.batches import Rows, matrix_of, with_columns
 from spark_midiv.model import Model
+from spark_midiv.output.tables import Named
 from spark_midiv.readers.columns import MEASURES, Columns
-from spark_midiv.stats.fitted import Fitted
 from spark_midiv.verdicts.measure import COLUMN_DIVERGENCES, COLUMN_SCORES
 
 
@@ -18,38 +19,48 @@ from spark_midiv.verdicts.measure import COLUMN_DIVERGENCES, COLUMN_SCORES
 class Outcome:
     """``rows`` has a row per sequence: its keys under the pipeline's names, ``fleet``, `MEASURES`, and ``counts``.
 
-    ``counts`` and ``typical`` are kept for outliers and the strangest of the rest. ``fit_of`` takes a fleet's name.
+    ``counts`` and ``typical`` are kept for outliers and the strangest of the rest.
     """
 
-    rows: DataFrame
+    rows: Dataset
     columns: Columns
-    fit_of: Callable[[str], Fitted]
     summary: dict[str, Any]
-    model: Model | None = None
+    model: Model
     """The model to go on with: under a lookback, it has taken in this run's periods."""
     cautions: tuple[str, ...] = ()
     """The summary's warnings which say that the input does not suit the model."""
 
-    def scores(self) -> DataFrame:
-        """Return the rows as users get them."""
-        return self.as_scores(self.rows)
+    @property
+    def strongest_first(self) -> list[str]:
+        """The order of the outliers."""
+        return ["-score", *self.columns.keys]
 
-    def as_scores(self, rows: DataFrame) -> DataFrame:
+    def scores(self) -> Named:
         keys = self.columns.keys
-        return rows.select(*keys, *MEASURES).toDF(*keys.values(), *MEASURES)
+        return Named(self.rows.select(*keys, *MEASURES), [*keys.values(), *MEASURES])
 
-    def column_scores(self, rows: DataFrame | None = None) -> DataFrame:
-        """Return a row for each sequence and value column, as users get them: keys, column, divergence and score."""
-        keys, names = self.columns.keys, self.columns.values
-        each = F.posexplode(F.array(*map(F.lit, names))).alias("index", "column")
-        own = [F.get(COLUMN_DIVERGENCES, "index"), F.get(COLUMN_SCORES, "index")]
-        figures = [F.nanvl(one, F.lit(None)) for one in own] if len(names) > 1 else ["divergence", "score"]
+    def outliers(self) -> Named:
+        rows, names = self.scores()
+        return Named(rows.where("is_outlier", True), names)
+
+    def column_scores(self) -> Named:
+        """Return a row for each sequence and value column: keys, column, divergence and score."""
+        keys, names = list(self.columns.keys), self.columns.values
+        given = [COLUMN_DIVERGENCES, COLUMN_SCORES] if len(names) > 1 else ["divergence", "score"]
+
+        def by_column(table: pa.Table) -> Rows:
+            rows, columns = np.divmod(np.arange(len(table) * len(names)), len(names))
+            divergence, score = (
+                matrix_of(table[one], len(names)).ravel() if len(names) > 1 else table[one] for one in given
+            )
+            figures = {"column": pa.array(names).take(columns), "divergence": divergence, "score": score}
+            return with_columns(table.select(keys).take(rows), figures)
+
+        schema = self.rows.select(*keys).schema_with(
+            {"column": pa.string(), "divergence": pa.float64(), "score": pa.float64()}
+        )
         # A key may itself be called "column".
-        taken = {name.lower() for name in keys.values()}
+        taken = {name.lower() for name in self.columns.keys.values()}
         label = next(name for name in ("column" + "_" * more for more in count()) if name not in taken)
-        exploded = (self.rows if rows is None else rows).select("*", each)
-        return exploded.select(*keys, "column", *figures).toDF(*keys.values(), label, "divergence", "score")
-
-    def strongest_first(self, rows: DataFrame) -> DataFrame:
-        """Return the outliers among ``rows``, sorted."""
-        return rows.where("is_outlier").orderBy(rows["score"].desc(), *self.columns.keys)
+        rows = self.rows.select(*keys, *given).map_tables(by_column, schema)
+        return Named(rows, [*self.columns.keys.values(), label, "divergence", "score"])

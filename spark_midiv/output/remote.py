@@ -10,24 +10,20 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from spark_midiv.errors import InputError
 from spark_midiv.output.ownership import SUMMARY_FILE, refuse_holding, require_ours, require_replaceable
 from spark_midiv.output.stage import Stage
-from spark_midiv.storage import GLOB, S3, FileSystem, Hadoop, local_path, locate
+from spark_midiv.storage import GLOB, S3, FileSystem, Locate, local_path
 from spark_midiv.storage.files import copy_file, read_bytes
 from spark_midiv.storage.s3 import REQUESTS_AT_ONCE
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 _INCOMPLETE = "_INCOMPLETE"
 
 
 @contextmanager
-def staged(spark: "SparkSession", uri: str, overwrite: bool, inputs: Sequence[str]) -> Iterator[Stage]:
-    system, folder = locate(uri, spark)
+def staged(locate: Locate, uri: str, overwrite: bool, inputs: Sequence[str]) -> Iterator[Stage]:
+    system, folder = locate(uri)
     if not folder.partition("://")[2].partition("/")[2] and "://" in folder:
         raise InputError(
             f"{uri} is the top of its storage, which cannot be replaced; try -o {folder.rstrip('/')}/result"
@@ -37,8 +33,8 @@ def staged(spark: "SparkSession", uri: str, overwrite: bool, inputs: Sequence[st
     previous, staging = f"{folder}.previous", f"{above}/{name.replace(':', '-')}.new-{uuid.uuid4().hex}"
 
     def check() -> None:
-        _check(spark, system, folder, overwrite, inputs)
-        _check(spark, system, previous, True, inputs)
+        _check(locate, system, folder, overwrite, inputs)
+        _check(locate, system, previous, True, inputs)
 
     for place in (folder, previous):
         if isinstance(system, S3) and system.entry(f"{place}/{_INCOMPLETE}"):
@@ -55,7 +51,7 @@ def staged(spark: "SparkSession", uri: str, overwrite: bool, inputs: Sequence[st
         with tempfile.TemporaryDirectory() as scratch:
             yield Stage(Path(scratch), staging)
             for file in sorted(filter(Path.is_file, Path(scratch).rglob("*"))):
-                copy_file(str(file), f"{staging}/{file.relative_to(scratch)}", spark)
+                copy_file(str(file), f"{staging}/{file.relative_to(scratch)}", locate)
         check()
         if system.entry(folder):
             _remove(system, previous)
@@ -67,7 +63,7 @@ def staged(spark: "SparkSession", uri: str, overwrite: bool, inputs: Sequence[st
             system.delete(staging)
 
 
-def _check(spark: "SparkSession", system: FileSystem, folder: str, overwrite: bool, inputs: Sequence[str]) -> None:
+def _check(locate: Locate, system: FileSystem, folder: str, overwrite: bool, inputs: Sequence[str]) -> None:
     if (entry := system.entry(folder)) is None:
         return
     if not entry.is_folder:
@@ -75,16 +71,16 @@ def _check(spark: "SparkSession", system: FileSystem, folder: str, overwrite: bo
     inside = f"{folder.partition(':')[2]}/"  # s3:// and s3a:// name the same files.
     for source in inputs:
         if not local_path(source) and any(
-            f"{path.partition(':')[2]}/".startswith(inside) for path in _paths_of(spark, source)
+            f"{path.partition(':')[2]}/".startswith(inside) for path in _paths_of(locate, source)
         ):
             raise refuse_holding(folder, source)
     files = _files_in(system, folder)
-    require_replaceable(folder, files, lambda: read_bytes(f"{folder}/{SUMMARY_FILE}", spark), overwrite)
+    require_replaceable(folder, files, lambda: read_bytes(f"{folder}/{SUMMARY_FILE}", locate), overwrite)
 
 
-def _paths_of(spark: "SparkSession", source: str) -> list[str]:
+def _paths_of(locate: Locate, source: str) -> list[str]:
     """Return the paths that an input may name."""
-    system, path = locate(source, spark)
+    system, path = locate(source)
     return [path, *(match.path for match in (system.matching(path) if GLOB.search(path) else ()))]
 
 
@@ -113,7 +109,6 @@ def _move(system: FileSystem, source: str, target: str) -> None:
             _copy(system, source, target)
             _remove(system, source)
             return
-        assert isinstance(system, Hadoop)
         # Where another run has just made the target, Hadoop moves the source into it, and that must be undone.
         nested = f"{target}/{source.rpartition('/')[2]}"
         if system.rename(source, target):

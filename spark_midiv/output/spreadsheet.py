@@ -1,19 +1,21 @@
 """``outliers.csv``, written so that a spreadsheet shows users' text and never runs it."""
 
 import csv
-import math
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pyspark.sql import Row
+import pyarrow as pa
 
-from spark_midiv.output.outcome import MEASURES, Outcome
+from spark_midiv.engines.base import Dataset
+from spark_midiv.engines.batches import records
+from spark_midiv.engines.sorting import sorted_tables
+from spark_midiv.output.outcome import Outcome
 from spark_midiv.parsing.clock import instant_text, local_time
-from spark_midiv.verdicts.instants import instant_columns, with_micros
+from spark_midiv.parsing.keys import is_instant
 
 _COLLECTED_AT_ONCE = 20_000
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
@@ -21,17 +23,17 @@ _NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
 def write_outliers(path: Path, outcome: Outcome) -> None:
-    keys = outcome.columns.keys
-    names, instants = [*keys, *MEASURES], instant_columns(outcome.rows)
+    rows, names = outcome.outliers()
+    instants = list(map(is_instant, rows.schema.types))
     zone = outcome.summary["settings"]["time_zone"]
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as text:
         # Quoted, a semicolon in a text cannot start a cell in a spreadsheet that splits on semicolons.
         writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(map(as_cell, [*keys.values(), *MEASURES]))
-        for row in _outliers(outcome, names):
+        writer.writerow(map(as_cell, names))
+        for row in _strongest_first(outcome, rows):
             writer.writerow(
-                _as_time(value, zone) if name in instants else as_cell(value)
-                for name, value in zip(names, row, strict=True)
+                _as_time(value, zone) if is_time else as_cell(value)
+                for is_time, value in zip(instants, row, strict=True)
             )
         text.seek(0)
         plain = all(line.isascii() for line in text)
@@ -58,12 +60,9 @@ def _as_time(micros: int | None, zone: str) -> str | None:
     return time.replace(microsecond=fraction).isoformat(" ") if time else as_cell(instant_text(seconds, zone))
 
 
-def _outliers(outcome: Outcome, names: list[str]) -> Iterable[Row]:
+def _strongest_first(outcome: Outcome, rows: Dataset) -> Iterator[tuple[Any, ...]]:
+    """Yield the rows, with instants in microseconds since 1970."""
     number = outcome.summary["totals"]["outliers"]
-    rows = with_micros(outcome.rows.select(*names))
-    if number <= _COLLECTED_AT_ONCE:
-        return outcome.strongest_first(rows).take(number) if number else []
-    # The driver holds a partition at a time, and a plain sort would make as few as the session's settings say.
-    order: list[Any] = [rows["score"].desc(), *outcome.columns.keys]
-    parts = rows.where("is_outlier").repartitionByRange(math.ceil(number / _COLLECTED_AT_ONCE), *order)
-    return parts.sortWithinPartitions(*order).toLocalIterator(prefetchPartitions=True)
+    plain = pa.schema((one.name, pa.int64() if is_instant(one.type) else one.type) for one in rows.schema)
+    for table in sorted_tables(rows.collect(number / _COLLECTED_AT_ONCE) if number else [], outcome.strongest_first):
+        yield from records(table.cast(plain).to_batches(_COLLECTED_AT_ONCE))

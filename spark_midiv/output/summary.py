@@ -7,35 +7,45 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
-from pyspark.sql import DataFrame
+import numpy as np
+import pyarrow as pa
 
 import spark_midiv
-from spark_midiv.counting.census import Census
 from spark_midiv.counting.histograms import Histograms, group_text
+from spark_midiv.engines.base import Dataset
+from spark_midiv.engines.batches import records, with_columns
+from spark_midiv.engines.reducing import reduce_to_driver, totals
 from spark_midiv.model import Model
 from spark_midiv.readers.source import Table
-from spark_midiv.verdicts.measure import OK
+from spark_midiv.verdicts.measure import OK, STATUS
+from spark_midiv.verdicts.thresholds import threshold_for
 
 FORMAT_VERSION = 1
 """Of the output folder, which has only gained keys and files. A model has a version of its own."""
 _LISTED_FLEETS = 100
 
 
-def describe_input(table: Table | None, histograms: Histograms, census: Census) -> dict[str, Any]:
+def describe_input(table: Table | None, histograms: Histograms) -> dict[str, Any]:
     return {
         "name": table.name if table else "the input",
         "feed": histograms.feed,
+        "feed_reason": histograms.feed_reason,
         "scans": histograms.scans,
-        "samples": census.samples,
+        "samples": histograms.samples,
         "reading": dict(table.reading) if table else {},
     }
 
 
-def summarise(rows: DataFrame, model: Model, census: Census, warnings: list[str], **parts: Any) -> dict[str, Any]:
+def summarise(rows: Dataset, model: Model, histograms: Histograms, warnings: list[str], **parts: Any) -> dict[str, Any]:
     """Return the summary, as plain JSON values; ``parts`` are entries to put in as they are."""
     statuses: Counter[str] = Counter()
     outliers = 0
-    for status, is_outlier, number in sorted(rows.groupBy("status", "is_outlier").count().collect()):
+    kinds = rows.select(STATUS, "is_outlier")
+    ones = kinds.map_tables(
+        lambda table: with_columns(table, {"number": np.ones(len(table), np.int64)}),
+        kinds.schema_with({"number": pa.int64()}),
+    )
+    for status, is_outlier, number in sorted(records(reduce_to_driver(ones, totals(kinds.names)).to_batches())):
         statuses[status] += number
         outliers += number * is_outlier
     unscored = [
@@ -45,19 +55,20 @@ def summarise(rows: DataFrame, model: Model, census: Census, warnings: list[str]
         "tool": "spark-midiv",
         "format_version": FORMAT_VERSION,
         "version": spark_midiv.__version__,
+        "engine": rows.engine.name,
         "totals": {
-            "samples": census.samples,
+            "samples": histograms.samples,
             "sequences": statuses.total(),
             "scored": statuses[OK],
             "outliers": outliers,
-            "groups": len(census.sequences),
+            "groups": len(histograms.sequences),
             "statuses": statuses,
         },
         "warnings": list(dict.fromkeys([*warnings, *unscored])),
         "settings": _resolved(model),
         "columns": asdict(model.columns),
         "boundary": model.boundary if isinstance(model.boundary, float) else None,
-        "fleets": [_describe_fleet(fleet, model, census) for fleet in _listed(model, census)],
+        "fleets": [_describe_fleet(fleet, model, histograms) for fleet in _listed(model, histograms)],
         **parts,
     }
     return json.loads(json.dumps(summary))
@@ -70,12 +81,17 @@ def _resolved(model: Model) -> dict[str, Any]:
     return asdict(settings) | defaults
 
 
-def _listed(model: Model, census: Census) -> list[str]:
-    return list(islice((fleet for fleet in census.sequences if fleet in model.fits.saved), _LISTED_FLEETS))
+def _listed(model: Model, histograms: Histograms) -> list[str]:
+    return list(islice((fleet for fleet in histograms.sequences if fleet in model.fits.saved), _LISTED_FLEETS))
 
 
-def _describe_fleet(fleet: str, model: Model, census: Census) -> dict[str, Any]:
-    fitted = model.fits.of(fleet)
-    sizes = {"sequences": census.sequences[fleet], "cells": fitted.grid.size}
-    cut = model.cut_of(fleet)
-    return {"group": group_text(fleet), **sizes, "boundary": cut if math.isfinite(cut) else None, **fitted.facts}
+def _describe_fleet(fleet: str, model: Model, histograms: Histograms) -> dict[str, Any]:
+    fitted = model.fits.parsed[fleet]
+    sizes = {"sequences": histograms.sequences[fleet], "cells": fitted.grid.size}
+    threshold = threshold_for(model.boundary, fleet)
+    return {
+        "group": group_text(fleet),
+        **sizes,
+        "boundary": threshold if math.isfinite(threshold) else None,
+        **fitted.facts,
+    }

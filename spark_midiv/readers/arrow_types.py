@@ -1,11 +1,10 @@
 """The Arrow types that stored columns have: one for each of Spark's, whichever source they come from."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import types as T
-from pyspark.sql.pandas.types import from_arrow_type, to_arrow_type
 
 INSTANT_TYPE = pa.timestamp("us", "UTC")
 CLOCK_TYPE = pa.timestamp("us")
@@ -15,6 +14,22 @@ OPAQUE_TYPE = pa.struct([])
 FieldPath = tuple[str, ...]
 """A column's name, and then those of the fields that lead into it."""
 
+_NAMED = {
+    "void": pa.null(),
+    "boolean": pa.bool_(),
+    "tinyint": pa.int8(),
+    "smallint": pa.int16(),
+    "int": pa.int32(),
+    "bigint": pa.int64(),
+    "float": pa.float32(),
+    "double": pa.float64(),
+    "string": pa.string(),
+    "binary": pa.binary(),
+    "date": pa.date32(),
+    "timestamp": INSTANT_TYPE,
+    "timestamp_ntz": CLOCK_TYPE,
+    "interval day to second": pa.duration("us"),
+}
 _WIDER = {
     **dict.fromkeys(["large_string", "string_view"], pa.string()),
     **dict.fromkeys(["large_binary", "binary_view"], pa.binary()),
@@ -76,34 +91,26 @@ def plain(column: pa.Array) -> pa.Array:
     return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 
-def arrow_type(kind: T.DataType) -> pa.DataType:
-    if isinstance(kind, T.StructType):
-        return pa.struct([(field.name, arrow_type(field.dataType)) for field in kind])
-    if isinstance(kind, T.ArrayType):
-        return pa.list_(arrow_type(kind.elementType))
-    if isinstance(kind, T.MapType):
-        return pa.map_(arrow_type(kind.keyType), arrow_type(kind.valueType))
-    if isinstance(kind, T.StringType | T.CharType | T.VarcharType):
-        return pa.string()
-    if isinstance(kind, T.TimestampType):
-        return INSTANT_TYPE
-    try:
-        plain = to_arrow_type(kind)
-    except TypeError:
-        return OPAQUE_TYPE
-    return OPAQUE_TYPE if pa.types.is_nested(plain) else stored_type(plain)
-
-
-def spark_type(kind: pa.DataType) -> T.DataType:
-    return from_arrow_type(kind, prefer_timestamp_ntz=True)
-
-
-def spark_schema(types: dict[str, pa.DataType]) -> T.StructType:
-    return T.StructType([T.StructField(name, spark_type(kind)) for name, kind in types.items()])
-
-
 def type_name(kind: pa.DataType) -> str:
-    return "a type that cannot be compared" if kind == OPAQUE_TYPE else spark_type(kind).simpleString()
+    """Return Spark's name for a stored type. Models and checkpoints hold those of their keys."""
+    if kind == OPAQUE_TYPE:
+        return "a type that cannot be compared"
+    if pa.types.is_struct(kind):
+        return f"struct<{','.join(f'{field.name}:{type_name(field.type)}' for field in kind)}>"
+    if pa.types.is_map(kind):
+        return f"map<{type_name(kind.key_type)},{type_name(kind.item_type)}>"
+    if is_list(kind):
+        return f"array<{type_name(kind.value_type)}>"
+    if pa.types.is_decimal(kind):
+        return f"decimal({kind.precision},{kind.scale})"
+    return next((name for name, known in _NAMED.items() if known == kind), str(kind))
+
+
+def type_named(name: str) -> pa.DataType:
+    """Return the type of a key, given its `type_name`."""
+    if name.startswith("decimal"):
+        return pa.decimal128(*map(int, re.findall(r"\d+", name)))
+    return _NAMED.get(name, pa.string())
 
 
 def nested_fields(path: FieldPath, kind: pa.DataType) -> Iterator[tuple[FieldPath, pa.DataType]]:

@@ -4,14 +4,12 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
-from spark_midiv.engines.spark.columnar import read_by_spark
-from spark_midiv.engines.spark.internals.scans import Scan, partition_value
-from spark_midiv.errors import EmptyInput, InputError, Unreadable
+from spark_midiv.engines.base import Engine
+from spark_midiv.errors import Cause, EmptyInput, InputError, Obstacle, Unreadable
 from spark_midiv.readers.arrow_types import (
     INSTANT_TYPE,
     nested_fields,
@@ -20,50 +18,54 @@ from spark_midiv.readers.arrow_types import (
 )
 from spark_midiv.readers.columnar_files import ColumnarReader, StoredField, locate
 from spark_midiv.readers.file_source import SplitSource, in_natural_order
-from spark_midiv.readers.footers import Footer, footers_of, merged_columns, plain_footers
+from spark_midiv.readers.filters.casts import partition_value
+from spark_midiv.readers.filters.predicate import Predicate
+from spark_midiv.readers.footers import Footer, footers_of, merged_columns
 from spark_midiv.readers.names import folded
 from spark_midiv.readers.shares import Part, Split
+from spark_midiv.readers.snapshot import Snapshot
 from spark_midiv.readers.source import (
     SAMPLED_ROWS,
     Source,
-    SparkInput,
     Stored,
     Table,
 )
 from spark_midiv.settings import Settings
 from spark_midiv.storage.listing import File, Listing
 
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-    from spark_midiv.readers.filters.predicate import Predicate
-
 _SAMPLED_FILES = 4
-_SPARK_ONLY_SETTINGS = {
-    "spark.sql.files.ignoreCorruptFiles": "true",
-    "spark.sql.files.ignoreMissingFiles": "true",
-    "spark.sql.caseSensitive": "true",
-    "spark.sql.parquet.fieldId.read.enabled": "true",
-    "spark.sql.parquet.int96TimestampConversion": "true",
-    "spark.sql.parquet.datetimeRebaseModeInRead": "legacy",
-    "spark.sql.parquet.int96RebaseModeInRead": "legacy",
-}
+
+
+@dataclass(frozen=True)
+class FileScan:
+    """The rows of ``files`` that pass ``predicate``. ``columns`` gives each visible name its path in ``schema``.
+
+    A column that a file lacks is null in its rows, unless it is a key of the file's partition. The files of a
+    lake table are to be read as its ``snapshot`` says.
+    """
+
+    format: str
+    files: Sequence[File]
+    schema: pa.Schema
+    columns: Mapping[str, tuple[str, ...]]
+    predicate: Predicate | None = None
+    snapshot: Snapshot | None = None
 
 
 def columnar_table(
-    spark: "SparkSession | None", listing: Listing, files: Sequence[File], form: str, settings: Settings, name: str
+    engine: Engine | None, listing: Listing, files: Sequence[File], form: str, settings: Settings, name: str
 ) -> Table:
-    footers = footers_of(spark, files, form, settings)
+    footers = footers_of(engine, files, form, settings)
     if not any(footer.has_rows for footer in footers):
         raise EmptyInput(f"{name} has no rows; check the export")
     schema, warnings = merged_columns(footers, settings)
     fields = _fields({field.name: StoredField((field.name,), field.type) for field in schema})
     source = ColumnarSource(form, files, listing, ColumnarReader(form, fields), footers)
     reading = {"format": form, "schemas": len({footer.schema for footer in footers})}
-    return Table(source, _schema(fields), name, spark, reading=reading, warnings=warnings)
+    return Table(source, _schema(fields), name, engine, reading=reading, warnings=warnings)
 
 
-def scanned_table(spark: "SparkSession", scan: Scan, name: str, frame: Source | None = None) -> Table:
+def scanned_table(engine: Engine, scan: FileScan, name: str, frame: Source | None = None) -> Table:
     """Return the table of a lake's files, or of those that a ``frame`` scans."""
     tops = {}
     for column, path in scan.columns.items():
@@ -78,7 +80,7 @@ def scanned_table(spark: "SparkSession", scan: Scan, name: str, frame: Source | 
     # Their folders may hold other files, so Spark is to be given each by its own path.
     files = scan.files if frame else [replace(file, root=file.path, base="") for file in scan.files]
     source = ColumnarSource(scan.format, in_natural_order(files), Listing(files), reader, frame=frame)
-    return Table(source, _schema(reader.fields), name, spark)
+    return Table(source, _schema(reader.fields), name, engine)
 
 
 def _fields(columns: Mapping[str, StoredField]) -> dict[str, StoredField]:
@@ -106,7 +108,7 @@ class ColumnarSource(SplitSource):
     def parts(self) -> list[Part]:
         return [Part(file, file.path, file.size) for file in self.files]
 
-    def reader(self, pruning: "Predicate | None" = None) -> ColumnarReader:
+    def reader(self, pruning: Predicate | None = None) -> ColumnarReader:
         # The statistics under a name are another column's if the DataFrame has renamed it.
         renamed = {folded(name) for name, field in self.columns.fields.items() if ".".join(field.path) != name}
         is_sound = pruning and renamed.isdisjoint(map(folded, pruning.columns))
@@ -119,14 +121,12 @@ class ColumnarSource(SplitSource):
     def partition_key(self, name: str) -> str:
         return self.columns.fields[name].path[0]
 
-    def obstacle(self, spark: "SparkSession | None") -> str | None:
-        for key, value in _SPARK_ONLY_SETTINGS.items():
-            if spark and str(spark.conf.get(key)).lower() == value:
-                return f"{key} is {value}"
+    @property
+    def obstacle(self) -> Obstacle | None:
         has_instants = any(field.type == INSTANT_TYPE for field in self.columns.fields.values())
         if self.feed == "orc" and has_instants and (time.timezone or time.daylight):
-            return "Spark reads ORC's timestamps on this machine's clock"
-        return super().obstacle(spark)
+            return Obstacle(Cause.SETTING, "Spark reads ORC's timestamps on this machine's clock")
+        return super().obstacle
 
     def sample(self, names: Sequence[str]) -> Stored:
         """The first rows of the first file, the last, and some between."""
@@ -142,20 +142,6 @@ class ColumnarSource(SplitSource):
             raise InputError(f"{reason}; pass --read-option mergeSchema=true to leave it to Spark") from None
         nothing = {name: pa.array([], self.columns.fields[name].type) for name in names}
         return {name: pa.concat_arrays([plain(chunk[name]) for chunk in (nothing, *chunks)]) for name in names}
-
-    def hand_over(self, spark: "SparkSession", names: Sequence[str], pruning: "Predicate | None") -> SparkInput:
-        return self.frame.hand_over(spark, names, pruning) if self.frame else super().hand_over(spark, names, pruning)
-
-    def through_spark(self, spark: "SparkSession", names: Sequence[str]) -> SparkInput | None:
-        if not all(file.in_spark for file in {file.system: file for file in self.files}.values()):
-            return None
-        footers, fields = self.footers, self.columns.fields
-        if snapshot := self.columns.snapshot:
-            stored = {fields[name].path[0] for name in names if name in fields}
-            if (footers := plain_footers(spark, self.files, snapshot, stored)) is None:
-                return None
-        footers = footers or footers_of(spark, self.files, self.feed, Settings())
-        return read_by_spark(spark, self, footers, fields, names)
 
 
 def _has_values(columns: Stored) -> bool:

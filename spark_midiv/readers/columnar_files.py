@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow.orc import ORCFile
 
-from spark_midiv.engines.spark.internals.scans import partition_value
 from spark_midiv.errors import InputError, Unreadable, raise_if_unreachable
 from spark_midiv.readers.arrow_types import (
     FieldPath,
@@ -21,6 +20,7 @@ from spark_midiv.readers.arrow_types import (
     repeated,
     stored_type,
 )
+from spark_midiv.readers.filters.casts import partition_value
 from spark_midiv.readers.footers import orc_schema, parquet_schema
 from spark_midiv.readers.old_calendar import OldCalendar
 from spark_midiv.readers.shares import Split
@@ -94,9 +94,9 @@ class ColumnarReader:
         stored = footer.schema.to_arrow_schema()
         schema, old, snapshot = parquet_schema(footer, stored), OldCalendar.of(footer), self.snapshot
         located = self._locate(self._wanted(needs()), schema, file)
-        if self.as_spark and old and any(has_dates(own.type) for own in located.values()):
+        if self.as_spark and old and any(has_dates(found.type) for found in located.values()):
             raise Unreadable(f"{file.path} has dates in the calendar of Spark 2")
-        texts = [own.path[0] for own in located.values() if len(own.path) == 1 and _is_text(own.type)]
+        texts = [found.path[0] for found in located.values() if len(found.path) == 1 and _is_text(found.type)]
         if snapshot:
             own_names = snapshot.stored_names(stored, self._tops(needs(), file))
             texts = [name for name in own_names if _is_text(stored.field(name).type)]
@@ -128,8 +128,8 @@ class ColumnarReader:
         for group in self._unpruned(groups, footer, file) if may_prune else groups:
             wanted = self._wanted(needs())
             if snapshot and not snapshot.is_plain(file.path, stored, tops := self._tops(needs(), file)):
-                own = batches(group, wanted, snapshot.stored_names(stored, tops) or stored.names[:1])
-                yield from self._live(own, starts[group], stored, needs(), file)
+                found = batches(group, wanted, snapshot.stored_names(stored, tops) or stored.names[:1])
+                yield from self._live(found, starts[group], stored, needs(), file)
                 continue
             if not wanted.keys() <= located.keys():
                 located = self._locate(wanted, schema, file)
@@ -168,7 +168,7 @@ class ColumnarReader:
         for stripe in _within(split, [1] * reader.nstripes):
             wanted = self._wanted(needs())
             located = self._locate(wanted, schema, file)
-            names = list({own.path[0] for own in located.values()}) or schema.names[:1]
+            names = list({found.path[0] for found in located.values()}) or schema.names[:1]
             # ORC takes a dot in a name for a step into a struct.
             rows = reader.read_stripe(stripe, None if any("." in name for name in names) else names)
             size = min(self.batch_rows, _BATCH_VALUES // max(len(wanted), 1))
@@ -185,10 +185,10 @@ class ColumnarReader:
         located = {}
         for name, (path, kind) in wanted.items():
             top = None if path[0].lower() in keys else columns.get(path[0]) or find_field(schema, path[0])
-            if top and (own := locate(top, path[1:])):
-                if self.as_spark and not _widens(stored_type(own.type), kind):
-                    raise Unreadable(f"column {path[0]!r} is {own.type} in {file.path}, and {kind} in the table")
-                located[name] = own
+            if top and (found := locate(top, path[1:])):
+                if self.as_spark and not _widens(stored_type(found.type), kind):
+                    raise Unreadable(f"column {path[0]!r} is {found.type} in {file.path}, and {kind} in the table")
+                located[name] = found
         return located
 
     def _unpruned(self, groups: list[int], footer: pq.FileMetaData, file: File) -> list[int]:
@@ -209,8 +209,8 @@ class ColumnarReader:
         folders = {key.lower(): text for key, text in file.partition}
         columns = {}
         for name, (path, kind) in wanted.items():
-            if own := located.get(name):
-                columns[name] = as_stored(field_of(batch[own.path[0]], own.path[1:]), kind)
+            if found := located.get(name):
+                columns[name] = as_stored(field_of(batch[found.path[0]], found.path[1:]), kind)
             else:
                 text = folders.get(path[0].lower())
                 columns[name] = repeated(
@@ -248,15 +248,15 @@ def _within(split: Split, sizes: list[int]) -> list[int]:
     ]
 
 
-def _widens(own: pa.DataType, wanted: pa.DataType) -> bool:
+def _widens(stored: pa.DataType, wanted: pa.DataType) -> bool:
     """Say whether Spark reads a file's type as the table's by the same cast as Arrow."""
-    if is_list(own) and is_list(wanted):
-        return _widens(own.value_type, wanted.value_type)
-    if pa.types.is_integer(own) and pa.types.is_integer(wanted):
-        return bool(own.bit_width <= wanted.bit_width)
+    if is_list(stored) and is_list(wanted):
+        return _widens(stored.value_type, wanted.value_type)
+    if pa.types.is_integer(stored) and pa.types.is_integer(wanted):
+        return bool(stored.bit_width <= wanted.bit_width)
     if wanted == pa.float64():
-        return is_numeric(own) and not pa.types.is_decimal(own)
-    return bool(own in (wanted, pa.null()) or (pa.types.is_timestamp(own) and pa.types.is_timestamp(wanted)))
+        return is_numeric(stored) and not pa.types.is_decimal(stored)
+    return bool(stored in (wanted, pa.null()) or (pa.types.is_timestamp(stored) and pa.types.is_timestamp(wanted)))
 
 
 def _is_text(kind: pa.DataType) -> bool:

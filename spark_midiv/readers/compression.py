@@ -93,11 +93,11 @@ def _hadoop_blocks(raw: IO[bytes], codec: str) -> Iterator[bytes]:
         left = int.from_bytes(size, "big")
         while left > 0:
             chunk = raw.read(packed := min(int.from_bytes(raw.read(4), "big"), 2**26))
-            own = _snappy_size(chunk) if codec == "snappy" else left
-            if not chunk or len(chunk) < packed or not 0 < own <= min(left, 2**26):
+            unpacked_size = _snappy_size(chunk) if codec == "snappy" else left
+            if not chunk or len(chunk) < packed or not 0 < unpacked_size <= min(left, 2**26):
                 raise EOFError(f"it ends early, or is not Hadoop's {codec}")
-            yield pa.decompress(chunk, own, "snappy" if codec == "snappy" else "lz4_raw", asbytes=True)
-            left -= own
+            yield pa.decompress(chunk, unpacked_size, "snappy" if codec == "snappy" else "lz4_raw", asbytes=True)
+            left -= unpacked_size
 
 
 def _snappy_size(chunk: bytes) -> int:

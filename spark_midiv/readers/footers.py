@@ -1,19 +1,20 @@
 """The columns of Parquet and ORC files, whose schemas may differ from file to file."""
 
+import math
 import pickle
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-import pyspark
 from pyarrow.orc import ORCFile
 
-from spark_midiv.engines.spark.deployment import is_connect, tasks_for
+from spark_midiv.engines.base import Engine
+from spark_midiv.engines.batches import records
 from spark_midiv.errors import InputError, Unreadable, raise_if_unreachable
 from spark_midiv.readers.arrow_types import (
     CLOCK_TYPE,
@@ -30,12 +31,10 @@ from spark_midiv.readers.snapshot import FIELD_ID, Snapshot
 from spark_midiv.settings import DEFAULT_ID_COL, Settings
 from spark_midiv.storage.listing import File, is_hidden
 
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
 FOOTERS_ON_THE_DRIVER = 500
 _FOOTERS_THROUGH_HADOOP = 32
 _FOOTERS_A_TASK = 200
+_FOUND = pa.schema({"found": pa.binary()})
 _THREADS = 16
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}")
 _FRACTION = re.compile(r"-?(0|[1-9]\d{0,6})(\.(0|\d{0,6}[1-9]))?")
@@ -51,6 +50,7 @@ class Footer(NamedTuple):
     has_rows: bool
     not_for_spark: str | None = None
     with_ids: bytes = b""
+    needs_spark_4: bool = False
 
 
 def parquet_schema(metadata: pq.FileMetaData, stored: pa.Schema) -> pa.Schema:
@@ -85,9 +85,8 @@ def footer_of(form: str, file: File) -> Footer:
         with file.open_arrow() as stream:
             if form == "orc":
                 orc = ORCFile(stream)
-                is_too_new = pyspark.__version__ < "4" and "tz=" in "".join(map(str, orc.schema.types))
-                not_for_spark = "it has a timestamp with a time zone, which needs Spark 4" if is_too_new else odd_name
-                return Footer(orc_schema(orc), orc.nrows > 0, not_for_spark)
+                has_zones = "tz=" in "".join(map(str, orc.schema.types))
+                return Footer(orc_schema(orc), orc.nrows > 0, odd_name, needs_spark_4=has_zones)
             metadata = pq.read_metadata(stream)
     except PermissionError:
         raise
@@ -104,37 +103,39 @@ def footer_of(form: str, file: File) -> Footer:
     return Footer(parquet_schema(metadata, stored), metadata.num_rows > 0, not_for_spark, with_ids)
 
 
-def footers_of(
-    spark: "SparkSession | None", files: Sequence[File], form: str, settings: Settings
-) -> dict[Footer, list[File]]:
+def footers_of(engine: Engine | None, files: Sequence[File], form: str, settings: Settings) -> dict[Footer, list[File]]:
     """Return the files by their footers. Many footers are read by tasks, or sampled if only Hadoop reaches them."""
     found: Mapping[Footer, Iterable[int]]
+    jvm = engine.jvm if engine else None
     if not all(file.in_tasks for file in {file.system: file for file in files}.values()):
         if len(files) > FOOTERS_ON_THE_DRIVER:
             sampled = [*files[:: len(files) // _FOOTERS_THROUGH_HADOOP + 1], files[-1]]
             footer, *others = _by_footer(form, enumerate(sampled))
             if not others and _speaks_for_all(footer, files[0], settings):
-                return {_with_wide_integers(footer) if spark and spark.version >= "4" else footer: list(files)}
+                return {_with_wide_integers(footer) if jvm and jvm.is_spark_4 else footer: list(files)}
         found = _by_footer(form, enumerate(files))
-    elif spark is None or is_connect(spark) or len(files) <= FOOTERS_ON_THE_DRIVER:
+    elif engine is None or (jvm and jvm.is_connect) or len(files) <= FOOTERS_ON_THE_DRIVER:
         found = _by_footer(form, enumerate(files))
     else:
-        tasks = tasks_for(spark, len(files) / _FOOTERS_A_TASK)
-        numbered = spark.sparkContext.parallelize(list(enumerate(files)), tasks)
+        size = math.ceil(len(files) / engine.tasks_for(len(files) / _FOOTERS_A_TASK))
+        shares = [list(enumerate(files[start : start + size], start)) for start in range(0, len(files), size)]
         found = merged = defaultdict[Footer, list[int]](list)
-        for packed in numbered.mapPartitions(lambda own: [pickle.dumps(_by_footer(form, own))]).collect():
+        scanned = engine.scan(
+            shares, lambda share: [{"found": [pickle.dumps(_by_footer(form, share))]}], _FOUND, few_rows=True
+        )
+        for (packed,) in records(scanned.collect()):
             for footer, numbers in pickle.loads(packed).items():
                 merged[footer] += numbers
     return {footer: [files[number] for number in numbers] for footer, numbers in found.items()}
 
 
 def plain_footers(
-    spark: "SparkSession", files: Sequence[File], snapshot: Snapshot, names: Collection[str]
+    engine: Engine | None, files: Sequence[File], snapshot: Snapshot, names: Collection[str]
 ) -> dict[Footer, list[File]] | None:
     """Return a lake's files by their footers, if Spark's reader of Parquet gives these columns of the table."""
     if any(file.path in snapshot.deleted or file.path in snapshot.orc_files for file in files):
         return None
-    footers = footers_of(spark, files, "parquet", Settings())
+    footers = footers_of(engine, files, "parquet", Settings())
     for footer, (file, *_) in footers.items():
         stored = pa.ipc.read_schema(pa.py_buffer(footer.with_ids)) if footer.with_ids else footer.schema
         if not snapshot.is_plain(file.path, stored, names):
@@ -174,9 +175,9 @@ def merged_columns(footers: Mapping[Footer, Sequence[File]], settings: Settings)
     held: dict[frozenset[str], str] = {}
     for footer, files in footers.items():
         for keys, path in {file.keys: file.path for file in reversed(files)}.items():
-            own = dict(zip(_keys_of(footer.schema.names), footer.schema, strict=True))
-            held.setdefault(frozenset([*own, *map(str.lower, keys)]), path)
-            for key, field in own.items():
+            in_file = dict(zip(_keys_of(footer.schema.names), footer.schema, strict=True))
+            held.setdefault(frozenset([*in_file, *map(str.lower, keys)]), path)
+            for key, field in in_file.items():
                 names.setdefault(key, field.name)
                 if key not in map(str.lower, keys):
                     types[key].setdefault(stored_type(field.type), path)
@@ -192,7 +193,7 @@ def merged_columns(footers: Mapping[Footer, Sequence[File]], settings: Settings)
         for key, name in names.items()
         if settings.layout != "wide"
         and _is_needed(name, settings)
-        and (lacking := [path for own, path in held.items() if key not in own])
+        and (lacking := [path for in_file, path in held.items() if key not in in_file])
     )
     return pa.schema(fields), warnings
 
@@ -243,7 +244,7 @@ def _widened(kinds: Sequence[pa.DataType], is_key: bool) -> pa.DataType | None:
         fields = defaultdict(list)
         for field in (field for kind in held for field in kind):
             fields[field.name].append(field.type)
-        wider = {name: _widened(own, is_key) for name, own in fields.items()}
+        wider = {name: _widened(of_field, is_key) for name, of_field in fields.items()}
         return None if any(kind is None for kind in wider.values()) else pa.struct(wider.items())
     if all(map(pa.types.is_integer, held)):
         return pa.int64()

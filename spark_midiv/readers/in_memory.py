@@ -2,27 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from spark_midiv.engines.base import Engine
 from spark_midiv.errors import EmptyInput
 from spark_midiv.readers.arrow_types import as_stored, field_of, nested_fields, plain, stored_type
 from spark_midiv.readers.file_source import SplitSource
+from spark_midiv.readers.filters.predicate import Predicate
 from spark_midiv.readers.shares import Part, Split, SplitReader
 from spark_midiv.readers.source import SAMPLED_ROWS, Needs, Stored, Table
 from spark_midiv.storage.listing import Listing
 
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
-
-    from spark_midiv.readers.filters.predicate import Predicate
-
 _VALUES_A_PART = 2**21
 
 
-def pandas_table(spark: "SparkSession", data: Any, name: str) -> Table:
+def pandas_table(engine: Engine, data: Any, name: str) -> Table:
     """Return the table of a DataFrame or Series. An index that has a name, or holds times, is a column too."""
     frame = data.to_frame(data.name or "value") if data.ndim == 1 else data
     if frame.empty:
@@ -41,7 +38,7 @@ def pandas_table(spark: "SparkSession", data: Any, name: str) -> Table:
             columns.append(as_stored(field_of(whole, path), kind))
     rows = pa.record_batch(columns, [field.name for field in fields])
     source = MemorySource("pandas", (), Listing(()), rows)
-    return Table(source, pa.schema(fields), name, spark, reading={"format": "pandas"})
+    return Table(source, pa.schema(fields), name, engine, reading={"format": "pandas"})
 
 
 def _arrow_column(cells: Any) -> pa.Array:
@@ -61,7 +58,7 @@ class MemorySource(SplitSource):
         packed = (_packed(self.rows.slice(start, size)) for start in range(0, len(self.rows), size))
         return [Part(content, None, len(content), is_splittable=False) for content in packed]
 
-    def reader(self, pruning: "Predicate | None" = None) -> SplitReader:
+    def reader(self, pruning: Predicate | None = None) -> SplitReader:
         return _read
 
     def sample(self, names: Sequence[str]) -> Stored:

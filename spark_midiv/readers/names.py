@@ -21,7 +21,7 @@ TOKEN = re.compile(
 
 
 @dataclass(frozen=True)
-class Roles:
+class ColumnRoles:
     """Columns by their names in the table. ``values`` are those that were named; the layout may choose others.
 
     With ``groups_by_layout``, the group is the id that the layout makes.
@@ -114,7 +114,7 @@ def find(wanted: str, names: Sequence[str], table: str, flag: str) -> str:
 
 def roles_of(
     names: Sequence[str], settings: Settings, table: str, *, is_reference: bool = False, like: Columns | None = None
-) -> Roles:
+) -> ColumnRoles:
     """Resolve the settings' column names against a table's. ``like`` has the columns that they are compared with."""
 
     def resolve(wanted: str | None, flag: str, optional: bool = False) -> str | None:
@@ -134,7 +134,7 @@ def roles_of(
     optional = is_reference or (settings.period is not None and not settings.id_cols)
     found = [resolve(name, "--id-col", optional) for name in wanted_ids]
     ids = tuple(dict.fromkeys(name for name in found if name is not None and name != group))
-    roles = Roles(
+    roles = ColumnRoles(
         group, ids, tuple(filter(None, times)) if all(times) else (), count, position, values, groups_by_layout
     )
     if not is_reference:
@@ -163,7 +163,7 @@ def _values(names: Sequence[str], settings: Settings, table: str) -> tuple[str, 
     return values
 
 
-def _check_keys(roles: Roles, settings: Settings) -> None:
+def _check_keys(roles: ColumnRoles, settings: Settings) -> None:
     taken = [*MEASURES, PERIOD] if settings.period else list(MEASURES)
     if settings.layout in ("wide", "files"):
         taken.append(DEFAULT_ID_COL)

@@ -5,15 +5,10 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from spark_midiv.engines.spark.failures import explained
-from spark_midiv.engines.spark.frames import FrameSource, frame_table
-from spark_midiv.engines.spark.internals.scans import scan_of
-from spark_midiv.engines.spark.rdds import rdd_table
-from spark_midiv.engines.spark.session import lasting_session
-from spark_midiv.engines.spark.sources import CATALOG, read_catalog, read_source
-from spark_midiv.errors import InputError, Unreadable
+from spark_midiv.engines.base import Engine
+from spark_midiv.errors import Cause, InputError, Obstacle, Unreadable
 from spark_midiv.parsing.spelling import Spelling
 from spark_midiv.readers.columnar import columnar_table, scanned_table
 from spark_midiv.readers.file_source import in_natural_order
@@ -21,19 +16,17 @@ from spark_midiv.readers.footers import FOOTERS_ON_THE_DRIVER
 from spark_midiv.readers.formats import FORMATS, TEXT_FORMATS, choose_format
 from spark_midiv.readers.in_memory import pandas_table
 from spark_midiv.readers.lakes import read_lake
-from spark_midiv.readers.names import may_be_used, roles_of
+from spark_midiv.readers.names import roles_of
 from spark_midiv.readers.settings import DECIMAL_MARKS, ReadSettings
+from spark_midiv.readers.shares import get_ready_for
 from spark_midiv.readers.source import Table
 from spark_midiv.readers.text_source import text_table
 from spark_midiv.settings import Settings
 from spark_midiv.shaping.fields import Fields
-from spark_midiv.shaping.route import why_through_the_jvm
 from spark_midiv.storage import local_path
 from spark_midiv.storage.listing import Listing, list_files
 
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
-
+CATALOG = "table:"
 _FEW_BYTES = 2**25
 _CALL = re.compile(r"(?i)\b(?!(and|or|not|in|like|between)\b)\w+\s*\(")
 
@@ -66,39 +59,48 @@ class Input:
         if self._listing is None or self._settings is None or self._told.read_options:
             return False
         where = self._settings.where or ""
-        unusual = where if _CALL.search(where) else None
         if not self._listing.table and sum(file.size for file in self._listing.files) < _FEW_BYTES:
             return True
-        if self._table is None:
-            return self._settings.fast_path and not unusual
-        return not why_through_the_jvm(self._table.source, self._settings, None, unusual)
+        return (
+            self._settings.fast_path and not _CALL.search(where) and not (self._table and self._table.source.obstacle)
+        )
 
-    def table(self, spark: "SparkSession", settings: Settings) -> Table:
+    def table(self, engine: Engine, settings: Settings) -> Table:
         """Return the rows of files, folders, globs or catalog tables, lazily."""
         told = self._told
-        with explained(), _refusals_of_the_disk():
-            if any(path.startswith(CATALOG) for path in self._paths):
-                table = _frame_or_scan(read_catalog(spark, self._paths), settings, self._name, "table")
+        with _refusals_of_the_disk():
+            if uses_catalog(self._paths):
+                table = _spark_for(engine, "a catalog table").read_catalog(self._paths, settings, self._name)
             elif self._is_other_source:
-                table = read_source(spark, self._paths, str(told.format), told.spark_options)
+                table = self._by_spark(engine, self._paths, str(told.format))
             else:
-                table = self._table or self._listed(spark, self._listing or list_files(self._paths, spark), settings)
-        return replace(as_told(table, told, settings), name=self._name, spark=spark)
+                listing = self._listing or list_files(self._paths, engine.locate)
+                table = self._table or self._listed(engine, listing, settings)
+        get_ready_for(table.reading.get("bytes", 0), engine)
+        return replace(as_told(table, told, settings), name=self._name, engine=engine)
 
-    def _listed(self, spark: "SparkSession", listing: Listing, settings: Settings) -> Table:
+    def _listed(self, engine: Engine, listing: Listing, settings: Settings) -> Table:
         told = self._told
         if listing.table:
             form, path = listing.table
-            lake = None if told.read_options else read_lake(spark, form, path)
+            lake = None if told.read_options else read_lake(engine, form, path)
             if lake is None:
-                return read_source(spark, [path], form, told.spark_options)
+                return self._by_spark(engine, [path], form)
             sizes = {"files": len(lake.files), "bytes": sum(file.size for file in lake.files)}
-            return replace(scanned_table(spark, lake, self._name), reading={"format": form, **sizes})
-        if own := files_table(spark, listing, told, settings, self._name):
-            return own
+            return replace(scanned_table(engine, lake, self._name), reading={"format": form, **sizes})
+        if table := files_table(engine, listing, told, settings, self._name):
+            return table
         form, files, warnings = choose_format(listing.files, told.format)
         paths, layout = listing.for_spark(files)
-        return _described(read_source(spark, paths, form, layout | told.spark_options), listing, files, warnings)
+        return _described(self._by_spark(engine, paths, form, **layout), listing, files, warnings)
+
+    def _by_spark(self, engine: Engine, paths: Sequence[str], form: str, **layout: str) -> Table:
+        spark = _spark_for(engine, f"this {form} input" + " with --read-option" * bool(self._told.read_options))
+        return spark.read_source(paths, form, layout | self._told.spark_options)
+
+
+def uses_catalog(paths: Sequence[str]) -> bool:
+    return any(path.startswith(CATALOG) for path in paths)
 
 
 def name_of(paths: Sequence[str]) -> str:
@@ -115,12 +117,12 @@ def check_inputs(
         return Input(paths, told).checked(settings, is_reference)
 
 
-def read_table(spark: "SparkSession", paths: Sequence[str], read_settings: ReadSettings, settings: Settings) -> Table:
-    return Input(paths, read_settings).table(spark, settings)
+def read_table(engine: Engine, paths: Sequence[str], read_settings: ReadSettings, settings: Settings) -> Table:
+    return Input(paths, read_settings).table(engine, settings)
 
 
 def files_table(
-    spark: "SparkSession | None", listing: Listing, told: ReadSettings, settings: Settings, name: str
+    engine: Engine | None, listing: Listing, told: ReadSettings, settings: Settings, name: str
 ) -> Table | None:
     """Return the table of listed files; or None if Spark's own reader is to have them, or its tasks their footers."""
     if listing.table:
@@ -131,10 +133,10 @@ def files_table(
         return None
     if form in TEXT_FORMATS:
         return _described(text_table(listing, files, form, told, settings, name), listing, files, warnings)
-    if spark is None and len(files) > FOOTERS_ON_THE_DRIVER:
+    if engine is None and len(files) > FOOTERS_ON_THE_DRIVER:
         return None
     try:
-        return _described(columnar_table(spark, listing, files, form, settings, name), listing, files, warnings)
+        return _described(columnar_table(engine, listing, files, form, settings, name), listing, files, warnings)
     except Unreadable:
         return None
 
@@ -153,49 +155,34 @@ def as_told(table: Table, told: ReadSettings, settings: Settings) -> Table:
     return replace(table, spelling=spelling, reading={**table.reading, **{k: v for k, v in facts.items() if v}})
 
 
-def table_of(data: Any, settings: Settings, name: str, told: ReadSettings | None = None) -> Table:
+def paths_in(data: Any) -> list[str]:
+    """Return the paths, if the data is a path or a list of them."""
+    paths = data if isinstance(data, list | tuple) else [data]
+    return list(map(os.fspath, paths)) if all(isinstance(path, str | os.PathLike) for path in paths) else []
+
+
+def is_sparks(data: Any) -> bool:
+    """Say whether the data is a DataFrame of Spark's or of its pandas API, or an RDD, without importing PySpark."""
+    return any(hasattr(type(data), method) for method in ("to_spark", "selectExpr", "mapPartitions"))
+
+
+def table_of(engine: Engine, data: Any, settings: Settings, name: str, told: ReadSettings | None = None) -> Table:
     """Return the table of a DataFrame of Spark's or of pandas', of an RDD, or of a path or a list of paths."""
     told = told or ReadSettings()
-    paths = data if isinstance(data, list | tuple) else [data]
-    if paths and all(isinstance(path, str | os.PathLike) for path in paths):
-        return _table_at(list(map(os.fspath, paths)), told, settings)
-    kind = type(data)
-    if hasattr(kind, "to_spark"):
-        return table_of(data.to_spark(), settings, name, told)
-    if hasattr(kind, "selectExpr"):
-        if data.isStreaming:
-            raise InputError(f"{name} is a stream; fit on stored data, and give the stream to the model's transform")
-        table = _frame_or_scan(data, settings, name, "DataFrame")
-    elif hasattr(kind, "mapPartitions"):
-        table = rdd_table(data, settings, name)
-    elif hasattr(kind, "iloc"):
-        table = pandas_table(lasting_session(), data, name)
+    if paths := paths_in(data):
+        # Which columns it needs is for shaping to say.
+        return check_inputs(paths, told, settings, is_reference=True).table(engine, settings)
+    if is_sparks(data):
+        table = _spark_for(engine, f"its {type(data).__name__}").table_of(data, settings, name)
+    elif hasattr(type(data), "iloc"):
+        table = pandas_table(engine, data, name)
     else:
-        raise InputError(f"{name} must be a DataFrame of Spark or pandas, an RDD or a path, not {kind.__name__}")
+        raise InputError(f"{name} must be a DataFrame of Spark or pandas, an RDD or a path, not {type(data).__name__}")
     return as_told(table, told, settings)
 
 
-def _table_at(paths: list[str], told: ReadSettings, settings: Settings) -> Table:
-    data = check_inputs(paths, told, settings, is_reference=True)  # Which columns it needs is for shaping to say.
-    return data.table(lasting_session(catalog=any(path.startswith(CATALOG) for path in paths)), settings)
-
-
-def _frame_or_scan(frame: "DataFrame", settings: Settings, name: str, form: str) -> Table:
-    """Return a DataFrame's table, whose files tasks read themselves if it is only a scan of them."""
-    table = frame_table(frame, name)
-    source = table.source
-    assert isinstance(source, FrameSource)
-    used = {index: column for index, column in enumerate(frame.columns) if may_be_used(column, settings)}
-    try:
-        own = source.frame.columns
-        if not used:
-            raise Unreadable("it has none of the columns")
-        scan = scan_of(source.frame.select(*(own[index] for index in used)).toDF(*used.values()))
-        scanned = scanned_table(frame.sparkSession, scan, name, source)
-        table = replace(table, source=scanned.source)
-    except Unreadable as reason:
-        table = replace(table, source=replace(source, why_not_a_scan=f"the DataFrame is left to Spark: {reason}"))
-    return replace(table, reading={"format": form})
+def _spark_for(engine: Engine, what: str) -> Any:
+    return engine.require_jvm(Obstacle(Cause.SOURCE, f"only Spark reads {what}"))
 
 
 def _described(table: Table, listing: Listing, files: Sequence[Any], warnings: Sequence[str]) -> Table:

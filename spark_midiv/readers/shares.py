@@ -1,18 +1,13 @@
 """Share files out among tasks that read them themselves."""
 
-import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from spark_midiv.engines.spark.deployment import tasks_for
+from spark_midiv.engines.base import Engine
 from spark_midiv.readers.arrow_types import repeated
-from spark_midiv.readers.source import FILE, HIDDEN_TYPES, PLACE, Chunk, Needs, SparkInput, Stored
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+from spark_midiv.readers.source import FILE, HIDDEN_TYPES, PLACE, Chunk, Needs, Stored
 
 _BYTES_TO_OPEN = 2**16
 """Opening a file takes about as long as counting this many of its bytes."""
@@ -41,10 +36,10 @@ class Split(NamedTuple):
 SplitReader = Callable[[Split, Needs], Iterator[Stored]]
 
 
-def share_out(parts: Sequence[Part], spark: "SparkSession") -> list[list[Split]]:
+def share_out(parts: Sequence[Part], engine: Engine) -> list[list[Split]]:
     """Lay the parts end to end and cut them into equal shares, one for each task. No file need be opened."""
     total = sum(part.size + _BYTES_TO_OPEN for part in parts)
-    length = total // tasks_for(spark, total / _LEAST_BYTES_PER_TASK, total / _MOST_BYTES_PER_TASK) + 1
+    length = total // engine.tasks_for(total / _LEAST_BYTES_PER_TASK, total / _MOST_BYTES_PER_TASK) + 1
     shares: dict[int, list[Split]] = {}
     offset = place = 0
     for part in filter(lambda part: part.size, parts):
@@ -73,16 +68,6 @@ def read_splits(read: SplitReader, splits: Iterable[Split], needs: Needs) -> Ite
             )
 
 
-def hand_over_shares(spark: "SparkSession", read: SplitReader, shares: Sequence[list[Split]]) -> SparkInput:
-    """Offer a reader as a DataFrame, with a row for each share."""
-    # Pickled one by one, so that a task unpacks only its own.
-    packed = [pickle.dumps(share) for share in shares]
-    return SparkInput(spark.range(0, len(packed), 1, len(packed)), partial(_read_numbered, read, packed))
-
-
-def _read_numbered(
-    read: SplitReader, packed: list[bytes], batches: Iterable[pa.RecordBatch], needs: Needs
-) -> Iterator[Chunk]:
-    for batch in batches:
-        for number in batch.column(0).to_pylist():
-            yield from read_splits(read, pickle.loads(packed[number]), needs)
+def get_ready_for(size: int, engine: Engine) -> None:
+    """Let the engine start the workers that so many bytes will need, while the driver is still busy with itself."""
+    engine.useful_tasks(size / _LEAST_BYTES_PER_TASK)

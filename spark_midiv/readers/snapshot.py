@@ -98,12 +98,12 @@ def _is_by_name(stored: list[pa.Field], wanted: pa.Field) -> bool:
     return _are_alike(stored[found[0]].type, wanted.type) if found else _note(wanted, DEFAULT) is None
 
 
-def _are_alike(own: pa.DataType, wanted: pa.DataType) -> bool:
-    if pa.types.is_struct(own) and pa.types.is_struct(wanted):
-        return len(own) == len(wanted) and all(_is_by_name(list(own), child) for child in wanted)
-    if pa.types.is_map(own) and pa.types.is_map(wanted):
-        return _are_alike(own.key_type, wanted.key_type) and _are_alike(own.item_type, wanted.item_type)
-    return _are_alike(own.value_type, wanted.value_type) if is_list(own) and is_list(wanted) else True
+def _are_alike(in_file: pa.DataType, wanted: pa.DataType) -> bool:
+    if pa.types.is_struct(in_file) and pa.types.is_struct(wanted):
+        return len(in_file) == len(wanted) and all(_is_by_name(list(in_file), child) for child in wanted)
+    if pa.types.is_map(in_file) and pa.types.is_map(wanted):
+        return _are_alike(in_file.key_type, wanted.key_type) and _are_alike(in_file.item_type, wanted.item_type)
+    return _are_alike(in_file.value_type, wanted.value_type) if is_list(in_file) and is_list(wanted) else True
 
 
 def _child(stored: list[pa.Field], values_of: Callable[[int], pa.Array], rows: int, wanted: pa.Field) -> pa.Array:
@@ -115,20 +115,20 @@ def _child(stored: list[pa.Field], values_of: Callable[[int], pa.Array], rows: i
     return pa.nulls(rows, kind)
 
 
-def _conformed(values: pa.Array, own: pa.DataType, wanted: pa.DataType) -> pa.Array:
-    """Return values of the file's type ``own`` in the table's, less its metadata."""
+def _conformed(values: pa.Array, in_file: pa.DataType, wanted: pa.DataType) -> pa.Array:
+    """Return values of the file's type ``in_file`` in the table's, less its metadata."""
     kind = stored_type(wanted)
 
     def inner(items: pa.Array, name: str) -> pa.Array:
-        return plain(_conformed(items, getattr(own, name), getattr(wanted, name)))
+        return plain(_conformed(items, getattr(in_file, name), getattr(wanted, name)))
 
-    if pa.types.is_struct(kind) and pa.types.is_struct(own):
-        children = [plain(_child(list(own), values.field, len(values), child)) for child in wanted]
+    if pa.types.is_struct(kind) and pa.types.is_struct(in_file):
+        children = [plain(_child(list(in_file), values.field, len(values), child)) for child in wanted]
         return pa.StructArray.from_arrays(children, fields=list(kind), mask=values.is_null())
-    if pa.types.is_map(kind) and pa.types.is_map(own):
+    if pa.types.is_map(kind) and pa.types.is_map(in_file):
         keys, items = inner(values.keys, "key_type"), inner(values.items, "item_type")
         return pa.MapArray.from_arrays(_offsets(values), keys, items, kind)
-    if is_list(kind) and is_list(own):
+    if is_list(kind) and is_list(in_file):
         return pa.ListArray.from_arrays(_offsets(values), inner(values.values, "value_type"), kind)
     return as_stored(values, kind)
 

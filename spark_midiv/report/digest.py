@@ -1,17 +1,14 @@
 """Gather what the reports show. The result is bounded whatever the size of the fleet.
 
-Planning an aggregate costs Spark seconds, so a small fleet is fetched whole and tallied here. A large one is tallied
-by the same code, partition by partition.
+A small fleet is fetched whole and tallied here. A large one is tallied by the same code, partition by partition.
 """
 
 import math
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import Row
 
 from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, fleet_name, group_text
 from spark_midiv.output.outcome import Outcome
@@ -20,10 +17,9 @@ from spark_midiv.report import tallies
 from spark_midiv.report.findings import Digest, Finding, Group, HeatMap, Listed, Portrait, Regimes, Stretch, Tally
 from spark_midiv.report.queries import MOST_GROUPS, Queries
 from spark_midiv.report.story import MOST_TOLD, summary_entries
-from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Grid
-from spark_midiv.verdicts.explain import histograms, reasons_of
-from spark_midiv.verdicts.measure import COLUMN_SCORES, LATE, STRAY_TIME, TYPICAL
+from spark_midiv.verdicts.explain import Evidence, histograms, reasons_of
+from spark_midiv.verdicts.measure import COLUMN_SCORES, LATE, STRAY_TIME, TYPICAL, without_set_aside
 
 MOST_FETCHED = 10_000
 MOST_LISTED = 1000
@@ -36,25 +32,22 @@ MOST_HEAT_OUTLIERS = 30
 MOST_HEAT_SPANS = 366
 _FINDING = ["name", "outliers", "first", "last"]
 
-Evidence = dict[Listed, dict[str, Any]]
-
 
 def digest(outcome: Outcome, *, page: bool) -> Digest:
     """Return the findings and, with ``page``, all that the page draws. The outcome's summary gains the findings."""
     blank, totals = Digest(outcome.summary, outcome.columns), outcome.summary["totals"]
     shown = outcome.rows
     if {LATE, STRAY_TIME} & totals["statuses"].keys():  # Their times would stretch every chart.
-        shown = shown.where(~shown["status"].isin(LATE, STRAY_TIME))
+        shown = without_set_aside(shown)
     queries = Queries(shown, blank)
     needs_every_row = page or outcome.columns.has_period or totals["outliers"] > MOST_LISTED
     is_small = totals["sequences"] <= MOST_FETCHED
     top = queries.top(MOST_FETCHED if is_small and needs_every_row else MOST_LISTED)
-    rows = {queries.listed(row): row for row in top[:MOST_LISTED] if row["measure"] is not None}
+    rows = queries.listed(top[:MOST_LISTED])
     if needs_every_row and not is_small:
-        table = queries.tallies(sorted({one.departure for one in rows if one.departure}))
+        table = queries.tally_all(sorted({one.departure for one in rows if one.departure}))
     else:
-        points = pd.DataFrame([row[: len(tallies.POINT)] for row in top], columns=tallies.POINT)
-        table = tallies.tally(points, blank.unit)
+        table = queries.tally(top)
     charts = {chart: table[table["chart"] == chart] for chart in tallies.CHARTS}
     found = replace(
         blank,
@@ -93,7 +86,7 @@ def _weight(finding: Finding) -> float:
     return finding.outliers * float(np.mean([(one.score or 0) ** 2 for one in finding.members]))
 
 
-def _with_evidence(found: Digest, outcome: Outcome, queries: Queries, rows: dict[Listed, Row], *, page: bool) -> Digest:
+def _with_evidence(found: Digest, outcome: Outcome, queries: Queries, rows: dict[Listed, int], *, page: bool) -> Digest:
     """Add the parts that need histograms or the columns' scores: portraits, the nearest, and the heat map."""
     most = MOST_DRAWN_ABOVE_A_TIMELINE if len(found.stretches) > 1 else MOST_DRAWN
     drawn = [_of_one_fleet(finding, found) for finding in found.findings[:most]]
@@ -101,7 +94,7 @@ def _with_evidence(found: Digest, outcome: Outcome, queries: Queries, rows: dict
     has_heat_map = page and len(found.columns.values) > 1
     heated = (found.outliers[:MOST_HEAT_OUTLIERS] or nearest) if has_heat_map else []
     wanted = list(dict.fromkeys([*(one for some in drawn for one in some), *nearest, *heated]))
-    evidence = dict(zip(wanted, queries.evidence_of([rows[one] for one in wanted]), strict=True))
+    evidence = dict(zip(wanted, queries.evidence_of({one: rows[one] for one in wanted}), strict=True))
     portrayed = (_portraits(some, evidence, outcome) for some in drawn)
     findings = [
         one._replace(portraits=some, grid=grid) for one, (some, grid) in zip(found.findings, portrayed, strict=False)
@@ -125,27 +118,28 @@ def _of_one_fleet(finding: Finding, found: Digest) -> list[Listed]:
     return [one for one in finding.members if not has_groups or one.keys[:1] == group][:MOST_PORTRAITS]
 
 
-def _portraits(alike: list[Listed], evidence: Evidence, outcome: Outcome) -> tuple[tuple[Portrait, ...], Grid | None]:
+def _portraits(
+    alike: list[Listed], evidence: dict[Listed, Evidence], outcome: Outcome
+) -> tuple[tuple[Portrait, ...], Grid | None]:
     records = [evidence[one] for one in alike]
-    compared = [record for record in records if record[COUNTS] is not None and record[TYPICAL] is not None]
-    grids = {record[FLEET]: outcome.fit_of(record[FLEET]).grid for record in compared[:1]}
+    compared = [record for record in records if COUNTS in record and TYPICAL in record]
+    grids = {record[FLEET]: outcome.model.fits.parsed[record[FLEET]].grid for record in compared[:1]}
     grid = next(iter(grids.values()), None)
-    settings = outcome.model.settings if outcome.model else Settings()
-    reasons = reasons_of(pd.DataFrame(records, dtype=object), grids.__getitem__, outcome.columns, settings)
+    reasons = reasons_of(records, grids.__getitem__, outcome.columns, outcome.model.settings)
     portraits = []
     for sequence, record, reason in zip(alike, records, reasons, strict=True):
         if reason:
-            shares = [table[0] for table in histograms([record], grid)] if grid and record in compared else []
+            shares = [table[0] for table in histograms([record], grid)] if grid and TYPICAL in record else []
             portraits.append(
                 Portrait(sequence._replace(reason=sequence.reason or reason.text), reason.departure, *shares)
             )
     return tuple(portraits), grid
 
 
-def _heat_map(found: Digest, queries: Queries, evidence: Evidence) -> HeatMap | None:
+def _heat_map(found: Digest, queries: Queries, evidence: dict[Listed, Evidence]) -> HeatMap | None:
     """Return the columns that score highest among the strongest sequences, against periods where there are several."""
     none = [None] * len(found.columns.values)
-    scores = np.array([record.get(COLUMN_SCORES) or none for record in evidence.values()], float).T
+    scores = np.array([record.get(COLUMN_SCORES, none) for record in evidence.values()], float).T
     highest = np.nan_to_num(scores, nan=-np.inf).max(axis=1)
     columns = tuple(sorted(np.argsort(-highest, kind="stable")[:MOST_HEAT_COLUMNS].tolist()))
     if len(found.stretches) < 2:
@@ -155,9 +149,8 @@ def _heat_map(found: Digest, queries: Queries, evidence: Evidence) -> HeatMap | 
     periods = (last - first + period) / period
     start, seconds = first - period / 2, period * max(math.ceil(periods / MOST_HEAT_SPANS - 0.01), 1)
     table = np.full((int((last - start) // seconds) + 1, len(columns)), np.nan)
-    is_small = found.summary["totals"]["sequences"] <= MOST_FETCHED
-    for span, *own in queries.column_scores(columns, start, seconds, is_small=is_small):
-        table[span] = np.fmax(table[span], np.array(own, float))
+    for span, *greatest in queries.column_scores(columns, start, seconds):
+        table[span] = np.array(greatest, float)
     spans = tuple((start + seconds * span, start + seconds * (span + 1)) for span in range(len(table)))
     return HeatMap(columns, table.T, spans=spans)
 
@@ -167,7 +160,7 @@ def _regimes(outcome: Outcome) -> Regimes | None:
     for fleet in outcome.summary["fleets"]:
         if len(fleet.get("regime_sizes") or ()) > 1:
             has_groups = outcome.columns.group is not None
-            fitted = outcome.fit_of(fleet_name(fleet["group"]) if has_groups else EVERY_GROUP)
+            fitted = outcome.model.fits.parsed[fleet_name(fleet["group"]) if has_groups else EVERY_GROUP]
             sizes, typical = zip(*fitted.regimes, strict=True)
             return Regimes(fleet["group"] if has_groups else None, fitted.grid, sizes, np.array(typical))
     return None

@@ -1,121 +1,158 @@
-"""All that the reports ask of Spark. Each answer is bounded, and each query is one job but for large fleets."""
+"""All that the reports ask of the rows. Each answer is bounded, and takes one pass but for large fleets."""
 
-from collections.abc import Iterator, Sequence
-from functools import reduce
-from itertools import count, islice, takewhile
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from pyspark.sql import Column, DataFrame, Row
-from pyspark.sql import functions as F
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from spark_midiv.counting.histograms import fleet_name
+from spark_midiv.counting.histograms import N_SAMPLES, fleet_name
+from spark_midiv.engines.base import Dataset
+from spark_midiv.engines.batches import Rows, is_known, matrix_of, records
+from spark_midiv.engines.hashing import key_hashes
+from spark_midiv.engines.reducing import first_rows, reduce_to_driver, totals
 from spark_midiv.parsing.clock import instant_text
+from spark_midiv.parsing.keys import is_instant, key_texts
+from spark_midiv.parsing.periods import SECOND
 from spark_midiv.readers.columns import GROUP, PERIOD
 from spark_midiv.report import tallies
 from spark_midiv.report.findings import Digest, Listed
-from spark_midiv.verdicts.explain import DEPARTURE, evidence
-from spark_midiv.verdicts.instants import instant_columns
-from spark_midiv.verdicts.measure import COLUMN_SCORES
+from spark_midiv.verdicts.explain import DEPARTURE, EVIDENCE, Evidence, evidence_in
+from spark_midiv.verdicts.measure import COLUMN_SCORES, EXPECTED_SAMPLES
 
 MOST_GROUPS = 200
-_MOST_PARTITIONS = 32
-_BATCHES_AT_ONCE = 25
 _LONGEST_TEXT = 1000
+_TALLIED = (GROUP, PERIOD, N_SAMPLES, "divergence", "score", "p_value", "is_outlier", DEPARTURE, EXPECTED_SAMPLES)
 
 
 class Queries:
-    """The rows of a run, with their keys as text: pandas would round a 64-bit id, and PySpark shift a timestamp."""
+    """The rows of a run. A sequence is asked for again by the hash of its keys."""
 
-    def __init__(self, rows: DataFrame, blank: Digest) -> None:
+    def __init__(self, rows: Dataset, blank: Digest) -> None:
         self._rows, self._blank = rows, blank
         self._keys = list(blank.columns.keys)
-        self._instants = instant_columns(rows)
 
-    def top(self, most: int) -> list[Row]:
-        """Return the first rows, each with the fields of `tallies.POINT`, those of `Listed`, and a ``hash``."""
-        ranked = self._rows.orderBy(F.desc("is_outlier"), F.desc(self._blank.measure), *self._keys).limit(most)
-        keys = (self._portable(key).alias(key) for key in self._keys)
-        reason = F.substring("reason", 1, _LONGEST_TEXT).alias("reason")
-        return ranked.select(*self._point(), *keys, "divergence", "score", "q_value", reason, self._hash()).collect()
+    def top(self, most: int) -> pa.Table:
+        """Return the first rows: outliers, then by their measure, and then by their keys."""
+        order = ["-is_outlier", f"-{self._blank.measure}", *self._keys]
+        return reduce_to_driver(self._some(*self._keys, *_TALLIED, "q_value", "reason"), first_rows(order, most), most)
 
-    def evidence_of(self, rows: Sequence[Row]) -> list[dict[str, Any]]:
-        """Return what the reasons of some rows of `top` rest on. Histograms can be large, so these come apart."""
-        fields = (column.alias(name) for name, column in evidence(self._rows).items())
-        wanted = [row["hash"] for row in rows]
-        chosen = self._rows.select(*fields, self._hash()).where(F.col("hash").isin(wanted))
-        found = {row["hash"]: row.asDict() for row in chosen.collect()} if wanted else {}
-        return [found[one] for one in wanted]
+    def listed(self, top: pa.Table) -> dict[Listed, int]:
+        """Return those of the rows of `top` that have a measure, each with its hash."""
+        top = top.filter(is_known(top[self._blank.measure]))
+        keys = zip(*(map(partial(self.text, key), _texts(top[key])) for key in self._keys), strict=True)
+        made = {"reason": _shortened(top["reason"]), DEPARTURE: _shortened(top[DEPARTURE]), "time": _seconds(top)}
+        figures = records(
+            pa.table({name: made[name] if name in made else top[name] for name in Listed._fields[1:]}).to_batches()
+        )
+        hashes = key_hashes(top, self._keys).tolist()
+        return {Listed(texts, *row): number for texts, row, number in zip(keys, figures, hashes, strict=True)}
 
-    def tallies(self, labels: Sequence[str]) -> pd.DataFrame:
+    def evidence_of(self, listed: Mapping[Listed, int]) -> list[Evidence]:
+        """Return what the reasons of some listed rows rest on. Histograms can be large, so these come apart."""
+        if not listed:
+            return []
+        keys, measure, wanted = self._keys, self._blank.measure, np.array(list(listed.values()), np.uint64)
+        # Spark can pick rows by their measure without handing them to Python.
+        rows = self._some(*keys, measure, *EVIDENCE).where(measure, *{getattr(one, measure) for one in listed})
+        rows = rows.map_tables(lambda table: table.filter(np.isin(key_hashes(table, keys), wanted)))
+        table = rows.to_table()
+        found = dict(zip(key_hashes(table, keys).tolist(), evidence_in(table), strict=True))
+        return [found[number] for number in listed.values()]
+
+    def tally(self, top: pa.Table) -> pd.DataFrame:
+        return tallies.tally(_points(self._blank.measure, top), self._blank.unit)
+
+    def tally_all(self, labels: Sequence[str]) -> pd.DataFrame:
         """Return the tallies of all rows, made partition by partition, for these findings and the listed groups."""
-        unit = self._blank.unit
+        measure, unit, kept = self._blank.measure, self._blank.unit, {"departure": labels, **self._listed_groups()}
 
-        def tally_partition(batches: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-            # A tally has a fixed cost that one of Spark's small batches does not repay.
-            chunks = takewhile(len, (list(islice(batches, _BATCHES_AT_ONCE)) for _ in count()))
-            tables = (tallies.tally(pd.concat(chunk, ignore_index=True), unit) for chunk in chunks)
-            if (first := next(tables, None)) is not None:
-                yield reduce(lambda total, table: tallies.merge([total, table]), tables, first)
+        def tally(table: pa.Table) -> Rows:
+            points = _points(measure, table)
+            points = points.assign(**{name: points[name].where(points[name].isin(some)) for name, some in kept.items()})
+            return dict(tallies.tally(points, unit).items())
 
-        points = _keeping(self._with_listed_groups(self._rows.select(*self._point())), "departure", labels)
-        partials = points.coalesce(_MOST_PARTITIONS).mapInPandas(tally_partition, tallies.SCHEMA)  # type: ignore[arg-type]
-        return tallies.merge([pd.DataFrame(partials.collect(), columns=partials.columns)])
+        def merge(table: pa.Table) -> pa.Table:
+            return pa.Table.from_pandas(tallies.merge([table.to_pandas()]), tallies.SCHEMA, preserve_index=False)
 
-    def column_scores(self, columns: Sequence[int], start: float, seconds: float, *, is_small: bool) -> list[Row]:
-        """Return rows of a span's number and these columns' scores, whose greatest by span are those of all rows.
+        partials = self._some(*_TALLIED).map_tables(tally, tallies.SCHEMA)
+        return reduce_to_driver(partials, merge, tallies.MOST_STRETCHES).to_pandas()
+
+    def column_scores(self, columns: Sequence[int], start: float, seconds: float) -> list[tuple[Any, ...]]:
+        """Return each span's number, and the greatest score of each of these columns in it.
 
         Among many ids some always score high, so there only the outliers count.
         """
-        rows = self._rows.where("is_outlier") if len(self._keys) > 1 else self._rows
-        span = F.floor((F.col(PERIOD).cast("double") - start) / seconds).alias("span")
-        scores = {f"score_{column}": F.nanvl(F.get(COLUMN_SCORES, column), F.lit(None)) for column in columns}
-        timed = rows.where(F.col(PERIOD).isNotNull()).select(span, *(one.alias(name) for name, one in scores.items()))
-        return (timed if is_small else timed.groupBy("span").max(*scores)).collect()
+        rows = self._rows.where("is_outlier", True) if len(self._keys) > 1 else self._rows
+        names, width = [f"score_{column}" for column in columns], len(self._blank.columns.values)
 
-    def listed(self, row: Row) -> Listed:
-        return Listed(tuple(self.text(key, row[key]) for key in self._keys), *(row[n] for n in Listed._fields[1:]))
+        def by_span(table: pa.Table) -> Rows:
+            table = table.filter(is_known(table[PERIOD]))
+            spans = ((_seconds(table).to_numpy() - start) // seconds).astype(np.int64)
+            return {
+                "span": spans,
+                **dict(zip(names, matrix_of(table[COLUMN_SCORES], width).T[list(columns)], strict=True)),
+            }
 
-    def text(self, key: str, portable: str | None) -> str | None:
-        if portable is None or key not in self._instants:
-            return portable
-        seconds = int(portable) / 1e6
+        schema = pa.schema({"span": pa.int64()} | dict.fromkeys(names, pa.float64()))
+        each = rows.select(PERIOD, COLUMN_SCORES).map_tables(by_span, schema)
+        return list(records(reduce_to_driver(each, totals(["span"], **dict.fromkeys(names, "max"))).to_batches()))
+
+    def text(self, key: str, spelled: str | None) -> str | None:
+        """Return a key as the reports show it, given its text."""
+        if spelled is None or not is_instant(self._rows.schema.field(key).type):
+            return spelled
+        seconds = int(spelled) / SECOND
         return self._blank.day(seconds) if key == PERIOD else instant_text(seconds, self._blank.settings["time_zone"])
 
-    def _with_listed_groups(self, points: DataFrame) -> DataFrame:
-        if self._blank.summary["totals"]["groups"] <= MOST_GROUPS:
-            return points
-        totals = F.sum(F.col("is_outlier").cast("long")).alias("n"), F.max("measure").alias("top")
-        listed = points.groupBy("name").agg(*totals).orderBy(F.desc("n"), F.desc("top"), "name").limit(MOST_GROUPS)
-        return _keeping(points, "name", [row["name"] for row in listed.collect()])
+    def _some(self, *names: str) -> Dataset:
+        return self._rows.select(*(name for name in dict.fromkeys(names) if name in self._rows.names))
 
-    def _hash(self) -> Column:
-        # The hash passes over a null, so it needs telling where they are.
-        return F.xxhash64(*self._keys, *(F.col(key).isNull() for key in self._keys)).alias("hash")
-
-    def _portable(self, key: str) -> Column:
-        if key in self._instants:
-            return F.unix_micros(key).cast("string")
-        is_binary = (key, "binary") in self._rows.dtypes
-        return F.substring(F.hex(key) if is_binary else F.col(key).cast("string"), 1, _LONGEST_TEXT)
-
-    def _point(self) -> list[Column]:
-        def number(name: str) -> Column:
-            return (F.col(name) if name in self._rows.columns else F.lit(None)).cast("double")
-
-        name = F.lit(None).cast("string")
-        if GROUP in self._keys:
-            name = F.coalesce(F.concat(F.lit(fleet_name("")), self._portable(GROUP)), F.lit(fleet_name(None)))
-        made = {
-            "measure": F.col(self._blank.measure),
-            "time": number(PERIOD),
-            "name": name,
-            "departure": F.substring(DEPARTURE, 1, _LONGEST_TEXT),
-            "expected": number("expected_samples"),
-        }
-        return [made[field].alias(field) if field in made else F.col(field) for field in tallies.POINT]
+    def _listed_groups(self) -> dict[str, list[str]]:
+        if (groups := self._blank.summary["totals"]["groups"]) <= MOST_GROUPS:
+            return {}
+        measure = self._blank.measure
+        each = self._some(GROUP, "is_outlier", measure).map_tables(
+            lambda table: {"name": _names(table), "outliers": table["is_outlier"], "top": table[measure]},
+            pa.schema({"name": pa.string(), "outliers": pa.int64(), "top": pa.float64()}),
+        )
+        found = reduce_to_driver(each, totals(["name"], top="max"), groups)
+        return {"name": first_rows(["-outliers", "-top", "name"], MOST_GROUPS)(found)["name"].to_pylist()}
 
 
-def _keeping(points: DataFrame, column: str, values: Sequence[str]) -> DataFrame:
-    """Return the points with null for all other values of a column."""
-    return points.withColumn(column, F.when(F.col(column).isin(list(values)), F.col(column)))
+def _points(measure: str, table: pa.Table) -> pd.DataFrame:
+    """Return the columns of `tallies.POINT`."""
+    expected = table[EXPECTED_SAMPLES] if EXPECTED_SAMPLES in table.column_names else pa.nulls(len(table), pa.float64())
+    made = {
+        "measure": table[measure],
+        "time": _seconds(table),
+        "name": _names(table),
+        DEPARTURE: _shortened(table[DEPARTURE]),
+        "expected": expected,
+    }
+    return pa.table({name: made[name] if name in made else table[name] for name in tallies.POINT}).to_pandas()
+
+
+def _texts(keys: pa.ChunkedArray) -> list[str | None]:
+    if keys.type == pa.binary():
+        return [None if key is None else key.hex().upper()[:_LONGEST_TEXT] for key in keys.to_pylist()]
+    return [text and text[:_LONGEST_TEXT] for text in key_texts(keys.combine_chunks())]
+
+
+def _names(table: pa.Table) -> pa.Array:
+    if GROUP not in table.column_names:
+        return pa.nulls(len(table), pa.string())
+    return pa.array(map(fleet_name, _texts(table[GROUP])), pa.string())
+
+
+def _seconds(table: pa.Table) -> pa.ChunkedArray:
+    if PERIOD not in table.column_names:
+        return pa.chunked_array([pa.nulls(len(table), pa.float64())])
+    return pc.divide(table[PERIOD].cast(pa.int64()).cast(pa.float64(), safe=False), float(SECOND))
+
+
+def _shortened(texts: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.utf8_slice_codeunits(texts, 0, _LONGEST_TEXT)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from spark_midiv.report.findings import GROUP_STEPS_PER_UNIT, P_VALUE_STEPS, STEPS_PER_UNIT
 
@@ -14,9 +15,11 @@ UNSCORED = -(10**6)
 POINT = ["measure", "p_value", "is_outlier", "time", "name", "departure", "n_samples", "expected"]
 """What is tallied of a sequence: ``time`` is in seconds, and ``name`` is its group's."""
 CHARTS = ("measure", "p_value", "time", "group", "finding")
-SCHEMA = (
-    "chart string, name string, step long, sequences long, outliers long, lowest double, highest double, "
-    "first double, last double, samples long, expected long, judged long"
+SCHEMA = pa.schema(
+    dict.fromkeys(("chart", "name"), pa.string())
+    | dict.fromkeys(("step", "sequences", "outliers"), pa.int64())
+    | dict.fromkeys(("lowest", "highest", "first", "last"), pa.float64())
+    | dict.fromkeys(("samples", "expected", "judged"), pa.int64())
 )
 _KEYS = ["chart", "name", "step"]
 _MERGES = {"sequences": "sum", "outliers": "sum", "lowest": "min", "highest": "max", "first": "min", "last": "max"}
@@ -50,8 +53,7 @@ def tally(points: pd.DataFrame, unit: float) -> pd.DataFrame:
 
 def merge(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Add up tables in `SCHEMA`, joining neighbouring periods until at most `MOST_STRETCHES` remain."""
-    # A column that Spark hands over with nothing but nulls is not yet of floats.
-    table = pd.concat(tables, ignore_index=True).astype(dict.fromkeys(("lowest", "highest", "first", "last"), float))
+    table = pd.concat(tables, ignore_index=True)
     timed = table["chart"] == "time"
     first, last = (table.loc[timed, end].to_numpy(np.int64) for end in ("first", "last"))
     # Stretches of 2^n seconds nest, so those that one table has joined are never split by another's.

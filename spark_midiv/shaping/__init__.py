@@ -8,22 +8,22 @@ from itertools import chain, islice, zip_longest
 
 import pyarrow as pa
 
-from spark_midiv.engines.spark.where import RowFilter
-from spark_midiv.errors import InputError
+from spark_midiv.errors import Cause, InputError, Obstacle
 from spark_midiv.parsing.periods import periods_of
 from spark_midiv.parsing.time_formats import check_period
 from spark_midiv.parsing.types import ValueType
 from spark_midiv.readers.arrow_types import is_list, is_numeric, type_name
 from spark_midiv.readers.columns import GROUP, INSTANT, PERIOD, POSITION, VOLUME_ALONE, WEIGHT, Columns, Habits
-from spark_midiv.readers.names import Roles, folded, judges_volume_alone, listed, matches, roles_of
+from spark_midiv.readers.names import ColumnRoles, folded, judges_volume_alone, listed, matches, roles_of
 from spark_midiv.readers.source import PLACE, Table
-from spark_midiv.readers.text_source import TextSource
 from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, Settings
+from spark_midiv.shaping.bad_rows import without_bad_rows
+from spark_midiv.shaping.conditions import RowFilter
 from spark_midiv.shaping.converter import Converter
 from spark_midiv.shaping.expansions import CELL, ITEM, Alike, Stack
 from spark_midiv.shaping.fields import Field, Fields, Reading
 from spark_midiv.shaping.keys import key_reading
-from spark_midiv.shaping.layouts import Layout, holds_lists, lay_out
+from spark_midiv.shaping.layouts import TableLayout, holds_lists, lay_out
 from spark_midiv.shaping.route import Route, Samples
 from spark_midiv.shaping.values import (
     as_position,
@@ -57,7 +57,7 @@ def shape(
     roles = roles_of(fields.names, settings, table.name, is_reference=is_reference, like=like)
     layout = lay_out(fields, roles, settings, like)
     times = _times(fields, roles, layout, settings)
-    rows = RowFilter(fields, None if is_reference else settings.where, roles.keys)
+    rows = _row_filter(fields, None if is_reference else settings.where, roles)
     if layout.stacked_as:
         stack, columns = _stack(fields, layout, settings, like)
         values = [Reading((Field(DEFAULT_VALUE_COL, CELL, pa.null()),), stack.groups[0].reading.type)]
@@ -80,11 +80,20 @@ def shape(
     converter = Converter(readings, table.name, expansion, drops_blanks=columns.has_period)
     is_weighted = bool(roles.count or (expansion and expansion.has_blanks and not columns.has_period))
     names = [*columns.keys, *columns.value_columns, *[WEIGHT] * is_weighted, *[POSITION] * (POSITION in readings)]
-    table = _without_bad_rows(replace(table, source=rows.source))
-    return Samples(columns, table, names, Route(table, rows, converter, settings), tuple(fields.warnings))
+    table = without_bad_rows(replace(table, source=rows.source))
+    route = Route.chosen(table, rows, converter, fast_path=settings.fast_path)
+    return Samples(columns, names, route, tuple(fields.warnings))
 
 
-def _keys(fields: Fields, roles: Roles, layout: Layout, habits: Habits) -> dict[str, Reading]:
+def _row_filter(fields: Fields, where: str | None, roles: ColumnRoles) -> RowFilter:
+    assert fields.table.engine
+    if not where:
+        return RowFilter(fields.table.source)
+    spark = fields.table.engine.require_jvm(Obstacle(Cause.FILTER, "--where is a condition in Spark SQL"))
+    return spark.row_filter(fields, where, roles.keys)
+
+
+def _keys(fields: Fields, roles: ColumnRoles, layout: TableLayout, habits: Habits) -> dict[str, Reading]:
     def reading(key: str, name: str) -> Reading:
         return key_reading(fields[name], fields, habits.endings.get(key), habits.key_types.get(key))
 
@@ -97,7 +106,7 @@ def _keys(fields: Fields, roles: Roles, layout: Layout, habits: Habits) -> dict[
     return keys | {f"id_{index}": reading for index, reading in enumerate(ids)}
 
 
-def _times(fields: Fields, roles: Roles, layout: Layout, settings: Settings) -> dict[str, Reading]:
+def _times(fields: Fields, roles: ColumnRoles, layout: TableLayout, settings: Settings) -> dict[str, Reading]:
     """Return the readings of the instant, the period and the position."""
     readings = {}
     columns = [layout.items.get(name) or fields[name] for name in roles.times]
@@ -121,7 +130,7 @@ def _times(fields: Fields, roles: Roles, layout: Layout, settings: Settings) -> 
     return readings
 
 
-def _stand_in_value(fields: Fields, roles: Roles, *, is_told: bool) -> Reading:
+def _stand_in_value(fields: Fields, roles: ColumnRoles, *, is_told: bool) -> Reading:
     if not is_told and (unused := [name for name in fields.names if name not in roles.used]):
         fields.warnings.append(
             f"only the number of samples is judged; to compare values too, name {listed(unused)} with --value-col"
@@ -130,12 +139,12 @@ def _stand_in_value(fields: Fields, roles: Roles, *, is_told: bool) -> Reading:
 
 
 def _values(
-    fields: Fields, layout: Layout, settings: Settings, like: Columns | None, habits: Habits
+    fields: Fields, layout: TableLayout, settings: Settings, like: Columns | None, habits: Habits
 ) -> tuple[list[Reading], Columns]:
     names = tuple(field.name for field in layout.values)
     codes = _codes(names, settings, like)
-    own = tuple(_own_type(field, fields, is_code) for field, is_code in zip(layout.values, codes, strict=True))
-    types, units = _types_and_units(own, fields, like)
+    found_types = tuple(_own_type(field, fields, is_code) for field, is_code in zip(layout.values, codes, strict=True))
+    types, units = _types_and_units(found_types, fields, like)
     read = [
         (presence_reading(field, fields), "")
         if column in habits.empty_columns and not is_numeric(field.type)
@@ -146,7 +155,7 @@ def _values(
     return [reading for reading, _ in read], Columns(None, (), False, names, types, found if any(found) else ())
 
 
-def _stack(fields: Fields, layout: Layout, settings: Settings, like: Columns | None) -> tuple[Stack, Columns]:
+def _stack(fields: Fields, layout: TableLayout, settings: Settings, like: Columns | None) -> tuple[Stack, Columns]:
     """Columns of one stored type share one format, and so one unit; but not where each is a group by itself."""
     assert layout.stacked_as
     is_code = bool(settings.category_cols)
@@ -179,15 +188,15 @@ def _codes(names: Sequence[str], settings: Settings, like: Columns | None) -> li
 
 
 def _types_and_units(
-    own: tuple[ValueType, ...], fields: Fields, like: Columns | None
+    found_types: tuple[ValueType, ...], fields: Fields, like: Columns | None
 ) -> tuple[tuple[ValueType, ...], tuple[str, ...]]:
     if like is None:
-        return own, ("",) * len(own)
-    if len(like.values) != len(own):
+        return found_types, ("",) * len(found_types)
+    if len(like.values) != len(found_types):
         raise InputError(
             f"{fields.table.name} needs the value columns {listed(like.values)}; name them with --value-col"
         )
-    return like.value_types, like.value_units or ("",) * len(own)
+    return like.value_types, like.value_units or ("",) * len(found_types)
 
 
 def _own_type(field: Field, fields: Fields, is_code: bool) -> ValueType:
@@ -202,12 +211,3 @@ def _own_type(field: Field, fields: Fields, is_code: bool) -> ValueType:
         way_out = f"one of {listed(inner)}" if inner else "a column of numbers, text, booleans or times"
         raise InputError(f"column {field.name!r} of {fields.table.name} holds {type_name(field.type)}; name {way_out}")
     return "text" if is_code else held
-
-
-def _without_bad_rows(table: Table) -> Table:
-    """Return the table with a warning of the rows that are skipped, or refuse it if they are too many."""
-    if not (isinstance(table.source, TextSource) and table.source.bad_rows.limit and table.spark):
-        return table
-    bad_rows = table.source.count_bad_rows(table.spark)
-    warnings = (*table.warnings, *filter(None, [bad_rows.warning()]))
-    return replace(table, warnings=warnings, reading={**table.reading, "bad_rows": bad_rows.count})

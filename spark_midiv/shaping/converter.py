@@ -77,12 +77,12 @@ class Converter:
             reading = self.readings[name]
             is_itemwise = any(stored.startswith(ITEM) for stored in reading.inputs)
             if (key := (reading.fields, reading.read)) not in read:
-                own = columns
+                inputs = columns
                 if items and is_itemwise:
-                    own = {
+                    inputs = {
                         one: columns[one].take(items.rows) for one in reading.inputs if one in columns
                     } | items.columns
-                read[key] = reading.of(own, origin)
+                read[key] = reading.of(inputs, origin)
             column = reading.then(read[key]) if reading.then else read[key]
             if items and not is_itemwise:
                 column = (column.dictionary_encode() if column.type == pa.string() else column).take(items.rows)

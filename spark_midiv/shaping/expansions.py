@@ -91,10 +91,14 @@ class Stack:
         fields = [field for group in self.groups for field in group.fields]
         height, width = len(columns[fields[0].stored]), len(fields)
         written = [pa.concat_arrays([plain(field.of(columns)) for field in group.fields]) for group in self.groups]
-        cells = [_read(group, own, height, origin) for group, own in zip(self.groups, written, strict=True)]
+        cells = [_read(group, of_group, height, origin) for group, of_group in zip(self.groups, written, strict=True)]
         if len(cells) > 1:
             is_text = self.groups[0].reading.type == pa.string()
-            cells = [pa.concat_arrays([own.cast(pa.string()) if is_text else as_doubles(own) for own in cells])]
+            cells = [
+                pa.concat_arrays(
+                    [of_group.cast(pa.string()) if is_text else as_doubles(of_group) for of_group in cells]
+                )
+            ]
         places = {heading: place for place, heading in enumerate(self.headings)}
         across = np.repeat(np.array([places[field.name] for field in fields], np.int32), height)
         headings = pa.DictionaryArray.from_arrays(across, pa.array(self.headings, pa.string()))

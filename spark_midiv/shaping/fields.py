@@ -10,10 +10,10 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from spark_midiv.engines.spark.frames import FrameSource
 from spark_midiv.errors import InputError
 from spark_midiv.parsing.spelling import BadValue
 from spark_midiv.readers.arrow_types import is_list, plain
+from spark_midiv.readers.file_source import SplitSource
 from spark_midiv.readers.names import matches, mentioned, wanted_names
 from spark_midiv.readers.source import Stored, Table
 from spark_midiv.settings import Settings
@@ -90,7 +90,7 @@ class Fields:
             columns = self.table.source.sample(stored)
         elif absent := [name for name in stored if name not in columns]:
             # Where each sample takes a job of Spark's, one job serves all the columns that will need one.
-            is_costly = absent[0] in self.table.untyped and isinstance(self.table.source, FrameSource)
+            is_costly = absent[0] in self.table.untyped and not isinstance(self.table.source, SplitSource)
             columns = self._samples = (
                 self.table.source.sample(list(self.table.untyped) if is_costly else absent) | columns
             )

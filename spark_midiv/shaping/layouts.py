@@ -17,7 +17,7 @@ from spark_midiv.readers.arrow_types import is_list, type_name
 from spark_midiv.readers.columnar import ColumnarSource
 from spark_midiv.readers.columns import Columns
 from spark_midiv.readers.compression import SUFFIX
-from spark_midiv.readers.names import UNNAMED, Roles, find, folded, listed, matches
+from spark_midiv.readers.names import UNNAMED, ColumnRoles, find, folded, listed, matches
 from spark_midiv.readers.source import FILE
 from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, EVERY_COLUMN, MAX_VALUE_COLS, Settings
 from spark_midiv.shaping.expansions import HEADING, ITEM, Lists
@@ -31,7 +31,7 @@ _EXTENSION = re.compile(rf"(?i)(?<=[^/])(\.[a-z][a-z0-9]*)?({SUFFIX.pattern.remo
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """``values`` are the columns of one joint sample or, if ``stacked_as`` has their type, of one sample each.
 
     ``id`` is the one that the layout makes. ``items`` has, by their names, the items of the ``lists``.
@@ -44,11 +44,11 @@ class Layout:
     items: dict[str, Field] = field(default_factory=dict)
 
 
-def lay_out(fields: Fields, roles: Roles, settings: Settings, like: Columns | None) -> Layout:
+def lay_out(fields: Fields, roles: ColumnRoles, settings: Settings, like: Columns | None) -> TableLayout:
     named = [fields[name] for name in roles.values]
     is_every = EVERY_COLUMN in settings.value_cols
     if settings.layout == "long" and not (is_every or settings.exclude_cols):
-        return Layout(named)
+        return TableLayout(named)
     others = _others(fields, roles, settings, is_lenient=like is not None)
     if settings.layout == "wide":
         heading = Reading((Field(DEFAULT_ID_COL, HEADING, pa.string()),), pa.string())
@@ -60,9 +60,9 @@ def lay_out(fields: Fields, roles: Roles, settings: Settings, like: Columns | No
     elif named and settings.exclude_cols and like is None:
         raise InputError("--exclude-col goes with --value-col '*'; pass that, or name only the columns to compare")
     if settings.layout == "long":
-        return Layout(named)
+        return TableLayout(named)
     if settings.layout == "files":
-        return Layout(named or [_only(fields, others)], _file_names(fields))
+        return TableLayout(named or [_only(fields, others)], _file_names(fields))
     arrays = named or [one for one in others if holds_lists(one, fields)]
     if not arrays and len(others) > 1:
         return _stacked(fields, [], others, settings)
@@ -78,10 +78,10 @@ def holds_lists(column: Field, fields: Fields) -> bool:
     return bool(texts) and all(text.startswith("[") for text in texts)
 
 
-def _others(fields: Fields, roles: Roles, settings: Settings, is_lenient: bool) -> list[Field]:
+def _others(fields: Fields, roles: ColumnRoles, settings: Settings, is_lenient: bool) -> list[Field]:
     """Return the columns with no role, less those that are left out. A struct counts by its fields."""
     for name in () if is_lenient else settings.exclude_cols:
-        if not any(folded(own).startswith(f"{folded(name)}.") for own in fields.names):
+        if not any(folded(other_name).startswith(f"{folded(name)}.") for other_name in fields.names):
             find(name, fields.names, fields.table.name, "--exclude-col")
     excluded = tuple(f"{folded(name)}." for name in settings.exclude_cols)
     taken = set(roles.used)
@@ -127,7 +127,7 @@ def _only(fields: Fields, candidates: Sequence[Field]) -> Field:
     return fields[find(DEFAULT_VALUE_COL, fields.names, fields.table.name, "--value-col")]
 
 
-def _stacked(fields: Fields, named: Sequence[Field], others: Sequence[Field], settings: Settings) -> Layout:
+def _stacked(fields: Fields, named: Sequence[Field], others: Sequence[Field], settings: Settings) -> TableLayout:
     """Of the others, keep those of the commonest type, less any that number or date the rows."""
     has_header = not all(UNNAMED.fullmatch(one.name) for one in others)
     unlabelled = [
@@ -153,7 +153,7 @@ def _stacked(fields: Fields, named: Sequence[Field], others: Sequence[Field], se
             f"Empty cells in {fields.table.name} ({listed(gaps)}) count as missing values. "
             "Pass --ragged if they only pad shorter sequences."
         )
-    return Layout(kept, stacked_as=commonest)
+    return TableLayout(kept, stacked_as=commonest)
 
 
 def _is_index(column: Field, fields: Fields) -> bool:
@@ -167,18 +167,18 @@ def _failing_sensors(fields: Fields, types: dict[str, ValueType | None]) -> list
     if not numeric or not worded:
         return []
     texts = dict(zip((one.name for one in worded), map(texts_of, fields.samples(worded)), strict=True))
-    failing = {name for name, own in texts.items() if has_numbers(own, fields.spelling)}
+    failing = {name for name, sample in texts.items() if has_numbers(sample, fields.spelling)}
     seen = {
         text for name in (*failing, *numeric[:100]) if fields[name].is_untyped for text in fields.texts(fields[name])
     }
     patterns = Counter(re.sub(r"\d+", "0", name) for name in numeric if not UNNAMED.fullmatch(name))
-    for name, own in texts.items():
-        if patterns[re.sub(r"\d+", "0", name)] > 1 or set(present(own, fields.spelling)) <= seen:
+    for name, sample in texts.items():
+        if patterns[re.sub(r"\d+", "0", name)] > 1 or set(present(sample, fields.spelling)) <= seen:
             failing.add(name)
     return list(failing) if len(failing) < 10 * len(numeric) else []
 
 
-def _exploded(fields: Fields, values: Sequence[Field], roles: Roles) -> Layout:
+def _exploded(fields: Fields, values: Sequence[Field], roles: ColumnRoles) -> TableLayout:
     """A sequence per row. Times, positions or counts that are lists too are read beside the values."""
     beside = [fields[name] for name in (*roles.times, roles.position, roles.count) if name]
     formats, items = {}, {}
@@ -192,7 +192,7 @@ def _exploded(fields: Fields, values: Sequence[Field], roles: Roles) -> Layout:
             (sample,) = fields.samples([column])
             cells = (parse_lists(sample, form) if form else sample).flatten()
             fields.take_as_sample(ITEM + column.name, cells[:: len(cells) // _SAMPLED_ITEMS + 1])
-    return Layout([items[one.name] for one in values], lists=Lists(formats), items=items)
+    return TableLayout([items[one.name] for one in values], lists=Lists(formats), items=items)
 
 
 def _file_names(fields: Fields) -> Reading:

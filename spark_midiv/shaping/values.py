@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from spark_midiv.errors import InputError
 from spark_midiv.parsing import dates, types
+from spark_midiv.parsing.keys import clock_texts, float_text
 from spark_midiv.parsing.numbers import NumberFormat, is_number, number_format, parse_booleans, parse_numbers
 from spark_midiv.parsing.periods import DAY, SECOND, micros_of
 from spark_midiv.parsing.spelling import (
@@ -194,26 +195,11 @@ def _categories(is_code: bool, missing: tuple[str, ...], values: pa.Array) -> pa
     return without(texts, missing)
 
 
-def clock_texts(times: pa.Array) -> pa.Array:
-    """Return timestamps as Spark writes them, with no zeros at the end of a fraction."""
-    return pc.replace_substring_regex(times.cast(CLOCK_TYPE).cast(pa.string()), r"\.0*$|(\.\d*[1-9])0*$", r"\1")
-
-
 def number_text(number: float | Decimal) -> str | None:
     """Return a number as saved models hold their categories: a whole one in digits, and others as `float_text`."""
     if math.isfinite(number) and number == int(number) and abs(float(number)) < 1e38:
         return str(int(Decimal(str(number))))
     return None if math.isnan(number) else float_text(np.float64(number))
-
-
-def float_text(number: np.floating) -> str:
-    """Return a float as Spark writes it: 7.0, 0.001, 1.0E7."""
-    if not np.isfinite(number):
-        return "NaN" if np.isnan(number) else "Infinity" if number > 0 else "-Infinity"
-    if number == 0 or 1e-3 <= abs(number) < 1e7:
-        return np.format_float_positional(number, trim="0")
-    digits, _, exponent = np.format_float_scientific(number, trim="0").partition("e")
-    return f"{digits}E{int(exponent)}"
 
 
 def _zeros(column: pa.Array) -> pa.Array:

@@ -1,5 +1,6 @@
 """Fitted parameters as plain JSON: a dataclass is an object, and a tuple or an array of floats is a list."""
 
+import json
 import zlib
 from base64 import b64decode, b64encode
 from collections.abc import Callable
@@ -51,3 +52,8 @@ def _counts(text: str, shape: list[int]) -> IntArray:
     except zlib.error as error:
         raise ValueError(error) from error
     return sum((plane.astype(np.int64) << 8 * place for place, plane in enumerate(planes)), np.zeros(shape, np.int64))
+
+
+def canonical_json(content: Any) -> str:
+    """Return JSON in ASCII with sorted keys and no spaces: the form that a model's checksum is taken of."""
+    return json.dumps(content, sort_keys=True, separators=(",", ":"), allow_nan=False)

@@ -1,20 +1,15 @@
-"""The driver's disk, S3 through pyarrow, and any file system that Hadoop knows, behind one interface."""
+"""Files wherever they lie: the disk, S3 through pyarrow and, on Spark, any file system that Hadoop knows."""
 
 import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
-from spark_midiv.engines.spark.internals.hadoop import Hadoop, hadoop_path
-from spark_midiv.errors import InputError
+from spark_midiv.errors import Cause, NeedsSpark, Obstacle
 from spark_midiv.storage.base import GLOB, Entry, FileSystem
 from spark_midiv.storage.disk import Disk
 from spark_midiv.storage.s3 import S3, is_s3
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 __all__ = [
     "GLOB",
@@ -22,14 +17,16 @@ __all__ = [
     "Disk",
     "Entry",
     "FileSystem",
-    "Hadoop",
+    "Locate",
     "for_spark",
     "from_spark",
-    "hadoop_path",
     "local_path",
     "locate",
     "locator",
 ]
+
+Locate = Callable[[str], tuple[FileSystem, str]]
+"""`locate`, or an engine's, which may know more file systems."""
 
 _SCHEME = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]+):/")
 _TOP = re.compile(r"[\w+.-]+:(//[^/]*)?")
@@ -43,23 +40,18 @@ def local_path(path: str) -> Path | None:
     return Path(re.sub(r"(?i)^file:(//(localhost)?)?", "", path)) if scheme[1].lower() == "file" else None
 
 
-def locate(path: str, spark: "SparkSession | None" = None) -> tuple[FileSystem, str]:
+def locate(path: str) -> tuple[FileSystem, str]:
     """Return the file system of a path or URI, and the path as that file system writes it."""
     if local := local_path(path):
         return Disk(), str(local)
-    try:
-        # Where Hadoop has a connector for S3, someone has set it up, with credentials that only it may know.
-        hadoop = Hadoop(spark, path)
-    except InputError:
-        if not is_s3(path):
-            raise
-        return S3.of(path, spark), path.rstrip("/")
-    return hadoop, hadoop.qualified(path)
+    if not is_s3(path):
+        raise NeedsSpark(Obstacle(Cause.STORAGE, f"only Hadoop can reach {path.partition(':')[0]}: paths"))
+    return S3.of(path), path.rstrip("/")
 
 
-def locator(spark: "SparkSession") -> Callable[[str], FileSystem]:
+def locator(locate: Locate) -> Callable[[str], FileSystem]:
     """Return a function that gives each of many paths its file system, and settles it once for a host or bucket."""
-    system_at = cache(lambda top: locate(f"{top}/", spark)[0])
+    system_at = cache(lambda top: locate(f"{top}/")[0])
     return lambda path: system_at(top[0] if (top := _TOP.match(path)) else "")
 
 

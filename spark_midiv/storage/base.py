@@ -54,6 +54,10 @@ class FileSystem(ABC):
     def delete(self, path: str) -> None:
         """Remove a file, or a folder with all that it holds, if it is there."""
 
+    def rename(self, source: str, target: str) -> bool:
+        """Move a file or a folder in one step, and return whether that was done. Not every file system can."""
+        return False
+
     def walk(self, folders: Sequence[str], skip: Callable[[str], bool] = lambda _: False) -> list[Entry]:
         """Return the files and folders at any depth, but for what is inside a folder whose name is to be skipped."""
         found: list[Entry] = []

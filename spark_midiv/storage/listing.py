@@ -8,14 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 from urllib.parse import unquote
 
 from spark_midiv.errors import EmptyInput, InputError, did_you_mean
-from spark_midiv.storage import GLOB, Disk, Entry, FileSystem, for_spark, locate
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+from spark_midiv.storage import GLOB, Disk, Entry, FileSystem, Locate, for_spark, locate
 
 Partition = tuple[tuple[str, str | None], ...]
 
@@ -94,11 +91,11 @@ def is_hidden(name: str) -> bool:
     return name.startswith(".") or (name.startswith("_") and "=" not in name) or name.endswith("._COPYING_")
 
 
-def list_files(paths: Sequence[str], spark: "SparkSession | None" = None) -> Listing:
+def list_files(paths: Sequence[str], locate: Locate = locate) -> Listing:
     files: dict[str, File] = {}
     warnings: list[str] = []
     for given in paths:
-        system, path = locate(given, spark)
+        system, path = locate(given)
         roots, path, is_glob = _roots(system, path, given)
         if (
             len(paths) == len(roots) == 1
@@ -136,10 +133,12 @@ def file_below(system: FileSystem, root: str, path: str, size: int) -> File:
 def _roots(system: FileSystem, path: str, given: str) -> tuple[list[Entry], str, bool]:
     """Return what a path names, the path in its plain form, and whether it was taken for a glob."""
     glob = GLOB.search(path)
-    # Credentials may forbid the question whether a file has the pattern itself for its name.
-    with suppress(*((OSError, InputError) if glob else ())):
+    try:
         if entry := system.entry(path):
             return [entry], entry.path, False
+    except (OSError, InputError):
+        if glob is None:  # Credentials may forbid the question whether a file has a pattern itself for its name.
+            raise
     if glob is None:
         raise InputError(f"no file or folder {given}.{_similar(given) or ' Check the path.'}")
     if isinstance(system, Disk) and (top := system.entry(path[: glob.start()].rpartition("/")[0] or "/")):

@@ -12,12 +12,7 @@ from contextlib import closing
 from functools import cache, cached_property
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
-
-from spark_midiv.engines.spark.deployment import is_connect, is_local
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+from typing import Any, Generic, TypeVar
 
 MAX_HELD_BYTES = 2**20
 """A table up to this size stays in memory, and travels inside the tasks."""
@@ -27,13 +22,13 @@ Value = TypeVar("Value")
 
 class LookupTable(Mapping[str, str]):
     """A read-only mapping, in the order of its names. A large one is an SQLite file, from which a task reads only the
-    entries that it asks for. Call `share` before a task gets it.
+    entries that it asks for. Have the engine `share` it before a task gets it.
     """
 
     def __init__(self, items: Iterable[tuple[str, str]] = ()) -> None:
         self._held: dict[str, str] = {}
         self._path: Path | None = None
-        self._sent_to: weakref.WeakSet[Any] = weakref.WeakSet()
+        self._find: Callable[[str], str] = str
         size, rest = 0, iter(items)
         for name, text in rest:
             self._held[name] = text
@@ -43,20 +38,15 @@ class LookupTable(Mapping[str, str]):
                 self._held = {}
         self._held = dict(sorted(self._held.items()))
 
-    def share(self, spark: "SparkSession") -> "LookupTable":
-        """Let the session's executors read the table, and return it. Its file then lasts as long as the process.
+    def lend(self, find: Callable[[str], str]) -> Path | None:
+        """Return the table's file, if it has one, which then lasts as long as the process.
 
-        Scores may be computed again later, and an executor that joins fetches every file that its session was given.
+        Where a task lacks that path, ``find`` gives it the place of a copy, by the file's name.
         """
         if self._path:
             self._removal.detach()
-        if self._path and not is_local(spark) and spark not in self._sent_to:
-            if is_connect(spark):
-                spark.addArtifact(str(self._path), file=True)
-            else:
-                spark.sparkContext.addFile(str(self._path))
-            self._sent_to.add(spark)
-        return self
+            self._find = find
+        return self._path
 
     def __getitem__(self, name: str) -> str:
         if self._path is None:
@@ -81,14 +71,12 @@ class LookupTable(Mapping[str, str]):
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_held": self._held, "_path": self._path}
+        return {"_held": self._held, "_path": self._path, "_find": self._find}
 
     @cached_property
     def _file(self) -> sqlite3.Connection:
-        from pyspark import SparkFiles
-
         assert self._path is not None
-        path = self._path if self._path.exists() else Path(SparkFiles.get(self._path.name)).absolute()
+        path = self._path if self._path.exists() else Path(self._find(self._path.name)).absolute()
         return sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True, check_same_thread=False)
 
     def _spill(self, items: Iterable[tuple[str, str]]) -> None:

@@ -7,8 +7,8 @@ from itertools import takewhile
 from typing import IO, Any
 
 from spark_midiv.errors import InputError
+from spark_midiv.stats.saving import canonical_json
 from spark_midiv.storage.lookup_table import LookupTable
-from spark_midiv.verdicts.fits import canonical_json
 
 FORMAT_VERSION = 2
 MODEL_FILE = "model.json"

@@ -8,15 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from functools import cache
-from typing import IO, TYPE_CHECKING, Any
+from functools import cache, partial
+from typing import IO, Any
 
-from spark_midiv.engines.spark.deployment import is_connect
 from spark_midiv.errors import InputError, raise_if_unreachable
 from spark_midiv.storage.base import GLOB, Entry, FileSystem, choices
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 REQUESTS_AT_ONCE = 16
 _BUFFER_BYTES = 2**20
@@ -44,12 +40,12 @@ class S3(FileSystem):
     in_spark = False
 
     @classmethod
-    def of(cls, uri: str, spark: "SparkSession | None") -> "S3":
-        """Return the store that Hadoop's settings name, or else the environment, or else AWS."""
+    def of(cls, uri: str, hadoop_setting: Callable[[str, str], str | None] = lambda *_: None) -> "S3":
+        """Return the store that Hadoop's settings for the bucket name, or else the environment, or else AWS."""
         scheme, _, bucket = uri.split("/")[:3]
         if not re.fullmatch(r"[\w.-]+", bucket):
             raise InputError("write an S3 path as s3://bucket/folder, and give its credentials in the environment")
-        setting = _hadoop_settings(spark, bucket)
+        setting = partial(hadoop_setting, bucket)
         endpoint = setting("endpoint")
         if endpoint in (None, "s3.amazonaws.com"):  # which Spark fills in by itself
             endpoint = _variable("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL")
@@ -180,17 +176,3 @@ def _region_of(bucket: str) -> str | None:
 
 def _variable(*names: str) -> str | None:
     return next(filter(None, map(os.environ.get, names)), None)
-
-
-def _hadoop_settings(spark: Any, bucket: str) -> Callable[[str], str | None]:
-    """Return a function that looks up one of the settings of Hadoop's S3 connectors, the bucket's own first."""
-    if spark is None:
-        return lambda _: None
-    hadoop = None if is_connect(spark) else spark._jsparkSession.sessionState().newHadoopConf()
-
-    def setting(name: str) -> str | None:
-        keys = [f"fs.s3a.bucket.{bucket}.{name}", f"fs.s3a.{name}", f"fs.s3.{name}"]
-        told = (spark.conf.get(prefix + key, None) for key in keys for prefix in ("", "spark.hadoop."))
-        return next(filter(None, told if hadoop is None else map(hadoop.get, keys)), None)
-
-    return setting

@@ -15,8 +15,9 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from spark_midiv.engines.spark.deployment import cores_of, is_local
+from spark_midiv.engines.spark.internals.hadoop import locate_through
 from spark_midiv.readers.formats import is_of_format
-from spark_midiv.storage import Disk, FileSystem, for_spark, locate
+from spark_midiv.storage import Disk, FileSystem, for_spark
 from spark_midiv.storage.listing import File, file_below
 from spark_midiv.streaming.empty_files import QUIET_SECONDS, Pointers
 
@@ -40,7 +41,7 @@ def listed_files(
     """Return a stream with a row for each new file: ``input`` (an index of ``paths``), ``path`` and ``length``."""
     frames = []
     for index, given in enumerate(paths):
-        system, path = locate(given, spark)
+        system, path = locate_through(spark, given)
         # A path that names nothing is a glob, which Spark must take for one.
         named = for_spark(path) if system.entry(path) else "file:" * path.startswith("/") + path
         # Spark heeds the log of its own file sink, which lists only whole files, unless it is given a glob.

@@ -14,14 +14,16 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
 
+from spark_midiv.engines.spark.engine import SparkEngine
+from spark_midiv.engines.spark.internals.hadoop import Hadoop, hadoop_path
 from spark_midiv.errors import InputError
 from spark_midiv.output import OutputFolder, local
 from spark_midiv.output.ownership import SUMMARY_FILE
-from spark_midiv.storage import Hadoop, hadoop_path, local_path, locate
+from spark_midiv.storage import Locate, local_path, locate
 from spark_midiv.storage.files import read_bytes
 from spark_midiv.streaming.empty_files import Pointers
 from spark_midiv.streaming.judge import KIND, SCORES
@@ -48,20 +50,20 @@ class PartFile(NamedTuple):
     target: str
 
 
-def read_origin(folder: str, spark: SparkSession | None = None) -> Origin | None:
+def read_origin(folder: str, locate: Locate = locate) -> Origin | None:
     """Return the origin of the stream that the folder holds, if it holds one."""
     with suppress(FileNotFoundError, NotADirectoryError):
-        stored = json.loads(read_bytes(f"{folder.rstrip('/')}/{_ORIGIN}", spark))
+        stored = json.loads(read_bytes(f"{folder.rstrip('/')}/{_ORIGIN}", locate))
         return Origin(stored["identity"], stored["first_files"])
     return None
 
 
 class StreamFolder:
-    def __init__(self, spark: SparkSession, path: str) -> None:
-        self._spark, self._local = spark, local_path(path)
+    def __init__(self, engine: SparkEngine, path: str) -> None:
+        self._engine, self._local = engine, local_path(path)
         if self._local is None:
-            hadoop_path(spark, path)  # Spark keeps a checkpoint only where Hadoop can reach.
-        self._system, self._path = locate(str(self._local.resolve()) if self._local else path.rstrip("/"), spark)
+            hadoop_path(engine.spark, path)  # Spark keeps a checkpoint only where Hadoop can reach.
+        self._system, self._path = engine.locate(str(self._local.resolve()) if self._local else path.rstrip("/"))
 
     @property
     def checkpoint(self) -> str:
@@ -74,10 +76,10 @@ class StreamFolder:
     def create(self, output: OutputFolder, origin: Origin, schema: StructType, summary: dict[str, Any]) -> None:
         """Put a new folder in place. Its tables start with a file of no rows, so that they open before any verdict."""
         nulls = (F.lit(None).cast(field.dataType) for field in schema)
-        empty = self._spark.range(0, 0, 1, 1).select(*nulls).toDF(*schema.names)
-        with output.staged(self._spark) as stage:
+        empty = self._engine.spark.range(0, 0, 1, 1).select(*nulls).toDF(*schema.names)
+        with output.staged(self._engine.locate) as stage:
             for table in (SCORES, LATE):
-                stage.write_table(table, empty, 0)
+                empty.write.parquet(f"{stage.uri}/{table}")
             stage.file(_ORIGIN).write_text(json.dumps(origin._asdict()))
             stage.file(SUMMARY_FILE).write_bytes(_as_json(summary))
 

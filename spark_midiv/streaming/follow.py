@@ -13,14 +13,16 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.streaming.query import StreamingQuery
 
 from spark_midiv.engines.spark.deployment import SHUFFLE_PARTITIONS, cores_of
+from spark_midiv.engines.spark.engine import SparkEngine
 from spark_midiv.engines.spark.failures import explained
+from spark_midiv.engines.spark.internals.micro_batches import missed_files
 from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.model import Model
-from spark_midiv.monitor.period import stream_warnings
+from spark_midiv.monitor.checks import stream_warnings
 from spark_midiv.output import OutputFolder
 from spark_midiv.report.wording import counted
 from spark_midiv.storage import local_path
-from spark_midiv.streaming.empty_files import Pointers, missed_files
+from spark_midiv.streaming.empty_files import Pointers
 from spark_midiv.streaming.files import is_unfinished
 from spark_midiv.streaming.folder import Origin, StreamFolder, read_origin
 from spark_midiv.streaming.identity import identity_of, require_same
@@ -53,10 +55,11 @@ def follow(spark: SparkSession, inputs: Inputs, model: Model, output: OutputFold
     limits = stream_warnings(model)
     if len(model.columns.values) > 1:
         limits.append("a stream writes no columns/; for each column's own score, run score without --follow")
-    folder, origin = StreamFolder(spark, output.path), read_origin(output.path, spark)
+    engine = SparkEngine(spark)
+    folder, origin = StreamFolder(engine, output.path), read_origin(output.path, engine.locate)
     origin = origin if _is_continued(origin, identity_of(model, inputs.identity), output) else None
     with explained(), _configured(spark):
-        opened = _opened(spark, inputs, model, origin, folder, stopping)
+        opened = _opened(engine, inputs, model, origin, folder, stopping)
         if opened is None:
             return 0
         rows = judged_stream(opened.source, model)
@@ -97,7 +100,7 @@ def _is_continued(origin: Origin | None, identity: str, output: OutputFolder) ->
 
 
 def _opened(
-    spark: SparkSession,
+    engine: SparkEngine,
     inputs: Inputs,
     model: Model,
     origin: Origin | None,
@@ -107,7 +110,7 @@ def _opened(
     is_waiting = False
     while not stopping.is_set():
         try:
-            return inputs.open(spark, model, origin.first_files if origin else (), folder.pointers)
+            return inputs.open(engine, model, origin.first_files if origin else (), folder.pointers)
         except EmptyInput:
             if not is_waiting:
                 say(f"Waiting for the first rows in {', '.join(inputs.identity['INPUT'])}. Ctrl-C stops.")

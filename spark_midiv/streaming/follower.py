@@ -16,7 +16,8 @@ from spark_midiv.readers.shares import Split, SplitReader, read_splits
 from spark_midiv.readers.source import HIDDEN_TYPES, Needs, Stored
 from spark_midiv.readers.text_source import TextSource
 from spark_midiv.settings import Settings
-from spark_midiv.shaping.route import Conversion, Samples
+from spark_midiv.shaping.feed import Conversion
+from spark_midiv.shaping.route import Samples
 from spark_midiv.storage.listing import File, Listing
 
 
@@ -25,7 +26,7 @@ class Follower:
 
     def __init__(self, samples: Samples, told: ReadSettings, settings: Settings) -> None:
         route, source = samples.route, samples.table.source
-        self._conditions = [*route.rows.on_folders, *route.rows.conditions]
+        self._conditions = [*route.filter.on_folders, *route.filter.conditions]
         assert isinstance(source, SplitSource)
         if sql := next((condition.sql for condition in self._conditions if condition.predicate is None), None):
             raise InputError(
@@ -50,16 +51,16 @@ class Follower:
                 continue
             if table is None or not isinstance(table.source, SplitSource):
                 raise InputError(f"{file.path} cannot be read without Spark")
-            own = {name: next(iter(matches(name, table.schema.names)), "") for name in self._needed}
-            if lacking := [name for name in own if not own[name]]:
+            in_file = {name: next(iter(matches(name, table.schema.names)), "") for name in self._needed}
+            if lacking := [name for name in in_file if not in_file[name]]:
                 raise InputError(
                     f"no column {lacking[0]!r} in {file.path}, though earlier files have it; correct or remove it"
                 )
-            read = self._columnar or partial(_renamed, table.source.reader(), own)
+            read = self._columnar or partial(_renamed, table.source.reader(), in_file)
             splits = [Split(part, 0, part.size, place) for part in table.source.parts()]
-            convert = Conversion(partial(read_splits, read), self._conditions, self._converter, self._names)
+            convert = Conversion(partial(read_splits, read), self._conditions, self._converter)
             try:
-                yield from convert(splits, needs)
+                yield from convert(splits, needs or self._names.copy)
             except Unreadable as reason:
                 raise InputError(
                     f"{file.path} needs Spark's own reader, since {reason}; correct the file, or in --where compare "
@@ -70,7 +71,7 @@ class Follower:
                 warnings += filter(None, [*table.warnings, skipped])
 
 
-def _renamed(read: SplitReader, own: dict[str, str], split: Split, needs: Needs) -> Iterator[Stored]:
+def _renamed(read: SplitReader, in_file: dict[str, str], split: Split, needs: Needs) -> Iterator[Stored]:
     names = needs()
-    for columns in read(split, lambda: [own[name] for name in names]):
-        yield {name: columns[own[name]] for name in names}
+    for columns in read(split, lambda: [in_file[name] for name in names]):
+        yield {name: columns[in_file[name]] for name in names}

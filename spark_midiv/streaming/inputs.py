@@ -5,17 +5,17 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from pyspark.sql import SparkSession
-
+from spark_midiv.engines.spark.engine import SparkEngine
 from spark_midiv.engines.spark.frames import frame_table
-from spark_midiv.engines.spark.sources import CATALOG, read_catalog, read_source
+from spark_midiv.engines.spark.internals.hadoop import hadoop_path
+from spark_midiv.engines.spark.sources import read_catalog
 from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.model import Model
 from spark_midiv.readers.formats import FORMATS, choose_format, is_of_format
-from spark_midiv.readers.read import as_told, files_table, name_of
+from spark_midiv.readers.read import CATALOG, as_told, files_table, name_of
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.readers.source import Table
-from spark_midiv.storage import hadoop_path, local_path, locate
+from spark_midiv.storage import local_path
 from spark_midiv.storage.listing import File, Listing, list_files
 from spark_midiv.streaming.empty_files import Pointers
 from spark_midiv.streaming.files import EVERY_FILE, SOURCE_OPTIONS, FileReader, is_unfinished, listed_files, once_quiet
@@ -74,19 +74,21 @@ class Inputs:
                 raise InputError(f"{path} overlaps another input, so rows would count twice; name only the outer one")
 
     def open(
-        self, spark: SparkSession, model: Model, first_files: Sequence[str], pointers: Pointers | None = None
+        self, engine: SparkEngine, model: Model, first_files: Sequence[str], pointers: Pointers | None = None
     ) -> Opened:
         """Return the source, or raise `EmptyInput` while there is no row to learn the columns from."""
         if self.paths[0].startswith(CATALOG):
-            return self._of_table(frame_table(read_catalog(spark, self.paths, streaming=True)), "table", model)
+            return self._of_table(
+                frame_table(engine, read_catalog(engine.spark, self.paths, streaming=True)), "table", model
+            )
         if not self.are_files:
-            return self._by_spark(spark, str(self.reading.format), model)
+            return self._by_spark(engine, str(self.reading.format), model)
         for path in self.paths:
             if not local_path(path):
-                hadoop_path(spark, path)  # Spark's file source lists only what Hadoop can reach.
-        listing = self._listing(spark)
+                hadoop_path(engine.spark, path)  # Spark's file source lists only what Hadoop can reach.
+        listing = self._listing(engine)
         if listing.table:
-            return self._by_spark(spark, listing.table[0], model)
+            return self._by_spark(engine, listing.table[0], model)
         form, files, _ = choose_format(listing.files, self.reading.format)
         files = [once_quiet(file) for file in _first(files, first_files) if is_of_format(file, form)]
         if not files:
@@ -94,24 +96,24 @@ class Inputs:
         told = replace(self.reading, read_options=())
         # Under --volume, a batch takes files without rows for an absent period. They tell nothing of the columns.
         settings = replace(model.settings, volume=False, fast_path=True)
-        table = files_table(spark, Listing(files), told, settings, name_of(self.paths)) if self.tasks_read else None
+        table = files_table(engine, Listing(files), told, settings, name_of(self.paths)) if self.tasks_read else None
         if table is None:
-            return self._by_spark(spark, form, model)
+            return self._by_spark(engine, form, model)
 
-        samples = samples_for(model, replace(as_told(table, told, settings), spark=spark), settings)
+        samples = samples_for(model, replace(as_told(table, told, settings), engine=engine), settings)
         in_tasks = all(file.in_tasks for file in files)
         pointers = pointers if in_tasks else None
         systems = {file.root: file.system for file in files}  # These have found out how a task reaches them.
-        roots = [(systems.get(root, system), root) for system, root in (locate(path, spark) for path in self.paths)]
+        roots = [(systems.get(root, system), root) for system, root in map(engine.locate, self.paths)]
         reader = FileReader(roots, form, Follower(samples, told, settings), pointers)
-        frame = listed_files(spark, self.paths, self.reading.spark_options, pointers, content=not in_tasks)
+        frame = listed_files(engine.spark, self.paths, self.reading.spark_options, pointers, content=not in_tasks)
         return Opened(StreamSource(frame, reader, samples), form, [file.path for file in files], pointers)
 
-    def _listing(self, spark: SparkSession) -> Listing:
+    def _listing(self, engine: SparkEngine) -> Listing:
         files: list[File] = []
         for path in self.paths:
             try:
-                listing = list_files([path], spark)
+                listing = list_files([path], engine.locate)
             except EmptyInput:
                 continue
             if listing.table:
@@ -121,11 +123,11 @@ class Inputs:
             raise EmptyInput(f"{name_of(self.paths)} holds no files")
         return Listing(files)
 
-    def _by_spark(self, spark: SparkSession, form: str, model: Model) -> Opened:
+    def _by_spark(self, engine: SparkEngine, form: str, model: Model) -> Opened:
         if len(self.paths) > 1:
             raise InputError(f"Spark's {form} source follows one INPUT; name one folder, or a glob")
         options = EVERY_FILE if self.are_files else {}
-        table = read_source(spark, self.paths, form, options | self.reading.spark_options, streaming=True)
+        table = engine.read_source(self.paths, form, options | self.reading.spark_options, streaming=True)
         return self._of_table(table, form, model)
 
     def _of_table(self, table: Table, form: str, model: Model) -> Opened:

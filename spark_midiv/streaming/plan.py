@@ -9,20 +9,20 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import StructField, StructType
 
 from spark_midiv.counting.rows import Assembler
-from spark_midiv.counting.scan import arrow_field
 from spark_midiv.counting.stage import roles_of
 from spark_midiv.engines.spark.deployment import SHUFFLE_PARTITIONS
+from spark_midiv.engines.spark.engine import SparkEngine
+from spark_midiv.engines.spark.feeds import ArrowFeed
 from spark_midiv.engines.spark.frames import frame_table
+from spark_midiv.engines.spark.types import spark_schema
 from spark_midiv.errors import InputError
 from spark_midiv.model import Model
-from spark_midiv.monitor.checks import advice_for, check_ids, check_settings
+from spark_midiv.monitor.checks import advice_for, check_ids, check_settings, require_same_shape, stream_warnings
 from spark_midiv.monitor.habits import habits_of
-from spark_midiv.monitor.period import stream_warnings
 from spark_midiv.parsing.clock import parse_span
-from spark_midiv.pipeline import require_same_shape
+from spark_midiv.readers.arrow_types import type_name
 from spark_midiv.readers.columns import MEASURES
 from spark_midiv.readers.read import as_told
 from spark_midiv.readers.settings import ReadSettings
@@ -48,14 +48,12 @@ class StreamSource:
     @classmethod
     def of(cls, samples: Samples) -> "StreamSource":
         """Return the source of samples that were shaped from a streaming DataFrame."""
-        return cls(samples.stored, partial(_converted, samples.convert), samples)
-
-    @property
-    def keys(self) -> StructType:
-        return StructType([StructField(key, self.samples.schema[key].dataType) for key in self.samples.columns.keys])
+        feed = samples.route.feed
+        assert isinstance(feed, ArrowFeed)
+        return cls(feed.stored(), partial(_converted, feed.convert), samples)
 
     def identity(self, model: Model, more: Mapping[str, Any] | None = None) -> str:
-        return identity_of(model, {**(more or {}), "keys of type": [key.dataType.simpleString() for key in self.keys]})
+        return identity_of(model, {**(more or {}), "keys of type": list(map(type_name, self.samples.keys.types))})
 
 
 def samples_for(model: Model, table: Table, settings: Settings) -> Samples:
@@ -85,7 +83,7 @@ def for_streams(model: Model, changes: Mapping[str, Any]) -> Model:
 
 def transform_stream(frame: DataFrame, model: Model, metrics: str) -> DataFrame:
     """Return a streaming DataFrame of scores. The query observes ``late_rows`` and ``warnings`` as ``metrics``."""
-    table = as_told(frame_table(frame, "the stream"), ReadSettings(), model.settings)
+    table = as_told(frame_table(SparkEngine(frame.sparkSession), frame, "the stream"), ReadSettings(), model.settings)
     source = StreamSource.of(samples_for(model, table, model.settings))
     is_watermarked = has_watermark(frame)
     if is_watermarked and model.settings.lateness != "0s":
@@ -103,17 +101,17 @@ def transform_stream(frame: DataFrame, model: Model, metrics: str) -> DataFrame:
 
 def judged_stream(source: StreamSource, model: Model, *, is_watermarked: bool = False) -> DataFrame:
     """Return the columns of the scores under the user's names, and `KIND`."""
-    settings, keys = model.settings, source.keys
+    settings, keys = model.settings, source.samples.keys
     assert settings.period is not None
     check_ids(model, source.samples.columns)
-    model = replace(model, columns=source.samples.columns).share(source.frame.sparkSession)
-    assembler = Assembler(pa.schema(map(arrow_field, keys)), model.fits.grids())
+    model = replace(model, columns=source.samples.columns).share(source.samples.route.engine)
+    assembler = Assembler(keys, model.fits.grids())
     counting = Counting(source.convert, roles_of(source.samples), assembler, settings.period, settings.time_zone)
     parcels = source.frame.mapInArrow(counting, SPARK_SCHEMA)
     lateness = None if is_watermarked else parse_span(settings.lateness)[2]
     closed = closed_periods(parcels, lateness, assembler.added_up, source.identity(model))
     schema = judged_schema(keys)
-    judged = closed.mapInArrow(Judging(model, assembler, pa.schema(map(arrow_field, schema))), schema)
+    judged = closed.mapInArrow(Judging(model, assembler, schema), spark_schema(schema))
     return judged.toDF(*model.columns.keys.values(), *MEASURES, KIND)
 
 

@@ -1,45 +1,31 @@
 """Work on each fleet's rows in tasks, and bring the results to the driver a few at a time."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, groupby, islice
-from operator import itemgetter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-import pandas as pd
-from pyspark.sql import DataFrame, Row
+import pyarrow as pa
 
 from spark_midiv.counting.histograms import FLEET
+from spark_midiv.engines.base import Dataset
+from spark_midiv.engines.batches import Batches, each_key, of_records, records
 
 _ROWS_AT_ONCE = 2000
 
-Work = Callable[[str, list[tuple[Any, ...]]], Iterable[tuple[Any, ...]]]
-"""Takes a fleet's name and its rows, and gives rows. Neither kind of row holds the name."""
+Work = Callable[[str, pa.Table], Iterable[Mapping[str, Any]]]
+"""Takes a fleet's name and its rows, and gives records."""
 
 
-def each_fleet(frame: DataFrame, work: Work, schema: str, tasks: int) -> DataFrame:
-    """Return ``fleet`` and the columns of ``schema``. Unlike ``applyInPandas``, it has no fixed cost for each fleet.
+def each_fleet(rows: Dataset, work: Work, columns: Mapping[str, pa.DataType], tasks: int, by: str = FLEET) -> Dataset:
+    """Return the name, in the column ``by``, and the ``columns`` of each record. A fleet has no fixed cost."""
+    schema = pa.schema({by: pa.string(), **columns})
 
-    ``tasks`` is given since the session's shuffle setting would give a small input 200, and adaptive execution would
-    give costly fits a single one, seeing only their few bytes.
-    """
-    others = [name for name in frame.columns if name != FLEET]
-    names = [FLEET, *(column.split()[0] for column in schema.split(","))]
+    def run(batches: Batches) -> Batches:
+        found = ({by: name, **record} for name, table in each_key(batches, by) for record in work(name, table))
+        return of_records(found, schema)
 
-    def run(batches: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        rows = chain.from_iterable(batch.itertuples(index=False, name=None) for batch in batches)
-        fleets = ((fleet, [row[1:] for row in own]) for fleet, own in groupby(rows, itemgetter(0)))
-        results = ((fleet, *result) for fleet, own in fleets for result in work(fleet, own))
-        while some := list(islice(results, _ROWS_AT_ONCE)):
-            yield pd.DataFrame(some, columns=names)
-
-    together = frame.select(FLEET, *others).repartition(tasks, FLEET).sortWithinPartitions(FLEET)
-    return together.mapInPandas(run, f"{FLEET} string, {schema}")
+    return rows.by_key([by], tasks).map(run, schema)
 
 
-def fetched(frame: DataFrame, most_rows: int) -> Iterator[Row]:
+def fetched(rows: Dataset, most_rows: int) -> Iterator[tuple[Any, ...]]:
     """Yield the rows, without the driver holding more than a few thousand."""
-    if most_rows <= _ROWS_AT_ONCE:
-        return iter(frame.collect())
-    # The iterator runs one partition at a time. Behind a shuffle, the work itself still runs in parallel.
-    return frame.repartition(math.ceil(most_rows / _ROWS_AT_ONCE)).toLocalIterator()
+    return records(rows.collect(most_rows / _ROWS_AT_ONCE))

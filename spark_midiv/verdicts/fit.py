@@ -1,134 +1,126 @@
 """Learn each fleet's reference and null, from a bounded sample of its histograms."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
-from pyspark.sql.types import TimestampType
+import pyarrow as pa
 
-from spark_midiv.counting.census import Census
-from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, N_SAMPLES, Histograms, group_text, pack, unpack
-from spark_midiv.engines.spark.deployment import tasks_for
-from spark_midiv.readers.columns import GROUP, PERIOD
+from spark_midiv.counting.histograms import (
+    COUNTS,
+    EVERY_GROUP,
+    FLEET,
+    N_SAMPLES,
+    Histograms,
+    grid_of,
+    group_text,
+    has_counts,
+    keys_in,
+    pack,
+    unpack,
+)
+from spark_midiv.engines.base import Dataset
+from spark_midiv.engines.batches import Batches, Rows, is_known, rows_by_name, tables
+from spark_midiv.engines.hashing import draws
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Grid, IntArray
+from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import Sequences
 from spark_midiv.storage.lookup_table import LookupTable
 from spark_midiv.verdicts.by_fleet import each_fleet, fetched
 from spark_midiv.verdicts.fits import STRATUM, Fits, as_saved, fit_one
+from spark_midiv.verdicts.placing import NO_STRATUM
 
 LEAST_SEQUENCES = 3
 _SAMPLED_SEQUENCES = (200, 4000)
 _SAMPLED_CELLS = 4_000_000
-_DRAW_STEPS = 2**40
-_FLEETS_A_TASK = 16
 _MOST_WARNINGS = 10
-
-_NO_STRATUM = -1
-_KEY = re.compile(rf"{GROUP}|id_\d+|{PERIOD}")
-
-Counted = tuple[Histograms, Census]
-
-
-@dataclass(frozen=True)
-class Learned:
-    fits: Fits
-    warnings: tuple[str, ...]
+_SAMPLE = pa.schema(
+    {FLEET: pa.string(), COUNTS: pa.binary(), STRATUM: pa.int64(), "summed": pa.int64(), "known_good": pa.bool_()}
+)
+"""Sampled histograms, and sums of all the others. ``summed`` is how many a sum holds, and else 0."""
+_FITTED = {"saved": pa.string(), "warnings": pa.string()}
 
 
-def fit_fleets(counted: Counted, reference: Counted | None, settings: Settings) -> Learned:
-    """Fit every fleet that can be: one with a reference, or else with enough sequences to learn from."""
-    histograms, census = counted
-    rows = _sample(histograms, census).withColumn("known_good", F.lit(False))
-    if reference is not None:
-        known_good = _sample(*reference).withColumn("known_good", F.lit(True))
-        if EVERY_GROUP in reference[1].sequences and EVERY_GROUP not in census.sequences:
-            known_good = known_good.drop(FLEET).crossJoin(histograms.frame.select(FLEET).distinct())
-        rows = rows.unionByName(known_good)
-    fleets = len(census.sequences) + (len(reference[1].sequences) if reference else 0)
-    tasks = tasks_for(
-        rows.sparkSession,
-        max(len(census.sequences) / _FLEETS_A_TASK, min(len(census.sequences), census.total / 20_000)),
-    )
-    fit = partial(_fit, grids=histograms.grids, settings=settings, has_reference=reference is not None)
-    warnings = _Warnings()
+def fit_fleets(
+    histograms: Histograms, reference: Histograms | None, settings: Settings, tuning: Tuning
+) -> tuple[Fits, tuple[str, ...]]:
+    """Fit every fleet that has a reference, or else enough sequences to learn from. Return the warnings too."""
+    engine, fleets = histograms.engine, len(histograms.sequences)
+    serves_all = bool(reference and EVERY_GROUP in reference.sequences and EVERY_GROUP not in histograms.sequences)
+    rows, for_all = _sample(histograms, known_good=False, names_all=serves_all), None
+    if reference and serves_all:
+        for_all = _sample(reference, known_good=True).to_table()
+    elif reference:
+        rows = rows.union(_sample(reference, known_good=True))
+    fit = partial(_fit, histograms.grids, settings, tuning, reference is not None, for_all)
+    fitted, warnings = each_fleet(rows, fit, _FITTED, engine.tasks_for(fleets)), _Warnings()
 
     def saved() -> Iterator[tuple[str, str]]:
-        for row in fetched(each_fleet(rows, fit, "saved string, warnings string", tasks), fleets):
-            warnings.add(row.fleet, row.warnings.splitlines())
-            yield row.fleet, row.saved
+        for fleet, text, lines in fetched(fitted, fleets + (len(reference.sequences) if reference else 0)):
+            warnings.add(fleet, lines.splitlines())
+            yield fleet, text
 
-    return Learned(Fits(settings, LookupTable(saved()).share(rows.sparkSession)), warnings.merged())
-
-
-def grid_of(grids: Mapping[str, Grid], fleet: str) -> Grid:
-    return grids[fleet] if fleet in grids else grids[EVERY_GROUP]
+    return Fits(settings, engine.share(LookupTable(saved())), tuning=tuning), warnings.merged()
 
 
-def _sample(histograms: Histograms, census: Census) -> DataFrame:
-    """Return the sampled histograms, and sums of all the others. ``summed`` is how many a sum holds, and else 0."""
-    least, most = _SAMPLED_SEQUENCES
+def _sample(histograms: Histograms, *, known_good: bool, names_all: bool = False) -> Dataset:
+    """With ``names_all``, each fleet also has a row without counts, so that none goes unfitted for want of samples."""
+    (least, most), grids = _SAMPLED_SEQUENCES, histograms.grids
     shares: dict[str, float] = {}
-    for fleet, total in census.sequences.items():
-        if total > least and (fleet in histograms.grids or EVERY_GROUP in histograms.grids):
-            size = min(most, max(least, _SAMPLED_CELLS // grid_of(histograms.grids, fleet).size))
+    for fleet, total in histograms.sequences.items():
+        if total > least and (fleet in grids or EVERY_GROUP in grids):
+            size = min(most, max(least, _SAMPLED_CELLS // grid_of(grids, fleet).size))
             shares |= {fleet: size / total} if total > size else {}
-    usable = histograms.frame.where(F.col(COUNTS).isNotNull() & (F.col(N_SAMPLES) > 0))
-    stratum = (F.col(STRATUM) if STRATUM in usable.columns else F.lit(_NO_STRATUM)).cast("long").alias(STRATUM)
-    if not shares:
-        return usable.select(FLEET, COUNTS, stratum, F.lit(0).cast("long").alias("summed"))
-    drawn = usable.select(FLEET, COUNTS, stratum, draw(histograms.frame).alias("draw"))
-    thin = partial(_thin, grids=histograms.grids, shares=shares)
-    return drawn.mapInPandas(thin, "fleet string, counts binary, stratum long, summed long")
+    needed = [FLEET, N_SAMPLES, COUNTS, *(histograms.keys if shares else ()), *{STRATUM} & set(histograms.rows.names)]
+    return histograms.rows.select(*needed).map(partial(_thinned, grids, shares, known_good, names_all), _SAMPLE)
 
 
-def draw(frame: DataFrame) -> Column:
-    """Return a uniform number that depends on a sequence's name alone, so that any layout gives the same sample."""
-    keys = [key for key in frame.schema if _KEY.fullmatch(key.name)]
-    # As text, 7 and "7" draw alike. A timestamp's text would depend on the session's zone.
-    names = [F.col(key.name) if key.dataType == TimestampType() else F.col(key.name).cast("string") for key in keys]
-    return F.pmod(F.xxhash64(*names), F.lit(_DRAW_STEPS)) / _DRAW_STEPS
-
-
-def _thin(
-    batches: Iterable[pd.DataFrame], grids: Mapping[str, Grid], shares: Mapping[str, float]
-) -> Iterator[pd.DataFrame]:
-    for batch in batches:
-        sampled = batch["draw"] < batch[FLEET].map(shares).fillna(1.0)
-        yield batch.loc[sampled, [FLEET, COUNTS, STRATUM]].assign(summed=0)
-        sums = [
-            (fleet, *pack(unpack(rows[COUNTS], grid_of(grids, fleet).size).sum(axis=0, keepdims=True)), len(rows))
-            for fleet, rows in batch[~sampled].groupby(FLEET)
-        ]
-        if sums:
-            yield pd.DataFrame(sums, columns=[FLEET, COUNTS, "summed"]).assign(**{STRATUM: _NO_STRATUM})
+def _thinned(
+    grids: Mapping[str, Grid], shares: Mapping[str, float], known_good: bool, names_all: bool, batches: Batches
+) -> Iterator[Rows]:
+    for table in tables(batches):
+        if names_all:
+            yield {FLEET: table[FLEET].unique()}
+        table = table.filter(has_counts(table))
+        is_sampled = np.ones(len(table), bool)
+        drawn = draws(table, keys_in(table.column_names))
+        for fleet, rows in rows_by_name(table[FLEET]) if shares else ():
+            if len(rest := rows[drawn[rows] >= shares.get(fleet, 1)]):
+                is_sampled[rest] = False
+                total = unpack(table[COUNTS].take(rest).to_numpy(), grid_of(grids, fleet).size).sum(axis=0)
+                summed = [fleet], pack(total[np.newaxis]), [NO_STRATUM], [len(rest)], [known_good]
+                yield dict(zip(_SAMPLE.names, summed, strict=True))
+        size = len(table := table.filter(is_sampled))
+        strata = table[STRATUM] if STRATUM in table.column_names else np.full(size, NO_STRATUM)
+        sampled = table[FLEET], table[COUNTS], strata, np.zeros(size, np.int64), np.full(size, known_good)
+        yield dict(zip(_SAMPLE.names, sampled, strict=True))
 
 
 def _fit(
-    name: str, rows: list[tuple[Any, ...]], grids: Mapping[str, Grid], settings: Settings, has_reference: bool
-) -> Iterator[tuple[str, str]]:
-    grid = grid_of(grids, name)
-    packed, *others = zip(*rows, strict=True)
-    counts, (strata, sums, known) = unpack(packed, grid.size), map(np.array, others)
-
-    def some(chosen: NDArray[np.bool_]) -> Sequences | None:
-        return sequences_of(counts[chosen], sums[chosen], strata[chosen] if settings.season else None)
-
-    known_good = some(known)
+    grids: Mapping[str, Grid],
+    settings: Settings,
+    tuning: Tuning,
+    has_reference: bool,
+    for_all: pa.Table | None,
+    name: str,
+    rows: pa.Table,
+) -> Iterator[dict[str, str]]:
+    if for_all is not None:
+        rows = pa.concat_tables([rows.filter(is_known(rows[COUNTS])), for_all])
+    grid, (strata, sums, is_reference) = grid_of(grids, name), (rows[one].to_numpy() for one in _SAMPLE.names[2:])
+    counts = unpack(rows[COUNTS].to_numpy(), grid.size)
+    known_good, fleet = (
+        sequences_of(counts[some], sums[some], strata[some] if settings.season else None)
+        for some in (is_reference, ~is_reference)
+    )
     # A group that only the reference has is fitted too, so that the model can score it when it turns up.
     # Per period, the other periods of the batch have no say in a verdict, so a reference is all that is learned from.
-    fleet = known_good if has_reference and settings.per_period else some(~known) or known_good
+    fleet = known_good if has_reference and settings.per_period else fleet or known_good
     if fleet is not None and (known_good is not None if has_reference else fleet.total >= LEAST_SEQUENCES):
-        fitted = fit_one(grid, settings, fleet, known_good)
-        yield as_saved(fitted), "\n".join(fitted.warnings)
+        fitted = fit_one(grid, settings, fleet, known_good, tuning)
+        yield {"saved": as_saved(fitted), "warnings": "\n".join(fitted.warnings)}
 
 
 def sequences_of(counts: IntArray, summed: IntArray, strata: IntArray | None) -> Sequences | None:

@@ -3,17 +3,21 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property, partial
 
 from spark_midiv.settings import Settings
 from spark_midiv.stats import method
 from spark_midiv.stats.cells import Grid
+from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import Fitted, Method, Sequences
 from spark_midiv.stats.lowered import Lowered
 from spark_midiv.stats.paper import PaperFit
+from spark_midiv.stats.saving import canonical_json
 from spark_midiv.storage.lookup_table import LookupTable, Parsed
 
 FIT_FORMAT = 2
+DEFAULT_TUNING = Tuning()
+"""Only the studies of `make quality` use another."""
 STRATUM = "stratum"
 """A column that histograms have under --season. A sequence is compared with the others of its stratum."""
 
@@ -28,22 +32,23 @@ class Fits:
     settings: Settings
     saved: LookupTable
     format: int = FIT_FORMAT
+    tuning: Tuning = DEFAULT_TUNING
 
-    def of(self, fleet: str) -> Fitted:
-        saved = json.loads(self.saved[fleet])
-        grid, chosen = Grid.from_json(saved["grid"]), method_of(self.settings)
-        if self.settings.preset == "paper":
-            return PaperFit.from_json(grid, chosen, saved["fit"])
-        fitted = method.load(grid, chosen, saved["fit"], self.format)
-        return Lowered(fitted, saved["lowered"]) if "lowered" in saved else fitted
+    @cached_property
+    def parsed(self) -> Mapping[str, Fitted]:
+        """The fits by name, of which the latest few stay parsed."""
+        return Parsed(self.saved, partial(_parsed, self.settings, self.format, self.tuning))
 
     def grids(self) -> Mapping[str, Grid]:
         return Parsed(self.saved, _grid_in)
 
 
-def fit_one(grid: Grid, settings: Settings, fleet: Sequences, reference: Sequences | None) -> Fitted:
-    fit = PaperFit.fit if settings.preset == "paper" else method.fit
-    return fit(grid, method_of(settings), fleet, reference)
+def fit_one(
+    grid: Grid, settings: Settings, fleet: Sequences, reference: Sequences | None, tuning: Tuning = DEFAULT_TUNING
+) -> Fitted:
+    if settings.preset == "paper":
+        return PaperFit.fit(grid, method_of(settings), fleet, reference)
+    return method.fit(grid, method_of(settings), fleet, reference, tuning)
 
 
 def method_of(settings: Settings) -> Method:
@@ -56,9 +61,13 @@ def as_saved(fitted: Fitted) -> str:
     return canonical_json({"grid": fitted.grid.to_json(), "fit": fitted.to_json(), **lowered})
 
 
-def canonical_json(content: Any) -> str:
-    """Return JSON in ASCII with sorted keys and no spaces: the form that a model's checksum is taken of."""
-    return json.dumps(content, sort_keys=True, separators=(",", ":"), allow_nan=False)
+def _parsed(settings: Settings, form: int, tuning: Tuning, text: str) -> Fitted:
+    saved = json.loads(text)
+    grid, chosen = Grid.from_json(saved["grid"]), method_of(settings)
+    if settings.preset == "paper":
+        return PaperFit.from_json(grid, chosen, saved["fit"])
+    fitted = method.load(grid, chosen, saved["fit"], form, tuning)
+    return Lowered(fitted, saved["lowered"]) if "lowered" in saved else fitted
 
 
 def _grid_in(saved: str) -> Grid:

@@ -190,8 +190,8 @@ def _season(
 
     # Each cycle gets a level of its own, so that a step in the history does not pass for a season.
     rough = levels(growth, by_slot)
-    own = np.repeat(levels(growth * rough[:, slots], by_cycle), cycle, axis=1)[:, -periods:]
-    season = levels(growth * own, by_slot)
+    cycle_levels = np.repeat(levels(growth * rough[:, slots], by_cycle), cycle, axis=1)[:, -periods:]
+    season = levels(growth * cycle_levels, by_slot)
     season /= np.nanmean(np.where(np.isnan(season).all(axis=1, keepdims=True), 1.0, season), axis=1, keepdims=True)
     return season, np.isfinite(counts).sum(axis=1, keepdims=True) / len(np.unique(slots))
 

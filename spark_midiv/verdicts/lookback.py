@@ -1,29 +1,31 @@
-"""Fit every window of every fleet in one parallel job, and measure each sequence against its period's fit."""
+"""The baseline of a lookback: every window of every fleet, fitted in one parallel job."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from pyspark.sql import Column, DataFrame, Window
-from pyspark.sql import functions as F
+import pyarrow as pa
 
-from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, unpack
-from spark_midiv.engines.spark.deployment import tasks_for
+from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, Histograms, grid_of, has_counts, unpack
+from spark_midiv.engines.base import Dataset
+from spark_midiv.engines.batches import Rows, is_known, rows_by_name, with_columns
+from spark_midiv.engines.hashing import draws
+from spark_midiv.engines.reducing import first_rows, reduce_by_key
 from spark_midiv.parsing import spans
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Grid
-from spark_midiv.stats.thresholds import exact_cut
+from spark_midiv.stats.thresholds import exact_threshold
 from spark_midiv.storage.lookup_table import LookupTable
 from spark_midiv.verdicts import window
+from spark_midiv.verdicts.baselines import Baseline
 from spark_midiv.verdicts.by_fleet import each_fleet, fetched
-from spark_midiv.verdicts.fit import LEAST_SEQUENCES, Counted, draw, grid_of
+from spark_midiv.verdicts.fit import LEAST_SEQUENCES
 from spark_midiv.verdicts.fits import Fits, as_saved
-from spark_midiv.verdicts.measure import measure
+from spark_midiv.verdicts.measure import STATUS
 from spark_midiv.verdicts.memory import WINDOW
 from spark_midiv.verdicts.placing import ORDINAL, remembered
 
@@ -32,111 +34,129 @@ FIT = "fit"
 NO_TIME = "no time"
 _STAND_IN = "reference"
 _UNREADY = "unready"
-_FITS_A_TASK = 4
-_ROWS_IN_A_WINDOW = 100
-"""What a window or a fit weighs on its way to the driver, in ordinary rows."""
+_SEQUENCES_A_TASK = 50_000
+_ROWS_IN_A_WINDOW, _ROWS_IN_A_FIT = 100, 10
+"""What each weighs on its way to the driver, in ordinary rows."""
+_SAMPLE = pa.schema({FLEET: pa.string(), ORDINAL: pa.int64(), COUNTS: pa.binary(), "draw": pa.float64()})
+_PLANNED = {
+    "is_member": pa.bool_(),
+    FIT: pa.string(),
+    ORDINAL: pa.int64(),
+    COUNTS: pa.binary(),
+    "entry": pa.string(),
+    "facts": pa.string(),
+}
+_FITTED = {"saved": pa.string(), "threshold": pa.string()}
 
 
 @dataclass(frozen=True)
 class LookedBack:
-    """``cuts`` is by `FIT`. The rest is by fleet, for the model: ``fits`` and ``boundary`` judge the next period."""
+    """The ``baseline`` is by `FIT`. The rest is by fleet, for the model, whose ``fits`` judge the next period."""
 
-    measured: DataFrame
-    cuts: LookupTable
+    baseline: Baseline
     fits: Fits
-    boundary: LookupTable
+    thresholds: LookupTable
     windows: LookupTable
     outgrown: tuple[int, ...]
 
 
-def look_back(
-    counted: Counted,
+def from_lookback(
+    histograms: Histograms,
     settings: Settings,
     history: LookupTable,
     earlier: Fits | None,
-    keep: Callable[[DataFrame], DataFrame],
     *,
     stands_in: bool,
     without_grid: str,
 ) -> LookedBack:
-    """Measure placed histograms. ``history`` and ``earlier`` are a model's, or the latter a reference's, which then
-    ``stands_in`` until a fleet has enough history.
+    """What is typical of a period is learned from the ones before it.
+
+    ``history`` and ``earlier`` are a model's, or the latter a reference's, which then ``stands_in`` until a fleet has
+    enough history.
     """
-    histograms, census = counted
-    spark, grids, fleets = histograms.frame.sparkSession, histograms.grids, max(len(census.sequences), len(history))
-    stand_ins = earlier.saved if earlier and stands_in else LookupTable()
-    plan = partial(_plan, grids=grids, settings=settings, has_fit=earlier.saved if earlier else LookupTable())
-    schema = f"{FIT} string, {ORDINAL} long, {COUNTS} binary, entry string, facts string"
-    sample = _sample(histograms.frame, history, settings)
-    planned = keep(each_fleet(sample, plan, schema, tasks_for(sample.sparkSession, fleets)))
-
-    states = planned.where(F.col("entry").isNotNull())
-    facts = LookupTable(map(tuple, fetched(states.select(FLEET, "facts"), fleets))).share(spark)
+    engine, grids, fleets = histograms.engine, histograms.grids, max(len(histograms.sequences), len(history))
+    known = earlier.saved if earlier else LookupTable()
+    plan = partial(_plan, grids, settings, history, known)
+    planned = each_fleet(_sample(histograms, history, settings), plan, _PLANNED, engine.tasks_for(fleets)).cached()
+    states = planned.where("is_member", False)
+    facts = engine.share(LookupTable(fetched(states.select(FLEET, "facts"), fleets)))
     entries = fetched(states.select(FLEET, "entry"), fleets * _ROWS_IN_A_WINDOW)
-    windows = LookupTable((WINDOW + row.fleet, row.entry) for row in entries)
+    windows = LookupTable((WINDOW + fleet, entry) for fleet, entry in entries)
     outgrown, number = set(), 0
-    for known in map(json.loads, facts.values()):
-        outgrown.update(known["outgrown"])
-        number += known["fits"]
+    for of_fleet in map(json.loads, facts.values()):
+        outgrown.update(of_fleet["outgrown"])
+        number += of_fleet["fits"]
 
-    members = planned.where(F.col(FIT).isNotNull()).select(F.col(FIT).alias(FLEET), ORDINAL, COUNTS)
-    fit = partial(_fit, grids=grids, settings=settings)
-    fitted = keep(
-        each_fleet(members, fit, "saved string, cut double", tasks_for(members.sparkSession, number / _FITS_A_TASK))
+    members = planned.where("is_member", True).select(FIT, ORDINAL, COUNTS)
+    fitted = each_fleet(members, partial(_fit, grids, settings), _FITTED, engine.tasks_for(number), by=FIT).cached()
+    stand_ins, usual = known if stands_in else LookupTable(), repr(exact_threshold([]))
+    saved = LookupTable(
+        chain(
+            fetched(fitted.select(FIT, "saved"), number * _ROWS_IN_A_FIT),
+            ((_name(_STAND_IN, fleet), text) for fleet, text in stand_ins.items()),
+        )
     )
-    own = (tuple(row) for row in fetched(fitted.select(FLEET, "saved"), number * 10))
-    saved = LookupTable(chain(own, ((_name(_STAND_IN, fleet), stand_ins[fleet]) for fleet in stand_ins))).share(spark)
-    own = ((row.fleet, repr(row.cut)) for row in fetched(fitted.select(FLEET, "cut"), number))
-    cuts = LookupTable(chain(own, ((_name(_STAND_IN, fleet), repr(exact_cut([]))) for fleet in stand_ins))).share(spark)
+    thresholds = LookupTable(
+        chain(
+            fetched(fitted.select(FIT, "threshold"), number), ((_name(_STAND_IN, fleet), usual) for fleet in stand_ins)
+        )
+    )
+    schema = histograms.rows.schema_with({FIT: pa.string(), STATUS: pa.string()})
+    named = replace(
+        histograms, rows=histograms.rows.map_tables(partial(_with_fits, facts, settings, without_grid), schema)
+    )
+    baseline = Baseline(
+        named, Fits(settings, engine.share(saved)), window.TOO_LITTLE_HISTORY, engine.share(thresholds), FIT
+    )
 
-    named = histograms.frame.withColumns({FIT: _fit_names(facts, settings), "has_grid": F.col(COUNTS).isNotNull()})
-    measured = measure(named, census.total, Fits(settings, saved), settings, window.TOO_LITTLE_HISTORY, by=FIT)
-    status = F.when(~F.col("has_grid") & (F.col(N_SAMPLES) > 0), without_grid).when(F.col(ORDINAL).isNull(), NO_TIME)
-    measured = measured.withColumn("status", status.otherwise(F.col("status"))).drop("has_grid")
+    def latest(table: LookupTable) -> Iterator[tuple[str, str]]:
+        return ((fleet, table[name]) for fleet, text in facts.items() if (name := json.loads(text)["latest"]))
 
-    def latest() -> Iterator[tuple[str, str]]:
-        return ((fleet, name) for fleet, known in facts.items() if (name := json.loads(known)["latest"]))
-
-    fits = LookupTable(chain(earlier.saved.items() if earlier else (), ((own, saved[name]) for own, name in latest())))
-    kept_cuts = ((fleet, repr(exact_cut([]))) for fleet in fits)
-    boundary = LookupTable(chain(kept_cuts, ((fleet, cuts[name]) for fleet, name in latest())))
-    return LookedBack(measured, cuts, Fits(settings, fits.share(spark)), boundary, windows, tuple(sorted(outgrown)))
+    fits = LookupTable(chain(known.items(), latest(saved)))
+    following = LookupTable(chain(((fleet, usual) for fleet in fits), latest(thresholds)))
+    return LookedBack(baseline, Fits(settings, fits), following, windows, tuple(sorted(outgrown)))
 
 
 def _name(end: int | str, fleet: str) -> str:
     return f"{end} {fleet}"
 
 
-def _sample(histograms: DataFrame, history: LookupTable, settings: Settings) -> DataFrame:
-    """Return some histograms of each period, from the batch and the model. A period's sample depends on it alone."""
-    usable = histograms.where(F.col(COUNTS).isNotNull() & (F.col(N_SAMPLES) > 0) & F.col(ORDINAL).isNotNull())
-    rank = F.row_number().over(Window.partitionBy(FLEET, ORDINAL).orderBy("draw"))
-    ranked = usable.select(FLEET, ORDINAL, COUNTS, draw(usable).alias("draw")).withColumn("rank", rank)
-    drawn = ranked.where(F.col("rank") <= window.sequences_a_period(settings))
-    new = drawn.select(FLEET, F.lit(None).cast("double").alias("ready"), ORDINAL, COUNTS, F.lit(True).alias("is_new"))
+def _sample(histograms: Histograms, history: LookupTable, settings: Settings) -> Dataset:
+    """Return some histograms of each period, which depend on it alone; and an empty row for each fleet of the model."""
+    engine, keys, period = histograms.engine, histograms.keys, [FLEET, ORDINAL]
+
+    def drawn(table: pa.Table) -> Rows:
+        table = table.filter(has_counts(table) & is_known(table[ORDINAL]))
+        return with_columns(table, {"draw": draws(table, keys)})
+
+    rows = histograms.rows.select(*keys, *period, N_SAMPLES, COUNTS).map_tables(drawn, _SAMPLE)
+    first = first_rows(["draw", COUNTS], window.sequences_a_period(settings), of_each=period)
+    sample = reduce_by_key(rows, first, period, engine.tasks_for(histograms.total / _SEQUENCES_A_TASK))
     if not len(history):
-        return new
-
-    def rows_of(fleet: str, entry: str) -> Iterator[tuple[Any, ...]]:
-        return (
-            (fleet, np.nan if ready is None else ready * 1.0, *row, False) for ready, *row in window.from_entry(entry)
-        )
-
-    schema = f"{FLEET} string, ready double, {ORDINAL} long, {COUNTS} binary, is_new boolean"
-    return new.unionByName(remembered(histograms, history, WINDOW, rows_of, schema))
+        return sample
+    return sample.union(
+        remembered(engine, history, WINDOW, lambda names: {FLEET: [name[len(WINDOW) :] for name in names]}, _SAMPLE)
+    )
 
 
 def _plan(
-    fleet: str, rows: list[tuple[Any, ...]], grids: Mapping[str, Grid], settings: Settings, has_fit: LookupTable
-) -> Iterator[tuple[Any, ...]]:
-    """Yield the members of each window that the fleet needs, and then a row with its entry for the model."""
-    readies, ordinals, packed, is_new = (np.array(part, dtype=object) for part in zip(*rows, strict=True))
-    ordinals, is_new, known = ordinals.astype(np.int64), is_new.astype(bool), readies[pd.notna(readies)]
-    wanted, grid = np.unique(ordinals[is_new]), grid_of(grids, fleet)
-    current = window.fuller_copies(ordinals, is_new, packed, grid)
+    grids: Mapping[str, Grid],
+    settings: Settings,
+    history: LookupTable,
+    has_fit: LookupTable,
+    fleet: str,
+    rows: pa.Table,
+) -> Iterator[dict[str, Any]]:
+    """Yield the members of each window that the fleet needs, and then a record with its entry for the model."""
+    new, old = rows.filter(is_known(rows[COUNTS])), window.from_entry(history.get(WINDOW + fleet))
+    ordinals = np.array(new[ORDINAL].to_pylist() + old.ordinals, np.int64)
+    packed = np.fromiter(new[COUNTS].to_pylist() + old.packed, object)
+    if not len(ordinals):
+        return
+    wanted, grid = np.unique(ordinals[: len(new)]), grid_of(grids, fleet)
+    current = window.fuller_copies(ordinals, np.arange(len(ordinals)) < len(new), packed, grid)
     ordinals, packed = ordinals[current], packed[current]
-    ready, following = window.first_ready(ordinals, int(known[0]) if len(known) else None, settings), ordinals.max() + 1
-
+    ready, following = window.first_ready(ordinals, old.ready if old.ordinals else None, settings), ordinals.max() + 1
     members, latest = {}, None
     if ready is not None and len(wanted):
         ends = window.window_ends(np.append(wanted[wanted >= ready], following), ready, settings)
@@ -147,32 +167,31 @@ def _plan(
         latest = _name(_UNREADY, fleet)
         members[latest] = np.lexsort([packed, ordinals])[-window.MOST_SEQUENCES :]
     for name, some in members.items():
-        yield from ((name, ordinals[row], packed[row], None, None) for row in some)
-
+        yield from ({"is_member": True, FIT: name, ORDINAL: ordinals[row], COUNTS: packed[row]} for row in some)
     is_kept = window.in_window(ordinals, following, settings, spans.kept_periods(settings)) | (ready is None)
     counts = unpack(packed[is_kept], grid.size)
     outgrown = window.outgrown_columns(grid, counts) if ready is not None and settings.bins is None else []
     facts = {"ready": ready, "latest": latest, "fits": len(members), "outgrown": outgrown}
-    yield None, following, None, window.as_entry(ready, ordinals[is_kept], counts), json.dumps(facts)
+    yield {"is_member": False, "entry": window.as_entry(ready, ordinals[is_kept], counts), "facts": json.dumps(facts)}
 
 
-def _fit(
-    name: str, rows: list[tuple[Any, ...]], grids: Mapping[str, Grid], settings: Settings
-) -> Iterator[tuple[str, float]]:
-    grid, (ordinals, packed) = grid_of(grids, name.split(" ", 1)[1]), zip(*rows, strict=True)
-    fitted, cut = window.fit_window(grid, settings, np.array(ordinals), unpack(packed, grid.size))
-    yield as_saved(fitted), cut
+def _fit(grids: Mapping[str, Grid], settings: Settings, name: str, rows: pa.Table) -> Iterator[dict[str, str]]:
+    grid = grid_of(grids, name.split(" ", 1)[1])
+    counts = unpack(rows[COUNTS].to_numpy(), grid.size)
+    fitted, threshold = window.fit_window(grid, settings, rows[ORDINAL].to_numpy(), counts)
+    yield {"saved": as_saved(fitted), "threshold": repr(threshold)}
 
 
-def _fit_names(facts: LookupTable, settings: Settings) -> Column:
-    def names(fleets: pd.Series, ordinals: pd.Series) -> pd.Series:
-        found = np.full(len(fleets), None, dtype=object)
-        for fleet, rows in fleets.groupby(fleets.where(ordinals.notna())).indices.items():
-            ready, own = json.loads(facts.get(fleet, "{}")).get("ready"), ordinals.to_numpy()[rows].astype(np.int64)
-            found[rows] = _name(_STAND_IN, fleet)
-            if ready is not None:
-                ends = window.window_ends(own[own >= ready], ready, settings)
-                found[rows[own >= ready]] = [_name(end, fleet) for end in ends.tolist()]
-        return pd.Series(found, dtype=object)
-
-    return F.pandas_udf(names, "string")(FLEET, ORDINAL)  # type: ignore[call-overload]
+def _with_fits(facts: LookupTable, settings: Settings, without_grid: str, table: pa.Table) -> Rows:
+    (fits, statuses), is_timed = np.full((2, len(table)), None), is_known(table[ORDINAL])
+    statuses[~is_timed] = NO_TIME
+    statuses[~is_known(table[COUNTS]) & (table[N_SAMPLES].to_numpy() > 0)] = without_grid
+    if STATUS in table.column_names:
+        statuses[is_known(table[STATUS])] = table[STATUS].drop_null().to_numpy()
+    ordinals = table[ORDINAL].fill_null(0).to_numpy()
+    for fleet, rows in rows_by_name(table[FLEET], is_timed):
+        fits[rows] = _name(_STAND_IN, fleet)
+        if (ready := json.loads(facts.get(fleet, "{}")).get("ready")) is not None:
+            rows = rows[ordinals[rows] >= ready]
+            fits[rows] = [_name(end, fleet) for end in window.window_ends(ordinals[rows], ready, settings).tolist()]
+    return with_columns(table, {FIT: fits, STATUS: statuses})

@@ -1,23 +1,24 @@
-"""Measure every histogram against its fleet's fit, in a pandas UDF."""
+"""Measure every histogram against its fit. On Spark this is a pandas UDF."""
 
-from collections.abc import Iterator
-from functools import lru_cache
+import math
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
-from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, STRAYS, unpack
-from spark_midiv.engines.spark.deployment import tasks_for
-from spark_midiv.settings import Settings
+from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, STRAYS, Histograms, has_counts, keys_in, unpack
+from spark_midiv.engines.base import Dataset
+from spark_midiv.engines.batches import Rows, is_among, is_known, rows_by_name, with_columns
+from spark_midiv.engines.hashing import draws
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import Fitted, Measures
-from spark_midiv.verdicts.fit import draw
 from spark_midiv.verdicts.fits import STRATUM, Fits
 
+STATUS = "status"
+"""A histogram that has one before it is measured keeps it, and gets no score."""
 OK = "ok"
 NO_SAMPLES = "no samples"
 NOT_FINITE = "no finite divergence"
@@ -39,91 +40,103 @@ EXPECTED_SAMPLES = "expected_samples"
 VOLUME_SCORE = "volume_score"
 """Rows have these two under --volume. The score is from 0 up, for too many samples as for too few."""
 
-MEASURED = {
-    **dict.fromkeys(Measures._fields, "double"),
-    "status": "string",
-    TYPICAL: "binary",
-    COLUMN_DIVERGENCES: "array<double>",
-    COLUMN_SCORES: "array<double>",
-    VIEW_SCORES: "array<double>",
-    REGIME: "int",
-}
+MEASURED = pa.schema(
+    {
+        **dict.fromkeys(Measures._fields, pa.float64()),
+        STATUS: pa.string(),
+        TYPICAL: pa.binary(),
+        **dict.fromkeys((COLUMN_DIVERGENCES, COLUMN_SCORES, VIEW_SCORES), pa.list_(pa.float64())),
+        REGIME: pa.int32(),
+        # Only a sequence that has `TYPICAL` needs its histogram again, so the others lose theirs and travel light.
+        **dict.fromkeys((COUNTS, STRAYS), pa.binary()),
+    }
+)
 STRANGEST_LISTED = 5
+_MOST_TIES_LISTED = 1000
 _CELLS_AT_ONCE = 1_000_000
-_FITS_KEPT = 256
+_FEW_FITS = 256
 _FITS_A_TASK, _SEQUENCES_A_TASK = 50, 5000
+_SEQUENCES_A_SHARD, _SHARDS_A_TASK = 1000, 16
 
 Measured = dict[str, NDArray[Any]]
 
 
-def measure(
-    histograms: DataFrame, sequences: int, fits: Fits, settings: Settings, without_fit: str, by: str = FLEET
-) -> DataFrame:
-    """Add the columns of `MEASURED`. The column ``by`` names a row's fit; where there is none, see ``without_fit``.
-
-    Only a sequence that has `TYPICAL` needs its histogram again, so the others lose theirs and travel light.
-    """
-    has_strata = STRATUM in histograms.columns
-    histograms = _gathered(histograms, by, sequences, min(len(fits.saved), sequences))
-
-    def measures(batches: Iterator[tuple[pd.Series, pd.Series, pd.Series]]) -> Iterator[pd.DataFrame]:
-        fit_of = lru_cache(maxsize=_FITS_KEPT)(fits.of)
-        for names, counts, strata in batches:
-            found, packed = unmeasured(len(names), without_fit), counts.to_numpy()
-            for name, rows in names.groupby(names.where(counts.notna())).indices.items():
-                if name not in fits.saved:
-                    continue
-                fitted = fit_of(name)
-                for some in np.array_split(rows, min(len(rows), 1 + len(rows) * fitted.grid.size // _CELLS_AT_ONCE)):
-                    slots = strata.to_numpy()[some] if has_strata else None
-                    own = measure_histograms(fitted, unpack(packed[some], fitted.grid.size), settings.fdr, slots)
-                    for column, values in own.items():
-                        found[column][some] = values
-            yield pd.DataFrame(found)
-
-    # Keys stay in the JVM: pandas would turn a nullable 64-bit id into a float.
-    udf = F.pandas_udf(measures, ", ".join(map(" ".join, MEASURED.items())))  # type: ignore[call-overload]
-    has_samples = F.col(N_SAMPLES) > 0
-    stratum = F.col(STRATUM) if has_strata else F.lit(0)
-    measured = histograms.withColumn("measures", udf(by, F.when(has_samples, F.col(COUNTS)), stratum))
-    status = F.when(has_samples, F.col("status")).otherwise(NO_SAMPLES)
-    kept = {
-        name: F.when(F.col(TYPICAL).isNotNull(), F.col(name)) for name in (COUNTS, STRAYS) if name in measured.columns
-    }
-    return measured.select(*histograms.columns, "measures.*").withColumns({"status": status, **kept})
+def measure(histograms: Histograms, fits: Fits, by: str, fdr: float, without_fit: str) -> Dataset:
+    """Add the columns of `MEASURED`. The column ``by`` names a row's fit; where there is none, see ``without_fit``."""
+    rows = _gathered(histograms, by, min(len(fits.saved), histograms.total))
+    inputs = [name for name in (by, N_SAMPLES, COUNTS, STRAYS, STRATUM, STATUS) if name in rows.names]
+    return rows.with_columns(partial(_measured, fits, by, fdr, without_fit), inputs, MEASURED)
 
 
-def _gathered(histograms: DataFrame, by: str, sequences: int, fits: int) -> DataFrame:
+def without_set_aside(rows: Dataset) -> Dataset:
+    """Return the rows less those that are late, or have a stray time."""
+    return rows.map_tables(lambda table: table.filter(~is_among(table[STATUS], (LATE, STRAY_TIME))))
+
+
+def _gathered(histograms: Histograms, by: str, fits: int) -> Dataset:
     """Bring each fit's rows together if fits are many, since meeting one costs as much as measuring 200 rows.
 
-    Counting scatters a fleet over all tasks. Ranges keep a small one in one task, and still share a large one out.
+    Counting scatters a fleet over all tasks. Here a small one stays in one task, and a large one is shared out.
     """
-    if fits <= _FITS_KEPT:
-        return histograms
-    tasks = tasks_for(histograms.sparkSession, fits / _FITS_A_TASK + sequences / _SEQUENCES_A_TASK)
-    return histograms.repartitionByRange(tasks, by, draw(histograms)).sortWithinPartitions(by)
+    rows = histograms.rows
+    if fits <= _FEW_FITS:
+        return rows
+    tasks = rows.engine.tasks_for(fits / _FITS_A_TASK + histograms.total / _SEQUENCES_A_TASK)
+    most = max(_SEQUENCES_A_SHARD, histograms.total / tasks / _SHARDS_A_TASK)
+    if not (shards := {fleet: math.ceil(size / most) for fleet, size in histograms.sequences.items() if size > most}):
+        return rows.by_key([by], tasks)
+    sharded = rows.map_tables(partial(_with_shards, shards), rows.schema_with({"shard": pa.int64()}))
+    return sharded.by_key([by, "shard"], tasks).select(*rows.names)
 
 
-def unmeasured(rows: int, status: str) -> Measured:
-    """Return the columns of `MEASURED` for sequences that have no score."""
-    found: Measured = {name: np.full(rows, np.nan if kind == "double" else None) for name, kind in MEASURED.items()}
-    found["status"][:] = status
+def _with_shards(shards: Mapping[str, int], table: pa.Table) -> Rows:
+    numbers = np.ones(len(table))
+    for fleet, rows in rows_by_name(table[FLEET]):
+        numbers[rows] = shards.get(fleet, 1)
+    return with_columns(table, {"shard": (draws(table, keys_in(table.column_names)) * numbers).astype(np.int64)})
+
+
+def _measured(fits: Fits, by: str, fdr: float, without_fit: str, table: pa.Table) -> Measured:
+    found, packed = _unmeasured(len(table), without_fit), table[COUNTS].to_numpy()
+    found[STATUS][table[N_SAMPLES].to_numpy() == 0] = NO_SAMPLES
+    is_due = has_counts(table) & is_known(table[by])
+    if STATUS in table.column_names:
+        has_status = is_known(table[STATUS])
+        found[STATUS][has_status], is_due = table[STATUS].drop_null().to_numpy(), is_due & ~has_status
+    strata = table[STRATUM].to_numpy() if STRATUM in table.column_names else None
+    for name, rows in rows_by_name(table[by], is_due):
+        if name not in fits.saved:
+            continue
+        fitted = fits.parsed[name]
+        for some in np.array_split(rows, min(len(rows), 1 + len(rows) * fitted.grid.size // _CELLS_AT_ONCE)):
+            counts = unpack(packed[some], fitted.grid.size)
+            for column, values in _measure_fleet(fitted, counts, fdr, None if strata is None else strata[some]).items():
+                found[column][some] = values
+    listed = np.flatnonzero(found[TYPICAL].astype(bool))
+    found[COUNTS][listed], found[STRAYS][listed] = packed[listed], table[STRAYS].take(listed).to_numpy()
     return found
 
 
-def measure_histograms(fitted: Fitted, counts: IntArray, fdr: float, strata: IntArray | None = None) -> Measured:
-    """Return the columns of `MEASURED` for histograms of one fleet."""
-    details, found = fitted.measure_all(counts, strata), unmeasured(len(counts), NOT_FINITE)
+def _unmeasured(rows: int, status: str) -> Measured:
+    found: Measured = {one.name: np.full(rows, np.nan if one.type == pa.float64() else None) for one in MEASURED}
+    found[STATUS][:] = status
+    return found
+
+
+def _measure_fleet(fitted: Fitted, counts: IntArray, fdr: float, strata: IntArray | None) -> Measured:
+    details, found = fitted.measure_all(counts, strata), _unmeasured(len(counts), NOT_FINITE)
     measures = details.measures
     scored = np.flatnonzero(np.isfinite(measures.score))
-    found["status"][scored] = OK
+    found[STATUS][scored] = OK
     for name, values in zip(Measures._fields, measures, strict=True):
         found[name][scored] = values[scored]
     if len(fitted.grid.bins) > 1:
         found[COLUMN_DIVERGENCES][scored] = _objects(list(details.column_divergences[scored]))
         found[COLUMN_SCORES][scored] = _objects(list(details.column_scores[scored]))
 
-    strangest = scored[np.argsort(measures.score[scored])[-STRANGEST_LISTED:]]
+    # The report orders ties by their keys, which are not at hand here, so ties are listed too.
+    highest = scored[np.argsort(measures.score[scored])[-_MOST_TIES_LISTED:]]
+    strangest = highest[measures.score[highest] >= measures.score[highest[-STRANGEST_LISTED:]].min(initial=np.inf)]
     listed = np.union1d(scored[~(measures.p_value[scored] > fdr)], strangest)
     if len(listed):
         typical = fitted.typical_for(counts[listed], None if strata is None else strata[listed])

@@ -14,7 +14,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 
-from spark_midiv.verdicts.fits import canonical_json
+from spark_midiv.stats.saving import canonical_json
 
 PERIODS = "periods"
 WINDOW = "window "

@@ -14,8 +14,8 @@ from spark_midiv.parsing import spans
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.stats.saving import canonical_json
 from spark_midiv.verdicts.calendar import Calendar
-from spark_midiv.verdicts.fits import canonical_json
 from spark_midiv.verdicts.forecast import LEAST_PERIODS, Forecast, among, forecast
 from spark_midiv.verdicts.memory import VOLUME
 from spark_midiv.verdicts.window import window_ends
@@ -87,8 +87,8 @@ class Volumes:
         # A series that has ended is judged by what it was, however long ago that is.
         rates[np.cumsum(counts[:, ::-1] > 0, axis=1)[:, ::-1] == 0] = np.nan
         if self.learns and not has_past.all():
-            own = ~has_past
-            expected[own], scores[own] = self._tested(rates[own], self.first, counts[own], ordinals)
+            is_new = ~has_past
+            expected[is_new], scores[is_new] = self._tested(rates[is_new], self.first, counts[is_new], ordinals)
         is_regular = _is_regular(counts)
         for row, one in enumerate(series):
             remembered = one.past or (_packed(rates[row], self.first) if self.learns else None)

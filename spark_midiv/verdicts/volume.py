@@ -2,169 +2,151 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from typing import Any
+from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
-import pandas as pd
-from pyspark.sql import Column, DataFrame, Window
-from pyspark.sql import functions as F
-from pyspark.sql.types import DataType, TimestampType
+import pyarrow as pa
 
 from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, unpack
-from spark_midiv.engines.spark.deployment import tasks_for
+from spark_midiv.engines.base import Dataset
+from spark_midiv.engines.batches import Batches, Rows, is_among, is_known, key_bounds, whole_keys, with_columns
+from spark_midiv.parsing.keys import key_texts, keys_of
 from spark_midiv.readers.columns import PERIOD
 from spark_midiv.storage.lookup_table import LookupTable
-from spark_midiv.verdicts.by_fleet import each_fleet, fetched
-from spark_midiv.verdicts.fit import Counted, draw
-from spark_midiv.verdicts.measure import EXPECTED_SAMPLES, NO_SAMPLES, OK, TYPICAL, VOLUME_SCORE
-from spark_midiv.verdicts.memory import SIZE, VOLUME, series_entry
+from spark_midiv.verdicts.by_fleet import fetched
+from spark_midiv.verdicts.measure import EXPECTED_SAMPLES, NO_SAMPLES, OK, STATUS, TYPICAL, VOLUME_SCORE
+from spark_midiv.verdicts.memory import VOLUME, series_entry
 from spark_midiv.verdicts.partial import could_be_a_part
 from spark_midiv.verdicts.placing import ORDINAL, remembered
-from spark_midiv.verdicts.series import Series, Volumes, combined, size_scores, usual_size
+from spark_midiv.verdicts.series import Series, Volumes, combined
 from spark_midiv.verdicts.window import TOO_LITTLE_HISTORY
 
+VOLUMES = {EXPECTED_SAMPLES: pa.float64(), VOLUME_SCORE: pa.float64()}
 _SERIES = "series"
-_JUDGED = "starts array<long>, expected array<double>, scores array<double>, name string, past string"
+"""The name of the series' entry in a model, which is the same whichever type a file gives its id."""
+_ENTRY = {"is_entry": pa.bool_(), _SERIES: pa.string(), "past": pa.string()}
 _SEQUENCES_A_TASK = 20_000
-_SAMPLED_SIZES = 4000
-_NO_EVIDENCE = {"score": 0.0, "p_value": 0.5}
+_PERIODS_AT_ONCE = 500_000
 
 
-def judge_series(
-    histograms: DataFrame, keys: list[str], volumes: Volumes, history: LookupTable, rows: int
-) -> DataFrame:
-    """Return a row for each series of placed histograms or of the history, with the arrays of `Judged`."""
-    periods = F.collect_list(F.struct(ORDINAL, N_SAMPLES))
-    timed = histograms.where(F.col(ORDINAL).isNotNull()).withColumn(_SERIES, _series(histograms, keys))
-    tasks = tasks_for(timed.sparkSession, (rows + len(history)) / _SEQUENCES_A_TASK)
-    series = (
-        timed.repartition(tasks, _SERIES)
-        .groupBy(_SERIES)
-        .agg(periods.alias("periods"), *(F.first(key).alias(key) for key in keys))
-    )
-    if len(history):
-        schema = f"{_SERIES} array<string>, past string"
-        pasts = remembered(histograms, history, VOLUME, lambda name, past: [(json.loads(name), past)], schema)
-        restored = {
-            key: F.coalesce(key, _from_text(f"get({_SERIES}, {index + 1})", histograms.schema[key].dataType))
-            for index, key in enumerate(keys)
-        }
-        series = series.join(pasts.repartition(tasks, _SERIES), _SERIES, "full").withColumns(restored)
-    else:
-        series = series.withColumn("past", F.lit(None).cast("string"))
+class JudgedSeries:
+    """Placed rows with `VOLUMES`, and what a model is to remember of their series.
 
-    def judge(names: pd.Series, ordinals: pd.Series, samples: pd.Series, pasts: pd.Series) -> pd.DataFrame:
-        given = list(map(Series, map(_whole_numbers, ordinals), map(_whole_numbers, samples), pasts))
-        starts = volumes.calendar.starts(np.arange(volumes.first, volumes.last + 1))
-        found = [
-            (starts[one.ordinals - volumes.first], one.expected, one.scores, series_entry(name), one.past)
-            for name, one in zip(names, volumes.judge(given), strict=True)
-        ]
-        return pd.DataFrame(found, columns=[part.split()[0] for part in _JUDGED.split(",")])
+    Where rows were measured, their scores now speak of volume too. With ``lists_absent``, a series of the history
+    that has no row at all gets rows as well.
+    """
 
-    udf = F.pandas_udf(judge, _JUDGED)  # type: ignore[call-overload]
-    judged = series.withColumn("judged", udf(_SERIES, f"periods.{ORDINAL}", f"periods.{N_SAMPLES}", "past"))
-    return judged.select(_SERIES, *keys, "judged.*")
+    def __init__(
+        self,
+        rows: Dataset,
+        keys: list[str],
+        volumes: Volumes,
+        history: LookupTable,
+        size: int,
+        *,
+        lists_absent: bool = True,
+    ) -> None:
+        engine, self._names = rows.engine, [*rows.names, *VOLUMES]
+        named = rows.map_tables(partial(_with_series, keys), rows.schema_with({_SERIES: pa.string()}))
+        if lists_absent and len(history):
+            named = named.union(
+                remembered(engine, history, VOLUME, partial(_of_entries, keys, rows.schema), named.schema)
+            )
+        together = named.by_key([_SERIES], engine.tasks_for((size + len(history) * lists_absent) / _SEQUENCES_A_TASK))
+        judged = together.map(partial(_judged, keys, volumes, history), rows.schema_with(VOLUMES | _ENTRY))
+        self._judged = (judged.map_tables(with_volume_scored) if "score" in rows.names else judged).cached()
+
+    @property
+    def rows(self) -> Dataset:
+        return self._judged.where("is_entry", False).select(*self._names)
+
+    def entries(self, most: int) -> Iterator[tuple[str, str]]:
+        yield from fetched(self._judged.where("is_entry", True).select(_SERIES, "past"), most)
 
 
-def entries_of(judged: DataFrame, most: int) -> Iterator[tuple[str, str]]:
-    """Yield what a model is to remember of at most so many series."""
-    return ((row.name, row.past) for row in fetched(judged.where("past IS NOT NULL").select("name", "past"), most))
-
-
-def with_series(measured: DataFrame, judged: DataFrame, keys: list[str], rows: int) -> DataFrame:
-    """Return the measured rows with their volumes, and a row for each absent period."""
-    each = F.inline(F.arrays_zip("starts", "expected", "scores")).alias("start", EXPECTED_SAMPLES, VOLUME_SCORE)
-    periods = judged.select(_SERIES, *(F.col(key).alias(f"own_{key}") for key in keys), each)
-    named = measured.withColumns({_SERIES: _series(measured, keys), "start": F.unix_micros(PERIOD)})
-    filled = {key: F.coalesce(key, f"own_{key}") for key in keys} | {
-        PERIOD: F.timestamp_micros("start"),
-        FLEET: F.get(_SERIES, 0),
-        N_SAMPLES: F.coalesce(N_SAMPLES, F.lit(0)),
-        "status": F.coalesce("status", F.lit(TOO_LITTLE_HISTORY)),
-    }
-    on, tasks = [_SERIES, "start"], tasks_for(named.sparkSession, rows / _SEQUENCES_A_TASK)
-    joined = named.repartition(tasks, *on).join(periods.repartition(tasks, *on), on, "full").withColumns(filled)
-    return _combined(joined.select(*measured.columns, EXPECTED_SAMPLES, VOLUME_SCORE))
-
-
-def excused(measured: DataFrame, covered: Mapping[int, float]) -> DataFrame:
-    """Take the score to 0 where values depart only as the ``covered`` share of a typical period might."""
-
-    def is_excused(ordinals: pd.Series, samples: pd.Series, counts: pd.Series, typical: pd.Series) -> pd.Series:
-        found = np.zeros(len(ordinals), bool)
-        for row in np.flatnonzero(counts.notna()):
-            shares = np.frombuffer(typical.iloc[row], "<f8")
-            (own,) = unpack([counts.iloc[row]], len(shares))
-            found[row] = could_be_a_part(own, shares, samples.iloc[row], covered[int(ordinals.iloc[row])])
-        return pd.Series(found)
-
-    udf = F.pandas_udf(is_excused, "boolean")  # type: ignore[call-overload]
-    in_question = F.col(ORDINAL).isin(*covered) & (F.col("score") > 0)
-    marked = measured.withColumn("excused", udf(ORDINAL, N_SAMPLES, F.when(in_question, F.col(COUNTS)), TYPICAL))
-    changes = {name: F.when(F.col("excused"), new).otherwise(F.col(name)) for name, new in _NO_EVIDENCE.items()}
-    return marked.withColumns(changes).drop("excused")
-
-
-def learn_sizes(counted: Counted) -> LookupTable:
-    """Return the usual number of samples in each fleet, learned from a bounded sample of its sequences."""
-    histograms, census = counted
-
-    def learn(_: str, rows: list[tuple[Any, ...]]) -> Iterator[tuple[str]]:
-        if usual := usual_size(np.array(rows)[:, 0]):
-            yield (usual,)
-
-    frame, fleets = histograms.frame, len(census.sequences)
-    rank = F.row_number().over(Window.partitionBy(FLEET).orderBy("draw"))
-    ranked = frame.select(FLEET, N_SAMPLES, draw(frame).alias("draw")).withColumn("rank", rank)
-    drawn = ranked.where(F.col("rank") <= _SAMPLED_SIZES).select(FLEET, N_SAMPLES)
-    learned = each_fleet(drawn, learn, "usual string", tasks_for(frame.sparkSession, fleets / 1000))
-    return LookupTable((SIZE + row.fleet, row.usual) for row in fetched(learned, fleets)).share(frame.sparkSession)
-
-
-def with_sizes(measured: DataFrame, history: LookupTable, for_all: str) -> DataFrame:
-    """Return the measured rows with their volumes, where there are no periods. The fleet ``for_all`` serves any."""
-
-    def judge(fleets: pd.Series, samples: pd.Series) -> pd.DataFrame:
-        found = np.full((len(fleets), 2), np.nan)
-        for fleet, rows in fleets.groupby(fleets).indices.items():
-            if usual := history.get(SIZE + fleet) or history.get(SIZE + for_all):
-                found[rows] = np.column_stack(size_scores(usual, samples.to_numpy()[rows]))
-        return pd.DataFrame(found, columns=[EXPECTED_SAMPLES, VOLUME_SCORE])
-
-    udf = F.pandas_udf(judge, f"{EXPECTED_SAMPLES} double, {VOLUME_SCORE} double")  # type: ignore[call-overload]
-    return _combined(measured.withColumn("volume", udf(FLEET, N_SAMPLES)).select(*measured.columns, "volume.*"))
-
-
-def _combined(rows: DataFrame) -> DataFrame:
+def with_volume_scored(table: pa.Table) -> Rows:
     """Let ``score`` and ``p_value`` speak of volume too. Values that could not be judged leave it unjudged as well."""
+    may_be_judged = is_among(table[STATUS], (OK, NO_SAMPLES)) | (table[N_SAMPLES].to_numpy() == 0)
+    found = {name: np.where(may_be_judged, table[name].to_numpy(), np.nan) for name in VOLUMES}
+    found |= {name: table[name].to_numpy().copy() for name in ("score", "p_value", STATUS)}
+    rows = ~np.isnan(found[VOLUME_SCORE])
+    found["score"][rows], found["p_value"][rows] = combined(found["score"][rows], found[VOLUME_SCORE][rows])
+    found[STATUS][rows] = OK
+    return with_columns(table, found)
 
-    def both(score: pd.Series, volume_score: pd.Series) -> pd.DataFrame:
-        found = combined(score.to_numpy(np.float64), volume_score.fillna(0).to_numpy(np.float64))
-        return pd.DataFrame(dict(zip(("score", "p_value"), found, strict=True)))
 
-    udf = F.pandas_udf(both, "score double, p_value double")  # type: ignore[call-overload]
-    may_be_judged = F.col("status").isin(OK, NO_SAMPLES) | (F.col(N_SAMPLES) == 0)
-    rows = rows.withColumns(
-        {name: F.when(may_be_judged, F.nanvl(name, F.lit(None))) for name in (EXPECTED_SAMPLES, VOLUME_SCORE)}
+def ignore_partial_period(covered: Mapping[int, float], table: pa.Table) -> Rows:
+    """Take the score to 0 where values depart only as the ``covered`` share of a typical period might."""
+    scores, p_values = table["score"].to_numpy().copy(), table["p_value"].to_numpy().copy()
+    rows = np.flatnonzero(is_among(table[ORDINAL], covered) & (scores > 0) & is_known(table[COUNTS]))
+    for row, one in zip(rows, table.select([ORDINAL, N_SAMPLES, COUNTS, TYPICAL]).take(rows).to_pylist(), strict=True):
+        shares = np.frombuffer(one[TYPICAL], "<f8")
+        if could_be_a_part(unpack([one[COUNTS]], len(shares))[0], shares, one[N_SAMPLES], covered[one[ORDINAL]]):
+            scores[row], p_values[row] = 0.0, 0.5
+    return with_columns(table, {"score": scores, "p_value": p_values})
+
+
+def _with_series(keys: list[str], table: pa.Table) -> Rows:
+    texts = (key_texts(table[name].combine_chunks()) for name in (FLEET, *keys))
+    return with_columns(table, {_SERIES: list(map(cache(series_entry), zip(*texts, strict=True)))})
+
+
+def _of_entries(keys: list[str], schema: pa.Schema, entries: list[str]) -> Rows:
+    """Return a row for each series, with its keys alone."""
+    texts = zip(*(json.loads(entry.removeprefix(VOLUME)) for entry in entries), strict=True)
+    named = zip((FLEET, *keys), texts, strict=False)
+    return {_SERIES: entries} | {name: keys_of(spelled, schema.field(name).type) for name, spelled in named}
+
+
+def _judged(keys: list[str], volumes: Volumes, history: LookupTable, batches: Batches) -> Iterator[Rows]:
+    starts = volumes.calendar.starts(np.arange(volumes.first, volumes.last + 1))
+    at_once = max(1, _PERIODS_AT_ONCE // len(starts))
+    for table in whole_keys(batches, [_SERIES]):
+        bounds = key_bounds(table, [_SERIES])
+        for start, end in pairwise([*bounds[:-1:at_once], len(table)]):
+            yield from _judged_series(keys, volumes, history, starts, table[start:end])
+
+
+def _judged_series(
+    keys: list[str], volumes: Volumes, history: LookupTable, starts: np.ndarray, table: pa.Table
+) -> Iterator[Rows]:
+    """Yield the rows of some whole series, then those of their absent periods, and then their entries."""
+    bounds, is_timed, is_sequence = key_bounds(table, [_SERIES]), is_known(table[ORDINAL]), is_known(table[N_SAMPLES])
+    names, series_of = table[_SERIES].take(bounds[:-1]).to_pylist(), np.arange(len(bounds) - 1).repeat(np.diff(bounds))
+    splits = np.searchsorted(np.flatnonzero(is_timed), bounds[1:-1])
+    periods = (np.split(table[name].filter(is_timed).to_numpy(), splits) for name in (ORDINAL, N_SAMPLES))
+    judged = list(volumes.judge(list(map(Series, *periods, map(history.get, names)))))
+    # A row is matched by its period's start, since one that was set aside has no ordinal.
+    (expected, scores), is_absent = (
+        np.full((2, len(names), len(starts)), np.nan),
+        np.zeros((len(names), len(starts)), bool),
     )
-    is_judged = F.col(VOLUME_SCORE).isNotNull()
-    changed = {"score": F.col("both.score"), "p_value": F.col("both.p_value"), "status": F.lit(OK)}
-    changes = {name: F.when(is_judged, new).otherwise(F.col(name)) for name, new in changed.items()}
-    return rows.withColumn("both", udf("score", VOLUME_SCORE)).withColumns(changes).drop("both")
+    for series, one in enumerate(judged):
+        at = series, np.searchsorted(starts, starts[one.ordinals - volumes.first])
+        expected[at], scores[at], is_absent[at] = one.expected, one.scores, True
+    given = table[PERIOD].cast(pa.int64()).fill_null(0).to_numpy()
+    places = np.searchsorted(starts, given).clip(max=len(starts) - 1)
+    is_inside = is_known(table[PERIOD]) & (starts[places] == given)
+    is_absent[series_of[is_inside], places[is_inside]] = False
 
+    found = (np.where(is_inside, figures[series_of, places], np.nan)[is_sequence] for figures in (expected, scores))
+    no_entries = np.zeros(is_sequence.sum(), bool)
+    yield with_columns(table.filter(is_sequence), dict(zip(VOLUMES, found, strict=True)) | {"is_entry": no_entries})
 
-def _series(frame: DataFrame, keys: list[str]) -> Column:
-    """Return the fleet and the keys as texts, so that an id is the same whichever type a file gives it."""
-    exact = (F.unix_micros(key) if frame.schema[key].dataType == TimestampType() else F.col(key) for key in keys)
-    return F.array(FLEET, *(key.cast("string") for key in exact))
-
-
-def _from_text(text: str, kind: DataType) -> Column:
-    if kind == TimestampType():
-        return F.expr(f"timestamp_micros(try_cast({text} AS BIGINT))")
-    return F.expr(f"try_cast({text} AS {kind.simpleString()})")
-
-
-def _whole_numbers(listed: Any) -> Any:
-    return np.zeros(0, np.int64) if listed is None else np.asarray(listed, np.int64)
+    series_absent, places = np.nonzero(is_absent)
+    examples = bounds[:-1].copy()
+    examples[series_of[is_sequence]] = np.flatnonzero(is_sequence)  # Its keys are as the input has them.
+    yield with_columns(
+        table.select([FLEET, *keys]).take(examples[series_absent]),
+        {
+            PERIOD: starts[places],
+            N_SAMPLES: np.zeros(len(places), np.int64),
+            STATUS: [TOO_LITTLE_HISTORY] * len(places),
+            EXPECTED_SAMPLES: expected[is_absent],
+            VOLUME_SCORE: scores[is_absent],
+            "is_entry": np.zeros(len(places), bool),
+        },
+    )
+    pasts = {name: one.past for name, one in zip(names, judged, strict=True) if one.past}
+    yield {_SERIES: list(pasts), "past": list(pasts.values()), "is_entry": [True] * len(pasts)}

@@ -7,8 +7,7 @@ the fit is the same whichever batch a period comes in.
 import base64
 import json
 import math
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +18,11 @@ from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Grid, IntArray
 from spark_midiv.stats.fitted import Fitted, Sequences
 from spark_midiv.stats.lowered import Lowered
-from spark_midiv.stats.thresholds import exact_cut
+from spark_midiv.stats.saving import canonical_json
+from spark_midiv.stats.thresholds import exact_threshold
 from spark_midiv.verdicts.calendar import Calendar
 from spark_midiv.verdicts.fit import LEAST_SEQUENCES, sequences_of
-from spark_midiv.verdicts.fits import canonical_json, fit_one
+from spark_midiv.verdicts.fits import fit_one
 
 TOO_LITTLE_HISTORY = "too little history"
 MOST_SEQUENCES = 2000
@@ -40,10 +40,10 @@ def sequences_a_period(settings: Settings) -> int:
 
 
 def fit_window(grid: Grid, settings: Settings, ordinals: IntArray, counts: IntArray) -> tuple[Fitted, float]:
-    """Return the method fitted to a window as to any fleet, so that its outliers are left out; and its k-means cut.
+    """Return the method fitted to a window as to any fleet, so that its outliers are left out; and its threshold.
 
     Under steady drift the next period lies farther from the window's centre than most of the window does. So do the
-    window's latest periods, and their median score is taken off. The cut is theirs too.
+    window's latest periods, and their median score is taken off. The threshold is theirs too.
     """
     calendar = Calendar.of(settings)
     slots = calendar.slots(calendar.starts(ordinals), settings.season) if settings.season else None
@@ -58,7 +58,7 @@ def fit_window(grid: Grid, settings: Settings, ordinals: IntArray, counts: IntAr
     latest = sequences(ordinals >= since)
     scores = fitted.measure(latest.counts, latest.strata).score
     lag = float(np.clip(np.median(np.nan_to_num(scores)), 0, _MOST_LAG))
-    return Lowered(fitted, lag), exact_cut(scores - lag)
+    return Lowered(fitted, lag), exact_threshold(scores - lag)
 
 
 def fuller_copies(ordinals: IntArray, is_new: NDArray[np.bool_], packed: NDArray[Any], grid: Grid) -> NDArray[np.bool_]:
@@ -88,10 +88,18 @@ def as_entry(ready: int | None, ordinals: IntArray, counts: IntArray) -> str:
     return canonical_json({"ready": ready, "histograms": rows})
 
 
-def from_entry(entry: str) -> Iterator[tuple[int | None, int, bytes]]:
-    """Yield ``ready``, the ordinal and the packed counts of each histogram."""
-    saved = json.loads(entry)
-    return ((saved["ready"], ordinal, base64.b64decode(row)) for ordinal, row in saved["histograms"])
+class Remembered(NamedTuple):
+    """What `as_entry` was given, with the counts packed."""
+
+    ready: int | None
+    ordinals: list[int]
+    packed: list[bytes]
+
+
+def from_entry(entry: str | None) -> Remembered:
+    saved: dict[str, Any] = json.loads(entry) if entry else {"ready": None, "histograms": []}
+    rows = saved["histograms"]
+    return Remembered(saved["ready"], [ordinal for ordinal, _ in rows], [base64.b64decode(row) for _, row in rows])
 
 
 def first_ready(ordinals: IntArray, remembered: int | None, settings: Settings) -> int | None:

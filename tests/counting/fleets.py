@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from spark_midiv.counting import counted
+from spark_midiv.counting import stage
 from spark_midiv.counting.choice import Chooser
 from spark_midiv.counting.histograms import unpack
 from spark_midiv.counting.profiler import add_profiles
@@ -25,23 +25,26 @@ def grids_of(parts, roles):
 def count(table, settings, grids=None):
     """Return the histograms, and their counts by key."""
     samples = shape(table, settings)
-    with counted(samples, settings, grids) as histograms:
-        rows = histograms.frame.collect()
-    keys = samples.columns.keys
-    assert histograms.frame.select(*keys).dtypes == [(key, samples.schema[key].dataType.simpleString()) for key in keys]
-    counts = {row[: len(keys)]: unpack([row.counts], histograms.grids[row.fleet].size)[0].tolist() for row in rows}
+    with explained():
+        histograms = stage.count(samples, settings, grids)
+    table, keys = histograms.rows.to_table(), samples.keys
+    assert table.select(keys.names).schema == keys
+    rows = table.to_pylist()
+    counts = {
+        tuple(map(row.get, keys.names)): unpack([row["counts"]], histograms.grids[row["fleet"]].size)[0].tolist()
+        for row in rows
+    }
     assert len(counts) == len(rows)
     return histograms, counts
 
 
-def count_files(spark, *paths, read=None, **named):
+def count_files(engine, *paths, read=None, **named):
     settings = Settings(**named)
-    with explained():
-        return count(read_table(spark, paths, ReadSettings(**read or {}), settings), settings)
+    return count(read_table(engine, paths, ReadSettings(**read or {}), settings), settings)
 
 
-def count_both_ways(spark, *paths, **named):
-    (fast, counts), (slow, expected) = (count_files(spark, *paths, fast_path=way, **named) for way in (True, False))
+def count_both_ways(engine, *paths, **named):
+    (fast, counts), (slow, expected) = (count_files(engine, *paths, fast_path=way, **named) for way in (True, False))
     assert (fast.grids, counts, slow.feed) == (slow.grids, expected, "arrow")
     return fast, counts
 

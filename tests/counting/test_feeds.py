@@ -1,4 +1,4 @@
-"""The three feeds and both ways to merge, on a real Spark."""
+"""The three feeds and both ways to merge."""
 
 from datetime import date, datetime, timezone
 from decimal import Decimal
@@ -20,8 +20,8 @@ from tests.counting.fleets import count, counted_by_hand
 from tests.storage.stores import configured
 
 
-def read(spark, path, settings):
-    return read_table(spark, [str(path)], ReadSettings(), settings)
+def read(engine, path, settings):
+    return read_table(engine, [str(path)], ReadSettings(), settings)
 
 
 def assert_fast_path_agrees(table, **named):
@@ -58,15 +58,17 @@ def by_hand(readings, values, grids):
 
 
 @pytest.mark.parametrize(("values", "scans"), [(("value",), 1), (("level", "word"), 2)])
-def test_all_three_feeds_give_the_counts_of_a_plain_loop(spark, readings, tmp_path, monkeypatch, values, scans):
+def test_all_three_feeds_give_the_counts_of_a_plain_loop(
+    spark, on_spark, readings, tmp_path, monkeypatch, values, scans
+):
     monkeypatch.setattr(shares, "_LEAST_BYTES_PER_TASK", 1)
     pq.write_table(readings, tmp_path / "readings.parquet", row_group_size=300)
     settings = Settings(group_col="site", value_cols=values)
-    files = read(spark, tmp_path, settings)
+    files = read(on_spark, tmp_path, settings)
     tables = {
         "parquet": files,
-        "rdd": table_of(spark.sparkContext.parallelize(readings.to_pylist(), 3), settings, "rows"),
-        "arrow": table_of(spark.read.parquet(str(tmp_path)).repartition(5), settings, "rows"),
+        "rdd": table_of(on_spark, spark.sparkContext.parallelize(readings.to_pylist(), 3), settings, "rows"),
+        "arrow": table_of(on_spark, spark.read.parquet(str(tmp_path)).repartition(5), settings, "rows"),
     }
     grids = None
     for feed, table in tables.items():
@@ -77,39 +79,35 @@ def test_all_three_feeds_give_the_counts_of_a_plain_loop(spark, readings, tmp_pa
 
 
 @pytest.mark.parametrize("values", [("value",), ("level", "word")])
-def test_results_too_large_for_the_driver_merge_on_the_executors_alike(spark, readings, tmp_path, monkeypatch, values):
-    pq.write_table(readings, tmp_path / "readings.parquet")
+def test_results_too_large_for_the_driver_merge_in_tasks_alike(engine, readings, tmp_path, monkeypatch, values):
+    monkeypatch.setattr(shares, "_LEAST_BYTES_PER_TASK", 1)
+    pq.write_table(readings, tmp_path / "readings.parquet", row_group_size=300)
     settings = Settings(group_col="site", value_cols=values)
-    frame = spark.read.parquet(str(tmp_path)).repartition(2)
-    on_driver, _ = count(table_of(frame, settings, "rows"), settings)
+    on_driver, _ = count(read(engine, tmp_path, settings), settings)
     monkeypatch.setattr(scan, "MAX_DRIVER_BYTES", 0)
-    monkeypatch.setattr(scan, "_FEW_TASKS", 0)
-    cached = spark.sparkContext._jsc.getPersistentRDDs().size()
-    shuffled, counts = count(table_of(frame, settings, "rows"), settings)
+    shuffled, counts = count(read(engine, tmp_path, settings), settings)
     assert (shuffled.grids, shuffled.warnings) == (on_driver.grids, on_driver.warnings)
     assert counts == by_hand(readings, values, on_driver.grids)
-    assert spark.sparkContext._jsc.getPersistentRDDs().size() <= cached
-    assert shuffled.frame.count() == len(counts)
 
 
-def test_of_a_million_categories_the_common_keep_their_cells_and_the_rest_are_pooled_with_a_warning(spark):
+def test_of_a_million_categories_the_common_keep_their_cells_and_the_rest_are_pooled_with_a_warning(spark, on_spark):
     word = F.when(F.col("id") < 10**6, F.concat(F.lit("a rare word, "), "id")).otherwise(
         F.col("id").cast("string")[7:1]
     )
     frame = spark.range(1_001_200).select((F.col("id") % 2).alias("sequence_id"), word.alias("value"))
-    histograms, counts = count(table_of(frame, Settings(), "words"), Settings())
+    histograms, counts = count(table_of(on_spark, frame, Settings(), "words"), Settings())
     assert histograms.grids[EVERY_GROUP].bins[0].points == tuple("0123456789")
     assert counts[0,] == [120, 0] * 5 + [500_000, 0]
     assert "'value'" in histograms.warnings[0] and "(1,000,000 samples) were pooled" in histograms.warnings[0]
 
 
-def test_an_empty_input_has_no_sequences_and_no_grids(spark):
+def test_an_empty_input_has_no_sequences_and_no_grids(spark, on_spark):
     frame = spark.createDataFrame([], "sequence_id string, value double")
-    histograms, counts = count(table_of(frame, Settings(), "nothing"), Settings())
+    histograms, counts = count(table_of(on_spark, frame, Settings(), "nothing"), Settings())
     assert (counts, histograms.grids) == ({}, {})
 
 
-def test_the_fast_path_reads_folders_as_spark_does(spark, tmp_path):
+def test_the_fast_path_reads_folders_as_spark_does(spark, on_spark, tmp_path):
     ids, folder = ["007", "7", None], tmp_path / "a b%" / "site=9"
     write(folder / "day=2024-01-01/line=a%2Fb/0.parquet", sequence_id=ids, value=[1, 2, None])
     write(folder / "day=2024-01-02/line=__HIVE_DEFAULT_PARTITION__/0.parquet", VALUE=[3, 3, 3], sequence_id=ids)
@@ -120,7 +118,7 @@ def test_the_fast_path_reads_folders_as_spark_does(spark, tmp_path):
     for hidden in ("_staging/0.parquet", "day=2024-01-02/line=c/_0.parquet", "day=2024-01-02/line=c/.0.parquet"):
         write(folder / hidden, sequence_id=["hidden"], value=[1])
     named = {"id_cols": ("sequence_id", "day"), "group_col": "line"}
-    table = table_of(spark.read.parquet(str(folder)), Settings(**named), "rows")
+    table = table_of(on_spark, spark.read.parquet(str(folder)), Settings(**named), "rows")
     counts = assert_fast_path_agrees(table, **named)
     assert sum(map(sum, counts.values())) == 12
     assert ("a/b", "007", date(2024, 1, 1)) in counts
@@ -131,10 +129,11 @@ def test_the_fast_path_reads_folders_as_spark_does(spark, tmp_path):
 
     for term, feed in (("value > 4", "parquet"), ("sqrt(value) > 2", "arrow")):
         filtered, own = count(table, Settings(**named, where=f"line = 'c' AND {term}"))
-        assert (filtered.feed, filtered.warnings, sum(map(sum, own.values()))) == (feed, (), 2)
+        assert (filtered.feed, sum(map(sum, own.values()))) == (feed, 2)
+        assert ["null is kept" in warning for warning in filtered.warnings] == [True]
 
 
-def test_the_fast_path_reads_every_type_as_spark_does(spark, tmp_path):
+def test_the_fast_path_reads_every_type_as_spark_does(spark, on_spark, tmp_path):
     instant = datetime(2024, 3, 31, 1, 30, 0, 123456, timezone.utc)
     columns = {
         "decimal(38, 18)": [Decimal("0.1"), Decimal("123456789.123456789123456789")],
@@ -153,29 +152,29 @@ def test_the_fast_path_reads_every_type_as_spark_does(spark, tmp_path):
     frame = spark.createDataFrame(spark.sparkContext.parallelize(rows, 1), schema)
     frame.select("*", *(frame[f"`{name}`"].alias(f"id {name}") for name in names)).write.parquet(str(tmp_path / "all"))
     ids = tuple(f"id {name}" for name in names)
-    table = read(spark, tmp_path / "all", Settings(value_cols=names, id_cols=ids))
+    table = read(on_spark, tmp_path / "all", Settings(value_cols=names, id_cols=ids))
     counts = assert_fast_path_agrees(table, value_cols=names, id_cols=ids, group_col=ids[-2])
     assert len(counts) == 3
 
 
-def test_dates_in_the_old_calendar_are_counted_under_their_own_days(spark, tmp_path):
+def test_dates_in_the_old_calendar_are_counted_under_their_own_days(spark, on_spark, tmp_path):
     days = spark.sql("SELECT 'a' AS sequence_id, DATE'1500-01-01' AS value")
     with configured(spark, {"spark.sql.parquet.datetimeRebaseModeInWrite": "LEGACY"}):
         days.write.parquet(str(tmp_path / "old"))
-    histograms, _ = count(read(spark, tmp_path / "old", Settings()), Settings())
+    histograms, _ = count(read(on_spark, tmp_path / "old", Settings()), Settings())
     assert histograms.feed == "parquet"
     assert histograms.grids[EVERY_GROUP].bins[0].points == ((date(1500, 1, 1) - date(1970, 1, 1)).days,)
 
 
-def test_a_file_system_that_only_spark_knows_is_left_to_spark(spark, tmp_path):
+def test_a_file_system_that_only_spark_knows_is_left_to_spark(spark, on_spark, tmp_path):
     write(tmp_path / "0.parquet", sequence_id=["a", "a"], value=[1, 1])
     spark.sparkContext._jsc.hadoopConfiguration().set("fs.viewfs.mounttable.counting.link./data", tmp_path.as_uri())
-    histograms, counts = count(read(spark, "viewfs://counting/data", Settings()), Settings())
+    histograms, counts = count(read(on_spark, "viewfs://counting/data", Settings()), Settings())
     assert histograms.feed == "arrow" and "viewfs" in histograms.warnings[0]
     assert counts == {("a",): [2, 0, 0, 0, 0]}
 
 
-def test_a_file_with_a_damaged_page_is_named(spark, tmp_path):
+def test_a_file_with_a_damaged_page_is_named(engine, tmp_path):
     path = tmp_path / "damaged.parquet"
     table = pa.table({"sequence_id": np.arange(2000) % 5, "value": np.arange(2000.0)})
     pq.write_table(table, path, compression="none", write_page_checksum=True)
@@ -183,4 +182,4 @@ def test_a_file_with_a_damaged_page_is_named(spark, tmp_path):
     content[len(content) // 2] ^= 1
     path.write_bytes(content)
     with pytest.raises(InputError, match=r"damaged\.parquet cannot be read"):
-        count(read(spark, path, Settings()), Settings())
+        count(read(engine, path, Settings()), Settings())

@@ -16,6 +16,7 @@ from spark_midiv.counting.profiles import NumberProfile
 from spark_midiv.readers.shares import Part, share_out
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Bins
+from tests.engines.running import TwoTasks
 
 _NOISE = np.random.default_rng(0).normal(size=300_000)
 COLUMNS = {
@@ -68,13 +69,13 @@ def test_a_decimal_becomes_the_nearest_double():
 
 
 @given(sizes=st.lists(st.integers(0, 2**33) | st.integers(0, 2**18), max_size=20))
-def test_every_byte_of_every_file_goes_to_one_task(spark, sizes):
+def test_every_byte_of_every_file_goes_to_one_task(sizes):
     parts = [Part(name, None, size) for name, size in enumerate(sizes)]
-    splits = [split for share in share_out(parts, spark) for split in share]
+    splits = [split for share in share_out(parts, TwoTasks()) for split in share]
     for part in parts:
         spans = sorted((split.start, split.end) for split in splits if split.part == part)
         assert [0, *(end for _, end in spans)] == [*(start for start, _ in spans), part.size]
 
 
-def test_one_huge_file_keeps_every_core_busy(spark):
-    assert [len(share) for share in share_out([Part("huge", None, 10**9)], spark)] == [1, 1]
+def test_one_huge_file_keeps_every_core_busy(local):
+    assert [len(share) for share in share_out([Part("huge", None, 10**9)], local)] == [1, 1]

@@ -6,9 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 import spark_midiv
-from spark_midiv.counting.in_memory import Arrays, count_arrays
-from spark_midiv.stats import method
-from spark_midiv.stats.fitted import Method, Sequences
+from spark_midiv.experiments.in_memory import CountedFleet
 
 SEQUENCES, SAMPLES = 60, 400
 
@@ -27,7 +25,7 @@ def totals(random):
 
 
 @pytest.fixture(scope="module")
-def reasons(spark):
+def reasons():
     random = np.random.default_rng(0)
     wave, temp, event, meter = smooth(random), random.normal(size=(SEQUENCES, SAMPLES)), cycles(random), totals(random)
     wave[0] = random.permutation(wave[0])
@@ -37,8 +35,8 @@ def reasons(spark):
     columns = {"wave": wave, "temp": temp, "event": np.array(["open", "read", "write", "close"])[event], "meter": meter}
     rows = pd.DataFrame({name: column.ravel() for name, column in columns.items()})
     rows["sequence_id"], rows["at"] = np.divmod(np.arange(len(rows)), SAMPLES)
-    result = spark_midiv.detect(rows, value_cols=list(columns), position_col="at")
-    return {row.sequence_id: row.reason for row in result.outliers.collect()}
+    result = spark_midiv.detect(rows, value_cols=list(columns), position_col="at", engine="local")
+    return dict(result.to_pandas().query("is_outlier")[["sequence_id", "reason"]].to_numpy())
 
 
 def test_just_the_four_changed_sequences_are_flagged(reasons):
@@ -62,7 +60,5 @@ def test_the_reason_says_what_changed(reasons, sequence, start):
 def test_clean_fleets_stay_calibrated_with_order(make):
     least = []
     for seed in range(10):
-        grid, counts, _ = count_arrays(Arrays.of_rows(make(np.random.default_rng(seed)), ordered=True))
-        fitted = method.fit(grid, Method(), Sequences(counts, counts.sum(axis=0), SEQUENCES), None)
-        least.append(fitted.measure(counts).p_value.min())
+        least.append(CountedFleet.of_rows(make(np.random.default_rng(seed)), ordered=True).detect().p_value.min())
     assert np.sum(np.array(least) < 0.05 / SEQUENCES) <= 2

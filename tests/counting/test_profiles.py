@@ -32,4 +32,4 @@ def test_a_common_value_among_continuous_ones_costs_no_further_scan():
     for common in (0.0, -9999.0):
         profile = NumberProfile()
         profile.add(np.append(numbers, np.full(100_000, common)), None)
-        assert profile.finer_cuts() == ()
+        assert profile.finer_split_points() == ()

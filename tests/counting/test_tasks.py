@@ -15,7 +15,7 @@ from spark_midiv.counting.counters import surveyor
 from spark_midiv.counting.histograms import EVERY_GROUP, unpack
 from spark_midiv.counting.notes import CoverageCounter
 from spark_midiv.counting.profiler import Focus
-from spark_midiv.counting.results import Kind, results_of, run_task
+from spark_midiv.counting.results import Kind, results_of
 from spark_midiv.counting.rows import Assembler
 from spark_midiv.counting.strays import particulars
 from spark_midiv.errors import InputError
@@ -33,8 +33,8 @@ def scan(table, make_counter, tasks, batch_rows):
     results = {kind: [] for kind in Kind}
     for rows in np.array_split(np.arange(len(table)), tasks):
         batches = rebatched(table.take(rows).to_batches(max(1, batch_rows // 3)), batch_rows)
-        for block in run_task(make_counter(), batches):
-            results[block.kind].append(pickle.loads(block.payload))
+        for kind, result in results_of(make_counter(), batches):
+            results[kind].append(pickle.loads(pickle.dumps(result)))
     return results
 
 

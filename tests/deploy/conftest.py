@@ -1,4 +1,4 @@
-"""One input for every way of running, and what local mode makes of it."""
+"""One input for every way of running, and what the local engine makes of it."""
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ def fleet_folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def local_scores(spark, fleet_folder, tmp_path_factory):
+def local_scores(fleet_folder, tmp_path_factory):
     output = tmp_path_factory.mktemp("local") / "out"
-    assert main(["detect", str(fleet_folder), "-o", str(output)]) == 0
+    assert main(["detect", str(fleet_folder), "-o", str(output), "--engine=local"]) == 0
     return read_scores(output)

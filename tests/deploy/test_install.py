@@ -43,8 +43,8 @@ def test_the_wheel_holds_every_file_of_the_package(repository, wheel):
         assert set(run("git", "ls-files", "spark_midiv", cwd=repository).split()) - set(archive.namelist()) == set()
 
 
-@pytest.mark.parametrize("source", ["wheel", "git_url"])
-def test_the_installed_command_needs_no_activation_and_no_other_python(source, request, fleet_folder, tmp_path):
+@pytest.mark.parametrize(("source", "engine"), [("wheel", "spark"), ("git_url", "local")])
+def test_the_installed_command_needs_no_activation_and_no_other_python(source, engine, request, fleet_folder, tmp_path):
     python, elsewhere = new_python(tmp_path / "environment"), tmp_path / "any folder"
     install = ["install", "--no-deps", "--ignore-installed", request.getfixturevalue(source)]
     run(python, "-m", "pip", *install, cwd=tmp_path, env=environment())
@@ -54,7 +54,16 @@ def test_the_installed_command_needs_no_activation_and_no_other_python(source, r
         (tmp_path / name).symlink_to(shutil.which("false"))
     env = environment(PATH=f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
 
-    printed = run(python.with_name("spark-midiv"), "detect", fleet_folder, "-o", "out", cwd=elsewhere, env=env)
+    printed = run(
+        python.with_name("spark-midiv"),
+        "detect",
+        fleet_folder,
+        "-o",
+        "out",
+        f"--engine={engine}",
+        cwd=elsewhere,
+        env=env,
+    )
 
     assert_finds_the_outliers(read_scores(elsewhere / "out"))
     assert "s03" in printed

@@ -7,7 +7,7 @@ from spark_midiv.cli import main
 
 
 @pytest.fixture
-def evaluate(spark, tmp_path, capsys):
+def evaluate(each_engine, tmp_path, capsys):
     """Evaluate hand-written scores against the text of a CSV file; return the status and what was printed."""
 
     def run(scores, labels, *flags, zone="UTC"):

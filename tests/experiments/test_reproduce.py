@@ -15,14 +15,14 @@ from spark_midiv.experiments.reproduction import FALSE_ALARM_RATES, mean_roc
 from spark_midiv.experiments.trials import write_trials
 
 
-def test_each_trial_is_scored_against_its_own_reference(spark, tmp_path):
+def test_each_trial_is_scored_against_its_own_reference(local, tmp_path):
     def symmetrised_kl(fleet):
         counts, (typical,) = fleet.histograms(), fleet.reference.histograms()
         return {"expected": [(stats.entropy(own, typical) + stats.entropy(typical, own)) / 2 for own in counts]}
 
     kind = replace(KINDS["category-mix"], sequences=10, reference_sequences=1)
     trials = write_trials(tmp_path, {"short": kind, "long": replace(kind, samples=9000)}, 3, 0, symmetrised_kl)
-    rows = trials.detect(spark, preset="paper", divergence="kl", estimator="plugin")
+    rows = trials.detect(local, preset="paper", divergence="kl", estimator="plugin")
     assert rows.groupby("case")["n_samples"].sum().to_dict() == {"short": 60_000, "long": 270_000}
     np.testing.assert_allclose(rows["divergence"], rows["expected"])
 
@@ -48,7 +48,7 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch, tmp_path, cap
 
 
 @pytest.mark.slow
-def test_reproduce_draws_five_figures_and_nothing_beats_the_limit(spark, tmp_path):
+def test_reproduce_draws_five_figures_and_nothing_beats_the_limit(tmp_path):
     assert main(["reproduce", "--quick", "-o", str(tmp_path)]) == 0
     assert len(list(tmp_path.glob("*.png"))) == 5
     auc = pd.read_csv(tmp_path / "trials.csv").groupby("method")["auc"].mean()

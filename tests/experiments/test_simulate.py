@@ -10,7 +10,7 @@ from spark_midiv.experiments.kinds import KINDS
 from spark_midiv.experiments.simulation import Simulation
 
 
-def test_the_commands_that_simulate_prints_find_its_outliers(spark, tmp_path, capsys):
+def test_the_commands_that_simulate_prints_find_its_outliers(each_engine, tmp_path, capsys):
     sizes = ["--sequences", "40", "--samples", "1000", "--fleets", "2", "--reference-sequences", "30"]
     assert main(["simulate", "both-sides", "-o", str(tmp_path / "a fleet"), *sizes]) == 0
     detect, evaluate = (shlex.split(line)[1:] for line in capsys.readouterr().out.splitlines()[-2:])
@@ -27,8 +27,8 @@ def test_the_commands_that_simulate_prints_find_its_outliers(spark, tmp_path, ca
     assert figures["auc"] > 0.99
 
 
-def test_a_sequence_longer_than_a_block_is_written_whole(spark, tmp_path):
-    Simulation(replace(KINDS["twenty-columns"], sequences=3, samples=60_000), 1, 0).write(spark, str(tmp_path))
+def test_a_sequence_longer_than_a_block_is_written_whole(engine, tmp_path):
+    Simulation(replace(KINDS["twenty-columns"], sequences=3, samples=60_000), 1, 0).write(engine, str(tmp_path))
     samples, labels = pd.read_parquet(tmp_path / "samples"), pd.read_parquet(tmp_path / "labels")
     means = samples.groupby("sequence_id").mean().loc[labels["sequence_id"]] / 11
     assert samples["sequence_id"].value_counts().tolist() == [60_000] * 3

@@ -20,10 +20,10 @@ def result(fleet):
 
 
 @pytest.fixture(scope="session")
-def command_line_run(spark, tmp_path_factory):
+def command_line_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run")
     data, output = folder / "fleet.parquet", folder / "my [out] put"
     binomial_fleet().to_parquet(data)
     with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as err:
-        status = main(["detect", str(data), "-o", str(output), "--fail-on-outliers"])
+        status = main(["detect", str(data), "-o", str(output), "--fail-on-outliers", "--engine=local"])
     return SimpleNamespace(data=data, output=output, status=status, out=out.getvalue(), err=err.getvalue())

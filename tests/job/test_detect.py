@@ -61,19 +61,19 @@ def test_a_floor_withholds_flags_and_the_session_is_left_as_it_was(spark, fleet,
     assert state() == before
 
 
-def test_a_fleet_too_large_to_fit_on_whole_does_not_depend_on_partitioning(spark, tmp_path):
+def test_a_fleet_too_large_to_fit_on_whole_does_not_depend_on_partitioning(spark, run_job, tmp_path):
     table = binomial_fleet(sequences=6000, outliers=0, samples=40)
     table.loc[table["sequence_id"] == "s17", "value"] = 11
-    one = by_id(spark_midiv.detect(as_frame(spark, table, tmp_path)).scores)
+    one = by_id(run_job("detect", table).scores)
     other = by_id(spark_midiv.detect(as_frame(spark, table.iloc[::-1], tmp_path).repartition(3)).scores)
     assert_same(one, other)
     assert one["score"].idxmax() == "s17"
     assert one.loc["s17", "is_outlier"]
 
 
-def test_the_paper_preset_with_plugin_is_the_exact_symmetrised_divergence(spark, tmp_path):
+def test_the_paper_preset_with_plugin_is_the_exact_symmetrised_divergence(run_job):
     table = binomial_fleet(samples=3000).assign(value=lambda rows: rows["value"].clip(3, 8))
-    result = spark_midiv.detect(as_frame(spark, table, tmp_path), preset="paper", estimator="plugin")
+    result = run_job("detect", table, preset="paper", estimator="plugin")
     counts = pd.crosstab(table["sequence_id"], table["value"])
     p, q = counts.div(counts.sum(axis=1), axis=0), counts.sum() / len(table)
     expected = (np.log((p * np.exp(p / q)).sum(axis=1)) + np.log((q * np.exp(q / p)).sum(axis=1))) / 2 - 1

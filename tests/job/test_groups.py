@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import false_discovery_control
 
-import spark_midiv
-from tests.job.fleets import OUTLIERS, as_frame, binomial_fleet, by_id, flagged
+from tests.job.fleets import OUTLIERS, binomial_fleet, by_id, flagged
 
 KEYS = ("group", "sequence_id")
 
@@ -22,7 +21,7 @@ def stacked(groups):
 
 
 @pytest.fixture(scope="module")
-def grouped(spark, tmp_path_factory):
+def grouped(run_job):
     plain, clean = binomial_fleet(), binomial_fleet(outliers=0)
     floats = plain.assign(value=plain["value"] + np.random.default_rng(0).normal(size=len(plain)))
     groups = {
@@ -37,8 +36,7 @@ def grouped(spark, tmp_path_factory):
         "null id": plain.replace({"sequence_id": {"s20": None}}),
         "small": binomial_fleet(sequences=2),
     }
-    frame = as_frame(spark, stacked(groups), tmp_path_factory.mktemp("groups"))
-    return spark_midiv.detect(frame, group_col="group")
+    return run_job("detect", stacked(groups), group_col="group")
 
 
 @pytest.fixture(scope="module")
@@ -89,15 +87,15 @@ def test_a_group_too_small_to_learn_from_says_so(grouped, scores):
     assert any("have no score: too few" in warning for warning in grouped.summary["warnings"])
 
 
-def test_a_model_scores_known_groups_and_names_unseen_ones(spark, grouped, tmp_path):
+def test_a_model_scores_known_groups_and_names_unseen_ones(run_job, grouped):
     one = binomial_fleet(sequences=1, outliers=0, seed=5)
     new = stacked({"clean": one, "plain": one.assign(value=99), "constant": one, "unseen": one})
-    scores = by_id(grouped.model.transform(as_frame(spark, new, tmp_path)), "group")
+    scores = by_id(run_job("score", new, "--model", grouped.output).scores, "group")
     assert flagged(scores) == {"plain", "constant"}
     assert scores.loc["unseen", ["status", "n_samples"]].tolist() == ["group not in the model", 400]
 
 
-def test_each_group_is_compared_with_its_own_reference(spark, tmp_path):
+def test_each_group_is_compared_with_its_own_reference(run_job):
     def words(table):
         return table.assign(value="w" + table["value"].astype(str))
 
@@ -107,8 +105,9 @@ def test_each_group_is_compared_with_its_own_reference(spark, tmp_path):
     with_nulls = typical.assign(value=typical["value"].where(typical["value"] != "w5"))
     data = {"drifted": drifted, "unseen": unseen, "nulls": with_nulls, "unknown": typical}
     known_good = {"drifted": typical, "unseen": typical, "nulls": with_nulls, "absent": typical}
-    frames = [as_frame(spark, stacked(groups), tmp_path) for groups in (data, known_good)]
-    scores = by_id(spark_midiv.detect(frames[0], reference=frames[1], group_col="group").scores, *KEYS)
+    scores = by_id(
+        run_job("detect", stacked(data), "--reference", stacked(known_good), group_col="group").scores, *KEYS
+    )
     assert len(flagged(scores.loc["drifted"])) == 40
     assert flagged(scores.loc["unseen"]) == {"s20"}
     assert flagged(scores.loc["nulls"]) == set()
@@ -116,18 +115,18 @@ def test_each_group_is_compared_with_its_own_reference(spark, tmp_path):
     assert np.isfinite(scores.drop("unknown")["score"]).all()
 
 
-def test_a_reference_with_no_group_and_no_id_serves_every_group(spark, tmp_path):
-    data = as_frame(spark, stacked({1: binomial_fleet(), 2: binomial_fleet(outliers=1, seed=1)}), tmp_path)
-    reference = as_frame(spark, binomial_fleet(outliers=0, seed=2)[["value"]], tmp_path)
-    scores = by_id(spark_midiv.detect(data, reference=reference, group_col="group").scores, *KEYS)
+def test_a_reference_with_no_group_and_no_id_serves_every_group(run_job):
+    data = stacked({1: binomial_fleet(), 2: binomial_fleet(outliers=1, seed=1)})
+    reference = binomial_fleet(outliers=0, seed=2)[["value"]]
+    scores = by_id(run_job("detect", data, "--reference", reference, group_col="group").scores, *KEYS)
     assert flagged(scores) == {(1, name) for name in OUTLIERS} | {(2, "s00")}
 
 
-def test_the_paper_preset_cuts_each_group_in_two_even_a_clean_one(spark, tmp_path):
+def test_the_paper_preset_cuts_each_group_in_two_even_a_clean_one(run_job):
     groups = {"plain": binomial_fleet(samples=3000), "clean": binomial_fleet(outliers=0, samples=3000)}
     table = stacked(groups).assign(value=lambda rows: rows["value"].clip(3, 8))
     table = pd.concat([table, pd.DataFrame({"group": "plain", "sequence_id": "odd", "value": [3] * 10})])
-    result = spark_midiv.detect(as_frame(spark, table, tmp_path), group_col="group", preset="paper", estimator="plugin")
+    result = run_job("detect", table, group_col="group", preset="paper", estimator="plugin")
     scores = by_id(result.scores, *KEYS)
     assert flagged(scores.loc["plain"]) == OUTLIERS
     assert flagged(scores.loc["clean"])

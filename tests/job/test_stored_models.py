@@ -8,7 +8,6 @@ import pytest
 from pyspark.ml import Pipeline, PipelineModel
 
 from spark_midiv import InputError
-from spark_midiv.cli import main
 from spark_midiv.model import load_model
 
 STORED = Path(__file__).parent / "stored"
@@ -27,9 +26,8 @@ def assert_as_stored(scores, folder):
 @pytest.mark.parametrize(
     "folder", [path.parent for path in sorted(STORED.glob("*/model.json"))], ids=lambda folder: folder.name
 )
-def test_a_stored_model_gives_its_stored_scores(spark, folder, tmp_path):
-    output = tmp_path / "out"
-    assert main(["score", str(folder / "input.csv"), "--model", str(folder), "-o", str(output), "--no-report"]) == 0
+def test_a_stored_model_gives_its_stored_scores(run_job, folder):
+    output = run_job("score", folder / "input.csv", "--model", folder, "--no-report").output
     assert_as_stored(pd.read_parquet(output / "scores"), folder)
     stored, written = load_model(str(folder)), load_model(str(output))
     assert (written.fingerprint() == stored.fingerprint()) == (stored.settings.lookback is None)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import mannwhitneyu
 
-from spark_midiv.experiments.in_memory import Counted
+from spark_midiv.experiments.in_memory import CountedFleet
 from spark_midiv.experiments.processes import binomial
 from spark_midiv.stats.cells import Bins, Grid
 
@@ -16,19 +16,19 @@ def binomials(rng, chances, samples=2000):
 
 
 def fit(grid, counts, reference=None, **method):
-    return Counted(grid, counts, reference).fit(**method)
+    return CountedFleet(grid, counts, reference).fit(**method)
 
 
 def measure(grid, counts, reference=None, **method):
-    return Counted(grid, counts, reference).measure(**method)
+    return CountedFleet(grid, counts, reference).detect(**method)
 
 
 def measure_rows(table, reference=None, ordered=False, **method):
-    return Counted.of_rows(table, reference, ordered).measure(**method)
+    return CountedFleet.of_rows(table, reference, ordered).detect(**method)
 
 
 def measure_fleet(fleet, **method):
-    return Counted.of_fleet(fleet).measure(**method)
+    return CountedFleet.of_fleet(fleet).detect(**method)
 
 
 def f1(flagged, truth):

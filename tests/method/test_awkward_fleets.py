@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from spark_midiv.stats.cells import Bins, Grid
-from spark_midiv.stats.thresholds import flags
 from tests.method.fitting import TWELVE_VALUES, binomials, fit, measure, measure_rows
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -24,7 +23,7 @@ def test_a_constant_column_has_divergence_zero_and_no_flags(value, with_referenc
     table = np.full((30, 100), value, dtype=object if isinstance(value, str) else float)
     found = measure_rows(table, table[:5] if with_reference else None)
     assert (found.divergence == 0).all()
-    assert not flags(found).any()
+    assert not found.is_outlier.any()
 
 
 @pytest.mark.parametrize("sequences", [5, 20, 200])
@@ -34,13 +33,13 @@ def test_an_all_null_sequence_is_flagged_with_a_finite_score(rng, sequences, spr
     table[0] = np.nan
     found = measure_rows(table)
     assert np.isfinite(found).all()
-    assert np.flatnonzero(flags(found)).tolist() == [0]
+    assert np.flatnonzero(found.is_outlier).tolist() == [0]
 
 
 def test_one_stray_sample_in_a_constant_column_is_no_outlier():
     table = np.zeros((200, 500))
     table[0, 0] = np.nan
-    assert not flags(measure_rows(table)).any()
+    assert not measure_rows(table).is_outlier.any()
 
 
 def test_a_sequence_of_unseen_categories_is_flagged(rng):
@@ -49,36 +48,36 @@ def test_a_sequence_of_unseen_categories_is_flagged(rng):
     table[0] = "new"
     found = measure_rows(table, reference)
     assert np.isfinite(found).all()
-    assert np.flatnonzero(flags(found)).tolist() == [0]
+    assert np.flatnonzero(found.is_outlier).tolist() == [0]
 
 
 @pytest.mark.parametrize("reference_shape", [(1, 5000), (10, 500)])
 def test_the_usual_trickle_of_unseen_categories_is_not_flagged(rng, reference_shape):
     reference, table = (rng.zipf(1.7, shape).astype(str).astype(object) for shape in (reference_shape, (10, 3000)))
-    assert not flags(measure_rows(table, reference)).any()
+    assert not measure_rows(table, reference).is_outlier.any()
 
 
 @pytest.mark.parametrize("wild", [1e300, np.inf, -np.inf])
 def test_a_wild_value_is_flagged_and_leaves_the_other_flags_alone(rng, wild):
     table = rng.normal(size=(60, 400))
     table[:4] += 0.6
-    before = flags(measure_rows(table))
+    before = measure_rows(table).is_outlier
     table[30, 0] = wild
     assert before[:4].all()
-    assert (flags(measure_rows(table)) == before | (np.arange(60) == 30)).all()
+    assert (measure_rows(table).is_outlier == before | (np.arange(60) == 30)).all()
 
 
 @pytest.mark.parametrize("unit_spread", [0.0, 0.02])
 def test_short_sequences_are_not_flagged_for_being_short(rng, unit_spread):
     lengths = np.r_[np.full(200, 2000), np.repeat([1, 2, 5, 20, 100], 2)]
     counts = binomials(rng, 0.45 + unit_spread * rng.normal(size=210), lengths)
-    assert not flags(measure(TWELVE_VALUES, counts))[200:].any()
+    assert not measure(TWELVE_VALUES, counts).is_outlier[200:].any()
 
 
 def test_a_very_long_sequence_is_not_flagged_for_differing_as_the_others_do(rng):
     chances = np.r_[0.46, 0.45 + 0.01 * rng.normal(size=99)]
     counts = binomials(rng, chances, np.r_[10**9, np.full(99, 1000)])
-    assert not flags(measure(TWELVE_VALUES, counts)).any()
+    assert not measure(TWELVE_VALUES, counts).is_outlier.any()
 
 
 def test_extremes_are_ranked_without_ties(rng):
@@ -92,14 +91,14 @@ def test_a_fleet_of_three_is_warned_of_and_still_shows_a_gross_outlier(rng):
     counts = binomials(rng, [0.8, 0.45, 0.45])
     fitted = fit(TWELVE_VALUES, counts)
     assert "too few to calibrate" in fitted.warnings[0]
-    assert flags(fitted.measure(counts)).tolist() == [True, False, False]
+    assert measure(TWELVE_VALUES, counts).is_outlier.tolist() == [True, False, False]
 
 
 @pytest.mark.parametrize("known", [1, 2, 30])
 @pytest.mark.parametrize(("chance", "flagged"), [(0.45, False), (0.55, True)])
 def test_one_sequence_can_be_judged_against_a_reference(rng, known, chance, flagged):
     found = measure(TWELVE_VALUES, binomials(rng, [chance]), binomials(rng, [0.45] * known))
-    assert flags(found).tolist() == [flagged]
+    assert found.is_outlier.tolist() == [flagged]
 
 
 def histograms(least_rows):

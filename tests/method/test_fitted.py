@@ -8,7 +8,6 @@ import pytest
 from spark_midiv.reasons import reasons
 from spark_midiv.settings import DEFAULT_ORDERS, DIVERGENCES
 from spark_midiv.stats.method import load
-from spark_midiv.stats.thresholds import flags
 from tests.method.fitting import TWELVE_VALUES, binomial, binomials, f1, fit, measure
 
 CHANCES = np.repeat([0.45, 0.48], [90, 10])
@@ -20,7 +19,7 @@ REGIMES = binomials(np.random.default_rng(1), [0.3, 0.45] * 10)
 @pytest.mark.parametrize("divergence", DIVERGENCES)
 def test_every_divergence_finds_outliers_with_every_estimator(divergence, estimator):
     method = {"divergence": divergence, "estimator": estimator, "order": DEFAULT_ORDERS.get(divergence)}
-    assert f1(flags(measure(TWELVE_VALUES, COUNTS, **method)), CHANCES > 0.45) >= 0.85
+    assert f1(measure(TWELVE_VALUES, COUNTS, **method).is_outlier, CHANCES > 0.45) >= 0.85
 
 
 @pytest.mark.parametrize("estimator", ["ensemble", "kernel", "plugin"])
@@ -37,7 +36,7 @@ def test_the_divergence_of_a_long_sequence_is_the_true_symmetrised_one(estimator
 def test_a_saved_fit_measures_each_row_alone_exactly_as_the_first_did_in_a_batch(reference):
     fitted = fit(TWELVE_VALUES, COUNTS, reference)
     saved = json.loads(json.dumps(fitted.to_json(), allow_nan=False))
-    loaded = load(TWELVE_VALUES, fitted.method, saved, 2)
+    loaded = load(TWELVE_VALUES, fitted.method, saved, 2, fitted.tuning)
     alone = np.hstack([loaded.measure(row[None]) for row in COUNTS[::9]])
     assert (alone == np.array(fitted.measure(COUNTS))[:, ::9]).all()
     assert loaded.to_json() == saved

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from spark_midiv.stats.thresholds import flags
 from tests.method.fitting import TWELVE_VALUES, binomials, f1, fit, measure
 
 
@@ -17,22 +16,22 @@ def test_a_sequence_like_any_known_regime_is_typical_and_one_between_them_is_not
     regimes = [0.3, 0.5, 0.7]
     chances = np.r_[np.repeat(regimes, 30), np.full(10, 0.4)]
     found = measure(TWELVE_VALUES, binomials(rng, chances), binomials(rng, np.repeat(regimes, each)))
-    assert f1(flags(found), chances == 0.4) >= 0.9
+    assert f1(found.is_outlier, chances == 0.4) >= 0.9
 
 
 @pytest.mark.parametrize("known", [1, 50])
 @pytest.mark.parametrize("unit_spread", [0.0, 0.005])
 def test_a_batch_that_has_all_drifted_is_flagged(rng, known, unit_spread):
     counts = binomials(rng, 0.5 + unit_spread * rng.normal(size=100))
-    fitted = fit(TWELVE_VALUES, counts, binomials(rng, 0.45 + unit_spread * rng.normal(size=known)))
-    assert flags(fitted.measure(counts)).mean() >= 0.95
-    assert "differ from the reference" in fitted.warnings[0]
+    reference = binomials(rng, 0.45 + unit_spread * rng.normal(size=known))
+    assert measure(TWELVE_VALUES, counts, reference).is_outlier.mean() >= 0.95
+    assert "differ from the reference" in fit(TWELVE_VALUES, counts, reference).warnings[0]
 
 
 def test_a_majority_that_has_drifted_is_flagged_and_the_rest_is_not(rng):
     chances = np.repeat([0.45, 0.5], [25, 75])
     found = measure(TWELVE_VALUES, binomials(rng, chances), binomials(rng, [0.45] * 20))
-    assert f1(flags(found), chances == 0.5) >= 0.95
+    assert f1(found.is_outlier, chances == 0.5) >= 0.95
 
 
 BEYOND_A_LARGE_REFERENCE = pytest.mark.xfail(reason="14 of the 200 are flagged, which lie beyond all 500 known-good")
@@ -41,12 +40,12 @@ BEYOND_A_LARGE_REFERENCE = pytest.mark.xfail(reason="14 of the 200 are flagged, 
 @pytest.mark.parametrize("known", [1, 5, pytest.param(500, marks=BEYOND_A_LARGE_REFERENCE)])
 def test_a_reference_less_varied_than_the_fleet_raises_few_flags(rng, known):
     counts = binomials(rng, 0.45 + 0.015 * rng.normal(size=200))
-    assert flags(measure(TWELVE_VALUES, counts, binomials(rng, [0.45] * known))).sum() <= 2
+    assert measure(TWELVE_VALUES, counts, binomials(rng, [0.45] * known)).is_outlier.sum() <= 2
 
 
 def test_a_minority_that_the_reference_holds_too_is_not_flagged(rng):
     chances = np.repeat([0.45, 0.465], [170, 30])
-    assert flags(measure(TWELVE_VALUES, binomials(rng, chances), binomials(rng, chances))).sum() <= 2
+    assert measure(TWELVE_VALUES, binomials(rng, chances), binomials(rng, chances)).is_outlier.sum() <= 2
 
 
 def test_the_noise_of_one_short_reference_sequence_is_not_taken_for_drift(rng):

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks.quality.sweeps import fleet
-from spark_midiv.experiments.in_memory import Counted
-from spark_midiv.stats.thresholds import flags
+from spark_midiv.experiments.in_memory import CountedFleet
 
 
 def flagged(seed, departure, **trait):
     rows, truth = fleet(np.random.default_rng(seed), departure, **trait)
-    return flags(Counted.of_rows(rows).measure()), truth
+    return CountedFleet.of_rows(rows).detect().is_outlier, truth
 
 
 @pytest.mark.parametrize("wander", [0.2, 0.5, 1.0])

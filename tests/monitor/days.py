@@ -23,12 +23,7 @@ def shops(days, ids=("a", "b", "c"), samples=150, weekend=1.0):
     return pd.DataFrame({"shop": np.array(ids)[shop], "day": days_of, "time": times, "value": values})
 
 
-def stored(spark, rows, path):
-    rows.to_parquet(path, index=False)
-    return spark.read.parquet(str(path))
-
-
 def by_day(scores, *keys):
-    """Return Spark's scores in pandas, indexed by the day's number and the keys."""
-    rows = scores.selectExpr("*", f"(unix_seconds(period) - {MONDAY.value // 10**9}) div 86400 AS day").drop("period")
-    return pd.DataFrame(rows.collect(), columns=rows.columns).set_index(["day", *keys]).sort_index()
+    """Return the scores indexed by the day's number and the keys."""
+    days = (pd.to_datetime(scores["period"], utc=True) - MONDAY).dt.days
+    return scores.drop(columns="period").assign(day=days).set_index(["day", *keys]).sort_index()

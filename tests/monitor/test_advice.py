@@ -28,7 +28,7 @@ def tally(is_flagged, first=MONDAY):
     """Return the tally of one sequence a period. Of the clean ones, every other has a p-value above the median."""
     flagged, ones = np.array(is_flagged, int), np.ones(len(is_flagged), int)
     periods = np.arange(len(ones))
-    return advice.Tally(first + periods, 100 * ones, ones, flagged, flagged, flagged | periods % 2)
+    return advice.PeriodTotals(first + periods, 100 * ones, ones, flagged, flagged, flagged | periods % 2)
 
 
 def suggested(periods, chosen, is_scoring=False):
@@ -78,7 +78,7 @@ def test_a_model_is_stale_when_the_bulk_has_moved_or_a_lookback_has_missed_perio
 
 def test_weekends_that_never_have_samples_are_not_called_absent():
     working = DAYS[(DAYS % 7 < 5) & (DAYS != 9)]
-    periods = advice.Tally(MONDAY + working, *[np.full(len(working), 100)] * 5)
+    periods = advice.PeriodTotals(MONDAY + working, *[np.full(len(working), 100)] * 5)
     (line,) = advice.gaps(periods, Calendar("1d", "UTC"))
     assert line.startswith("1 period is absent: 2024-01-10;")
 

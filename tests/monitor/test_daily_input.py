@@ -1,8 +1,5 @@
 """What reaches a daily job in its second week: late rows, wrong times, a stuck export, and columns that change."""
 
-import json
-from types import SimpleNamespace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +9,7 @@ from spark_midiv.cli import main
 from spark_midiv.model import load_model
 from spark_midiv.monitor.levels import has_own_level
 from spark_midiv.verdicts.series import remembered_samples
+from tests.engines.running import run_on
 from tests.monitor.days import MONDAY, day, shops
 
 TODAY = 42
@@ -19,24 +17,22 @@ ROWS = shops(TODAY + 2, ids=(1, 2, 3)).assign(wait=lambda rows: rows.time.dt.sec
 DAILY = "--id-col shop --time-col time --period 1d --lookback 4w --volume"
 
 
-def run(command, rows, folder, *arguments, suffix="csv"):
-    path, output = folder / f"rows.{suffix}", folder / "out"
+def run(command, rows, folder, *arguments, suffix="csv", job=None):
+    """Run on the local engine, or by ``job`` on both."""
     folder.mkdir(exist_ok=True)
-    getattr(rows.drop(columns="day"), f"to_{suffix}")(path, index=False)
-    if status := main([command, str(path), "-o", str(output), *map(str, arguments)]):
-        return status
-    scores, summary = pd.read_parquet(output / "scores"), json.loads((output / "summary.json").read_text())
-    scores["day"] = (pd.to_datetime(scores.period, utc=True) - MONDAY).dt.days
-    flagged = {(row.day, str(row.shop)) for row in scores[scores.is_outlier].itertuples()}
-    said = " ".join(summary["warnings"])
-    return SimpleNamespace(scores=scores, flagged=flagged, said=said, output=output, model=load_model(str(output)))
+    getattr(rows.drop(columns="day"), f"to_{suffix}")(path := folder / f"rows.{suffix}", index=False)
+    found = job(command, path, *arguments) if job else run_on("local", folder, command, path, *arguments)
+    found.scores["day"] = (pd.to_datetime(found.scores.period, utc=True) - MONDAY).dt.days
+    found.flagged = {(row.day, str(row.shop)) for row in found.scores.query("is_outlier").itertuples()}
+    found.said, found.model = " ".join(found.summary["warnings"]), load_model(str(found.output))
+    return found
 
 
 @pytest.fixture(scope="module")
-def backtest(spark, tmp_path_factory):
+def backtest(run_job, tmp_path_factory):
     rows = pd.concat([ROWS[ROWS.day < TODAY], ROWS[:1].assign(time=day(-19000)), ROWS[:1].assign(time=day(400))])
     options = f"{DAILY} --season week --value-col * --no-report"
-    return run("detect", rows, tmp_path_factory.mktemp("backtest"), *options.split())
+    return run("detect", rows, tmp_path_factory.mktemp("backtest"), *options.split(), job=run_job)
 
 
 @pytest.fixture
@@ -55,10 +51,10 @@ def test_a_backtest_ends_where_its_data_does(backtest):
     assert "--group-col" not in backtest.said
 
 
-def test_late_rows_and_one_from_the_future_are_named_and_change_nothing(score, backtest):
+def test_late_rows_and_one_from_the_future_are_named_and_change_nothing(score, run_job):
     today = ROWS[ROWS.day == TODAY]
     late = pd.concat([ROWS[ROWS.day == 25][:1], ROWS[(ROWS.day == TODAY - 1) & (ROWS.shop == 3)]])
-    found = score(pd.concat([today, late, today[:1].assign(time=day(TODAY + 365))]))
+    found = score(pd.concat([today, late, today[:1].assign(time=day(TODAY + 365))]), job=run_job)
     assert found.flagged == set() and 'id="time"' not in (found.output / "report.html").read_text()
     assert dict(zip(found.scores.day, found.scores.status, strict=True)) == {
         25: "late",
@@ -90,8 +86,8 @@ def test_yesterdays_rows_again_are_said_to_be_no_news_in_python_too(backtest):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
-def test_ids_that_turn_into_floats_are_the_same_ids(score, suffix):
-    found = score(ROWS[ROWS.day == TODAY].astype({"shop": float}), "--no-report", suffix=suffix)
+def test_ids_that_turn_into_floats_are_the_same_ids(score, run_job, suffix):
+    found = score(ROWS[ROWS.day == TODAY].astype({"shop": float}), "--no-report", suffix=suffix, job=run_job)
     assert found.flagged == set() and sorted(found.scores.shop) == ["1", "2", "3"] and ".0" in found.said
 
 
@@ -115,21 +111,23 @@ def test_two_days_are_drawn_and_words_in_an_always_empty_column_are_flagged(scor
         (lambda rows: rows.assign(wait="x"), "run detect"),
     ],
 )
-def test_score_advises_only_what_it_accepts(score, capsys, change, advice):
-    assert score(change(ROWS[ROWS.day == TODAY])) == 2
+def test_score_advises_only_what_it_accepts(backtest, tmp_path, capsys, change, advice):
+    change(ROWS[ROWS.day == TODAY]).to_csv(tmp_path / "rows.csv", index=False)
+    arguments = [tmp_path / "rows.csv", "--model", backtest.output, "-o", tmp_path / "out", "--engine=local"]
+    assert main(["score", *map(str, arguments)]) == 2
     error = capsys.readouterr().err.splitlines()[-1]
     assert "'wait'" in error and advice in error and "--category-col" not in error
 
 
 @pytest.mark.parametrize("part", ["page.render_page", "digest.digest"])
-def test_a_fault_in_the_report_costs_neither_the_scores_nor_the_model(score, monkeypatch, capsys, part):
+def test_a_fault_in_the_report_costs_neither_the_scores_nor_the_model(score, monkeypatch, part):
     monkeypatch.setattr(f"spark_midiv.report.{part}", lambda *_, **__: 1 / 0)
     found = score(ROWS[ROWS.day == TODAY])
     assert len(found.scores) == 3 and max(counts_by_day(found.model)) == TODAY
-    assert "report.html could not be made" in found.said and "Report:" not in capsys.readouterr().out
+    assert "report.html could not be made" in found.said and not (found.output / "report.html").exists()
 
 
-def test_ids_with_their_own_levels_are_told_of_group_col_which_finds_the_change(spark, tmp_path):
+def test_ids_with_their_own_levels_are_told_of_group_col_which_finds_the_change(tmp_path):
     rows = ROWS[["shop", "day", "time"]].assign(value=ROWS.value + 2 * (ROWS.shop > 1), shop=ROWS.shop * 1.0)
     rows.loc[(rows.day == TODAY) & (rows.shop == 1), "value"] += 2
     history, options = rows[rows.day < TODAY], [*DAILY.split(), "--season", "week", "--no-report"]
@@ -149,7 +147,7 @@ def test_one_odd_period_or_a_short_sequence_is_no_level_of_its_own():
     assert has_own_level(ids, days, rng.multinomial(300, shares))
 
 
-def test_counts_need_no_value_column_to_be_judged_by_volume(spark, tmp_path):
+def test_counts_need_no_value_column_to_be_judged_by_volume(tmp_path):
     counts = ROWS.groupby(["shop", "day"]).size().rename("orders").reset_index()
     counts["time"] = counts.day.map(day).dt.date
     counts.loc[(counts.day == TODAY) & (counts.shop == 2), "orders"] = 20

@@ -6,33 +6,39 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
-import spark_midiv
 from spark_midiv.cli import main
 from spark_midiv.counting.histograms import pack
 from spark_midiv.counting.in_memory import Arrays, histograms_on
 from spark_midiv.errors import InputError
 from spark_midiv.model import Model
-from spark_midiv.monitor.period import judge_period
+from spark_midiv.monitor.period import score_period
+from spark_midiv.output.kept import KeptScores
 from spark_midiv.pipeline import run_detect, run_score
 from spark_midiv.readers.read import table_of
 from spark_midiv.settings import Settings
-from tests.monitor.days import DAILY, by_day, day, shops, stored
+from tests.engines.running import TwoTasks
+from tests.monitor.days import DAILY, by_day, day, shops
 
 MONITOR = Settings(**DAILY, id_cols=("shop",), group_col="region", lookback="6w", season="week", volume=True)
 FITTED_DAYS = 66
 
 
-def detected(frame, settings):
-    with run_detect(table_of(frame, settings, "the input"), None, settings) as (outcome, model):
-        return by_day(outcome.scores(), "shop"), saved_and_loaded(model), outcome.summary["warnings"]
+def detected(rows, settings):
+    with TwoTasks() as engine:
+        return found_in(run_detect(table_of(engine, rows, settings, "the input"), None, settings))
 
 
-def scored(frame, model):
-    table = frame and table_of(frame, model.settings, "the input")
-    with run_score(table, model, model.settings) as outcome:
-        return by_day(outcome.scores(), "shop"), saved_and_loaded(outcome.model), outcome.summary["warnings"]
+def scored(rows, model):
+    with TwoTasks() as engine:
+        table = table_of(engine, rows, model.settings, "the input") if len(rows) else None
+        return found_in(run_score(engine, table, model, model.settings))
+
+
+def found_in(outcome):
+    return by_day(KeptScores(outcome).to_pandas(), "shop"), saved_and_loaded(outcome.model), outcome.summary["warnings"]
 
 
 def saved_and_loaded(model):
@@ -44,8 +50,8 @@ def flagged(scores):
 
 
 @pytest.fixture(scope="module")
-def year(spark, tmp_path_factory):
-    rows, folder = shops(100, ids=(1, 2, 3, 4, 5, 2**60 + 1)), tmp_path_factory.mktemp("monitor")
+def year():
+    rows = shops(100, ids=(1, 2, 3, 4, 5, 2**60 + 1))
     rows["region"] = np.where(rows.shop <= 3, "north", "south")
     rows.loc[(rows.day == 44) & (rows.shop == 1), "value"] += 1  # A Wednesday with a weekend's values.
     rows.loc[(rows.day >= 68) & (rows.region == "south"), "value"] += 3
@@ -53,10 +59,9 @@ def year(spark, tmp_path_factory):
     is_lost = (rows.day == 50) & (rows.shop == 2) & (rows.index % 10 < 7)
     is_absent = (rows.day == 58) | ((rows.day == FITTED_DAYS + 1) & (rows.shop == 2**60 + 1))
     rows = pd.concat([rows[~is_lost & ~is_absent], flood, flood])
-    frame = stored(spark, rows, folder / "all.parquet")
-    scores, _, warnings = detected(frame, MONITOR)
-    early, model, _ = detected(frame.where(f"day < {FITTED_DAYS}"), MONITOR)
-    return SimpleNamespace(rows=rows, frame=frame, scores=scores, warnings=warnings, early=early, model=model)
+    scores, _, warnings = detected(rows, MONITOR)
+    early, model, _ = detected(rows.query(f"day < {FITTED_DAYS}"), MONITOR)
+    return SimpleNamespace(rows=rows, scores=scores, warnings=warnings, early=early, model=model)
 
 
 def test_a_backtest_finds_the_holiday_the_loss_the_flood_and_the_absent_day(year):
@@ -82,11 +87,11 @@ def test_a_verdict_uses_no_later_data(year):
 
 
 def test_daily_runs_give_the_backtests_verdicts_and_an_empty_input_is_the_next_day(year):
-    first, model, warnings = scored(year.frame.where(f"day = {FITTED_DAYS}"), year.model)
-    later, model, _ = scored(year.frame.where(f"day > {FITTED_DAYS} AND day < 75"), model)
+    first, model, warnings = scored(year.rows.query(f"day == {FITTED_DAYS}"), year.model)
+    later, model, _ = scored(year.rows.query(f"day > {FITTED_DAYS} and day < 75"), model)
     pd.testing.assert_frame_equal(pd.concat([first, later]), year.scores.loc[FITTED_DAYS:74], check_dtype=False)
     assert warnings == []
-    nothing, _, warnings = scored(year.frame.where("day < 0"), model)
+    nothing, _, warnings = scored(year.rows.query("day < 0"), model)
     assert flagged(nothing) == set(nothing.index) == {(75, shop) for shop in year.rows.shop.unique()}
     assert "2024-03-16 is absent" in warnings[0]
 
@@ -94,8 +99,9 @@ def test_daily_runs_give_the_backtests_verdicts_and_an_empty_input_is_the_next_d
 def test_one_period_judged_without_spark_equals_the_batch(year):
     rows = year.rows[(year.rows.day == FITTED_DAYS) & (year.rows.region == "north")]
     counts = histograms_on(year.model.fits.grids()["=north"], Arrays(rows.shop.to_numpy() - 1, [rows.value]))
-    keys, sizes = [["north", str(shop)] for shop in (1, 2, 3)], rows.groupby("shop").size().to_numpy()
-    found = judge_period(year.model, MONITOR, "=north", day(FITTED_DAYS).value // 1000, pack(counts), sizes, keys)
+    columns = {"group": ["north"] * 3, "id_0": [1, 2, 3], "period": [day(FITTED_DAYS)] * 3, "fleet": ["=north"] * 3}
+    columns |= {"n_samples": rows.groupby("shop").size(), "counts": pack(counts), "strays": pa.nulls(3, pa.binary())}
+    found = score_period(year.model, year.model.fits.grids(), pa.table(columns)).sort_by("id_0").to_pandas()
     for name in ("divergence", "score", "q_value", "is_outlier"):
         np.testing.assert_allclose(found[name], year.scores.loc[FITTED_DAYS].loc[[1, 2, 3], name], rtol=1e-9)
 
@@ -105,48 +111,56 @@ def test_one_empty_folder_among_several_inputs_is_not_taken_for_an_absent_day(ye
     (tmp_path / "empty").mkdir()
     year.rows[year.rows.day == FITTED_DAYS].to_parquet(tmp_path / "day.parquet")
     inputs = [str(tmp_path / name) for name in ("day.parquet", "empty")]
-    assert main(["score", *inputs, "--model", str(tmp_path), "-o", f"{tmp_path}-out"]) == 2
+    assert main(["score", *inputs, "--model", str(tmp_path), "-o", f"{tmp_path}-out", "--engine=local"]) == 2
     assert "empty holds no files" in capsys.readouterr().err
 
 
-def test_a_model_keeps_its_periods(year):
+def test_a_model_keeps_its_periods(year, local):
     with pytest.raises(InputError, match="keeps its periods"):
-        run_score(None, year.model, replace(MONITOR, period="12h")).__enter__()
+        run_score(local, None, year.model, replace(MONITOR, period="12h"))
 
 
-def test_a_run_without_the_options_warns_of_gaps_and_its_model_goes_stale_and_holds_no_ids(spark, tmp_path):
+def test_a_run_without_the_options_warns_of_gaps_and_its_model_goes_stale_and_holds_no_ids():
     rows = shops(90, ids=("Aberdeen", "Bristol"), weekend=0)
     rows.loc[rows.day >= 70, "value"] += 1
     rows = rows[(rows.day != 65) | (rows.shop != "Bristol")]
     rows = rows[(rows.day != 20) & ((rows.day != 30) | (rows.index % 10 == 0))]
-    frame, settings = stored(spark, rows, tmp_path / "shops.parquet"), Settings(**DAILY, id_cols=("shop",))
-    _, model, warnings = detected(frame.where("day < 60"), settings)
+    settings = Settings(**DAILY, id_cols=("shop",))
+    _, model, warnings = detected(rows.query("day < 60"), settings)
     absent, short = warnings
     assert absent.startswith("1 period is absent: 2024-01-21;") and "--volume" in absent
     assert short.startswith("1 period is far shorter than usual: 2024-01-31 (")
     assert b"Aberdeen" not in model.to_bytes()
-    later = " ".join(scored(frame.where("day >= 60"), model)[2])
+    later = " ".join(scored(rows.query("day >= 60"), model)[2])
     assert "absent for 1 of the values of 'shop'" in later
     assert "looks stale" in later and "since 2024-03-11, are all flagged" in later and "--lookback 12w" in later
 
 
-def test_a_reference_gives_the_season_and_the_volume_and_a_part_of_a_day_is_judged_as_such(spark, tmp_path):
+def test_a_reference_gives_the_season_and_the_volume_and_a_part_of_a_day_is_judged_as_such(run_job):
     rows = shops(70, samples=400)
     rows["value"] += 0.8 * (rows.time.dt.hour < 9)  # Mornings differ, and the input ends with one.
     rows.loc[(rows.day == 61) & (rows.shop == "a"), "value"] -= 1  # A Saturday with a working day's values.
     rows = rows[(rows.time < day(69) + pd.Timedelta(hours=9)) & ((rows.day < 65) | (rows.shop != "c"))]
-    frame = stored(spark, rows, tmp_path / "shops.parquet")
     options = {"id_cols": ["shop"], "season": "week", "volume": True, "per_period": True, **DAILY}
-    result = spark_midiv.detect(frame.where("day >= 56"), reference=frame.where("day < 56"), **options)
+    result = run_job("detect", rows.query("day >= 56"), "--reference", rows.query("day < 56"), **options)
     assert flagged(by_day(result.scores, "shop")) == {(61, "a")} | {(number, "c") for number in range(65, 70)}
     assert any("2024-03-10 is only partly covered" in line for line in result.summary["warnings"])
 
 
-def test_without_periods_volume_compares_a_sequence_with_its_fleet(spark, tmp_path):
+def test_without_periods_volume_compares_a_sequence_with_its_fleet(run_job):
     rng = np.random.default_rng(0)
     sizes = np.append(rng.poisson(300, 40), [60, 900])
     rows = pd.DataFrame({"sequence_id": np.repeat(np.arange(42), sizes), "value": rng.normal(size=sizes.sum())})
-    frame = stored(spark, rows, tmp_path / "fleet.parquet")
-    result = spark_midiv.detect(frame, volume=True, min_divergence=5.0)
-    assert {row.sequence_id for row in result.outliers.collect()} == {40, 41}
-    assert [row.is_outlier for row in result.model.transform(frame.where("sequence_id = 40")).collect()] == [True]
+    result = run_job("detect", rows, volume=True, min_divergence=5.0)
+    assert set(result.scores.query("is_outlier").sequence_id) == {40, 41}
+    assert run_job("score", rows.query("sequence_id == 40"), "--model", result.output).scores.is_outlier.tolist() == [
+        True
+    ]
+
+
+def test_both_engines_go_on_alike_from_a_backtest_to_an_absent_id_and_an_empty_input(year, run_job, tmp_path):
+    (tmp_path / "model.json").write_bytes(year.model.to_bytes())
+    first = run_job("score", year.rows.query(f"{FITTED_DAYS} <= day < 70"), "--model", tmp_path)
+    assert by_day(first.scores, "shop").loc[(FITTED_DAYS + 1, 2**60 + 1)].n_samples == 0
+    nothing = run_job("score", year.rows[:0], "--model", first.output)
+    assert flagged(by_day(nothing.scores, "shop")) == {(70, shop) for shop in year.rows.shop.unique()}

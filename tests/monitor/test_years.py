@@ -1,21 +1,19 @@
-"""A lookback's fits and flags on simulated years, without Spark."""
+"""A lookback's fits and flags on simulated years."""
 
 import numpy as np
 import pytest
 
-from benchmarks.quality.monitoring import FIRST_DAY, backtests, measured, simulated_year
-from spark_midiv.counting.in_memory import Arrays, count_arrays
-from spark_midiv.settings import Settings
-from tests.monitor.days import DAILY, shops
+import spark_midiv
+from benchmarks.quality.monitoring import backtests, simulated_year
+from tests.monitor.days import DAILY, day, shops
 
 
 @pytest.mark.parametrize("ids", [1, 3])
 def test_weekends_that_stand_far_apart_are_typical_of_their_season(ids):
-    rows = shops(100, ids=tuple(range(ids)))
-    grid, counts, _ = count_arrays(Arrays((rows.day * ids + rows.shop).to_numpy(), [rows.value.to_numpy()]))
-    days = np.arange(len(counts)) // ids
-    _, p_values, _ = measured(grid, counts, FIRST_DAY + days, Settings(**DAILY, lookback="6w", season="week"))
-    assert np.mean(p_values[(days >= 28) & (days % 7 >= 5)] <= 0.01) <= 0.1
+    options = {"id_cols": "shop", "lookback": "6w", "season": "week", "engine": "local"}
+    scores = spark_midiv.detect(shops(100, ids=tuple(range(ids))), **DAILY, **options).to_pandas()
+    weekends = scores[(scores.period >= day(28)) & (scores.period.dt.weekday >= 5)]
+    assert len(weekends) == 20 * ids and np.mean(weekends.p_value <= 0.01) <= 0.1
 
 
 def test_in_a_growing_year_the_holidays_are_flagged_and_few_other_days():

@@ -38,14 +38,13 @@ def version_of(text):
 
 
 @pytest.mark.parametrize("folder", sorted((RELEASE / "detect").iterdir()), ids=lambda folder: folder.name)
-def test_detect_gives_the_releases_scores(spark, folder, tmp_path):
+def test_detect_gives_the_releases_scores(run_job, folder):
     words = (folder / "arguments.txt").read_text().split()
     arguments = [str(folder / word) if word.endswith(".parquet") else word for word in words]
-    assert main(["detect", *arguments, "-o", str(tmp_path / "out"), "--no-report"]) == 0
-    assert_same_scores(tmp_path / "out/scores", folder / "scores.parquet")
+    assert_same_scores(run_job("detect", *arguments, "--no-report").output / "scores", folder / "scores.parquet")
 
 
-def test_a_chain_of_the_releases_outputs_goes_on_as_it_would_have(spark, tmp_path):
+def test_a_chain_of_the_releases_outputs_goes_on_as_it_would_have(each_engine, tmp_path):
     chain = RELEASE / "chain"
     model = chain / "run-2"
     for day in (3, 4):

@@ -4,17 +4,22 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
-from pyspark.sql import functions as F
 
 from spark_midiv.counting.histograms import pack
+from spark_midiv.engines.batches import with_columns
 from spark_midiv.output.outcome import Outcome
 from spark_midiv.parsing.clock import period_text
 from spark_midiv.report.digest import MOST_FETCHED, MOST_HEAT_SPANS, MOST_LISTED, MOST_PORTRAITS, digest
 from spark_midiv.report.page import render_page
 from spark_midiv.report.queries import MOST_GROUPS
+from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Grid
+from tests.engines.running import TwoTasks
 from tests.report.runs import COUNTS, GRID, TYPICAL, columns_of, summary_of
+from tests.storage.stores import configured
 
 SIZE = 6000
 LARGEST_ID = 2**63 - 1
@@ -23,37 +28,42 @@ TWO_VALUES = {"values": ("x", "y"), "value_types": ("number", "number")}
 
 
 def outcome_of(rows, columns, **settings):
-    fit = SimpleNamespace(grid=Grid(GRID.bins * 2))
-    return Outcome(rows, replace(columns, **TWO_VALUES), lambda fleet: fit, summary_of(SIZE, 1200, **settings))
+    fits = SimpleNamespace(parsed={"*": SimpleNamespace(grid=Grid(GRID.bins * 2))})
+    model = SimpleNamespace(fits=fits, settings=Settings())
+    return Outcome(rows, replace(columns, **TWO_VALUES), summary_of(SIZE, 1200, **settings), model)
 
 
 @pytest.fixture(scope="module")
-def rows(spark):
+def rows():
     """Scores fall from 29.99 by 0.01, tied in pairs; the first 1,200 rows are outliers and the last has no score."""
-    n = F.col("id")
-    score = F.when(n < SIZE - 1, F.floor((SIZE - 1 - n) / 2) / 100)
-    return spark.range(SIZE, numPartitions=2).select(
-        F.when(n % 300 > 0, n % 300).alias("group"),
-        (LARGEST_ID - n).alias("id_0"),
-        F.timestamp_seconds(NEW_YEAR_IN_TOKYO + n * 86400).alias("period"),
-        F.lit("*").alias("fleet"),
-        F.lit(100).alias("n_samples"),
-        (score / 10).alias("divergence"),
-        score.alias("score"),
-        F.when(score.isNotNull(), (n + 0.5) / SIZE).alias("p_value"),
-        F.when(score.isNotNull(), 0.01).alias("q_value"),
-        (n < 1200).alias("is_outlier"),
-        F.lit("why").alias("reason"),
-        F.when(n < 1200, F.when(n % 3 == 1, "rare").otherwise("common")).alias("departure"),
-        F.lit(pack(np.tile(COUNTS, (1, 2)))[0]).alias("counts"),
-        F.lit(np.tile(TYPICAL, 2).tobytes()).alias("typical"),
-        F.array(score, -score).alias("column_scores"),
+    n = np.arange(SIZE)
+    score, unscored = (SIZE - 1 - n) // 2 / 100, n == SIZE - 1
+    return pa.table(
+        {
+            "group": pa.array(n % 300, mask=n % 300 == 0),
+            "id_0": LARGEST_ID - n,
+            "period": pa.array((NEW_YEAR_IN_TOKYO + n * 86400) * 10**6, pa.timestamp("us", "UTC")),
+            "fleet": ["*"] * SIZE,
+            "n_samples": [100] * SIZE,
+            "divergence": pa.array(score / 10, mask=unscored),
+            "score": pa.array(score, mask=unscored),
+            "p_value": pa.array((n + 0.5) / SIZE, mask=unscored),
+            "q_value": pa.array(np.full(SIZE, 0.01), mask=unscored),
+            "is_outlier": n < 1200,
+            "reason": ["why"] * SIZE,
+            "departure": pa.array(np.where(n % 3 == 1, "rare", "common"), mask=n >= 1200),
+            "counts": pack(np.tile(COUNTS, (SIZE, 2))),
+            "typical": [np.tile(TYPICAL, 2).tobytes()] * SIZE,
+            "column_scores": [[one, -one] for one in score[:-1]] + [None],
+        }
     )
 
 
 @pytest.fixture(scope="module")
 def outcome(rows):
-    return outcome_of(rows, columns_of("site", has_period=True), time_col="t", period="1d", time_zone="Asia/Tokyo")
+    daily = {"time_col": "t", "period": "1d", "time_zone": "Asia/Tokyo"}
+    with TwoTasks() as engine:
+        yield outcome_of(engine.of_table(rows), columns_of("site", has_period=True), **daily)
 
 
 @pytest.fixture(scope="module")
@@ -105,26 +115,23 @@ def test_a_group_has_its_own_totals(found):
     assert sum(tally.sequences for tally in found.groups[0].tallies) == 20
 
 
-def test_tallying_by_partition_in_another_zone_changes_nothing(spark, outcome, found):
+def test_tallying_by_partition_in_another_zone_changes_nothing(spark, engine, rows, outcome, found):
     as_if_large = outcome.summary | {
         "totals": outcome.summary["totals"] | {"sequences": MOST_FETCHED + 1, "groups": 300}
     }
-    zone = spark.conf.get("spark.sql.session.timeZone")
-    spark.conf.set("spark.sql.session.timeZone", "America/Lima")
-    try:
-        again = digest(
-            replace(outcome, rows=outcome.rows.repartitionByRange(3, "score"), summary=as_if_large), page=True
-        )
-    finally:
-        spark.conf.set("spark.sql.session.timeZone", zone)
+    with configured(spark, {"spark.sql.session.timeZone": "America/Lima"}):
+        scattered = engine.of_table(rows).by_key(["score"], 3)
+        again = digest(replace(outcome, rows=scattered, summary=as_if_large), page=True)
     assert render_page(replace(again, summary=found.summary)) == render_page(found)
     assert (again.strongest, again.scores, again.groups) == (found.strongest, found.scores, found.groups)
 
 
-def test_the_paper_preset_ranks_by_divergence(rows):
-    rows = rows.withColumns({"divergence": -F.col("score"), "q_value": F.lit(None).cast("double")})
-    rows = rows.withColumn("p_value", F.col("q_value")).drop("period")
-    found = digest(outcome_of(rows, columns_of(), preset="paper"), page=True)
+def test_the_paper_preset_ranks_by_divergence(local, rows):
+    changed = dict.fromkeys(("p_value", "q_value"), pa.nulls(SIZE, pa.float64())) | {
+        "divergence": pc.negate(rows["score"])
+    }
+    rows = pa.table(with_columns(rows.drop_columns(["group", "period"]), changed))
+    found = digest(outcome_of(local.of_table(rows), columns_of(), preset="paper"), page=True)
     assert found.p_values == found.stretches == found.groups == ()
     assert (found.strongest[0].divergence, found.strongest[0].q_value) == (-24.0, None)
 

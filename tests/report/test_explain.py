@@ -1,22 +1,20 @@
 """The explain stage says what "typically" means, and words volume beside values."""
 
-import pandas as pd
 import pytest
 
 from spark_midiv.counting.histograms import pack
 from spark_midiv.settings import Settings
-from spark_midiv.verdicts.explain import describe
+from spark_midiv.verdicts.explain import reasons_of
 from tests.report.runs import COUNTS, GRID, NEW_YEAR, REASON, TYPICAL, columns_of
 
 
 def described(settings=None, **fields):
     row = {"fleet": "*", "n_samples": 100, "counts": pack(COUNTS[None])[0], "typical": TYPICAL.tobytes(), "score": 9.0}
-    rows = pd.DataFrame([row | {"period_seconds": NEW_YEAR} | fields, {"fleet": None}])
-    found = describe(
-        rows, lambda fleet: GRID, columns_of(), Settings(time_col="t", **{"period": "1d"} | (settings or {}))
-    )
-    assert found["reason"][1] is None
-    return found["reason"][0]
+    known = {name: value for name, value in (row | {"period": NEW_YEAR * 10**6} | fields).items() if value is not None}
+    settings = Settings(time_col="t", **{"period": "1d"} | (settings or {}))
+    reason, without = reasons_of([known, {"fleet": "*"}], lambda fleet: GRID, columns_of(), settings)
+    assert without is None
+    return reason.text
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,11 @@
-from datetime import datetime, timedelta, timezone
+from datetime import date, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
 
 import pytest
 
-from spark_midiv.engines.spark.frames import frame_table
 from spark_midiv.errors import InputError
 from spark_midiv.settings import Settings
-from spark_midiv.shaping import shape
-from tests.sources.reading import samples_of, write
+from tests.sources.reading import read_as_tasks_do, samples_in, samples_of, write
 
 ZONE = ZoneInfo("America/New_York")
 CHANGES = [datetime(2024, 3, 10, 7, tzinfo=timezone.utc), datetime(2024, 11, 3, 6, tzinfo=timezone.utc)]
@@ -24,26 +22,18 @@ STARTS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def session_in_another_zone(spark):
-    before = spark.conf.get("spark.sql.session.timeZone")
-    spark.conf.set("spark.sql.session.timeZone", "Australia/Lord_Howe")
-    yield
-    spark.conf.set("spark.sql.session.timeZone", before)
-
-
 def starts(samples):
-    return [row[0] for row in samples.frame.selectExpr("unix_seconds(period)").collect()]
+    return [start and start.timestamp() for start, _ in read_as_tasks_do(samples)]
 
 
-def periods_of(spark, times, period="1h", **settings):
-    table = frame_table(spark.sql(f"SELECT explode(array({', '.join(times)})) AS time, 1 AS value"))
-    return starts(shape(table, Settings(time_col="time", period=period, time_zone=ZONE.key, **settings)))
+def periods_of(engine, times, period="1h"):
+    columns = {"time": times, "value": [1] * len(times)}
+    return starts(samples_in(engine, columns, time_col="time", period=period, time_zone=ZONE.key))
 
 
 @pytest.mark.parametrize("period", STARTS)
-def test_periods_follow_the_zones_clock_across_both_daylight_saving_changes(spark, period):
-    found = periods_of(spark, [f"timestamp_seconds({int(time.timestamp())})" for time in TIMES], period)
+def test_periods_follow_the_zones_clock_across_both_daylight_saving_changes(local, period):
+    found = periods_of(local, [time.astimezone(timezone.utc) for time in TIMES], period)
     assert found == [STARTS[period](time).timestamp() for time in TIMES]
 
 
@@ -53,34 +43,29 @@ NINE = datetime(2024, 7, 13, 9, tzinfo=ZONE).timestamp()
 @pytest.mark.parametrize(
     "times",
     [
-        ["TIMESTAMP_NTZ'2024-07-13 09:59:59.9'"],
-        ["'2024-07-13 09:30'", "'2024-07-13T13:30:00Z'", "'2024-07-13 19:00:00.5+0530'"],
-        *([f"{int(NINE) + 5}{zeros}L"] for zeros in ("", "000000000")),
-        ["20240713093000L"],
+        [datetime(2024, 7, 13, 9, 59, 59, 900_000)],
+        ["2024-07-13 09:30", "2024-07-13T13:30:00Z", "2024-07-13 19:00:00.5+0530"],
+        *([(int(NINE) + 5) * unit] for unit in (1, 10**9)),
+        [20240713093000],
     ],
 )
-def test_any_type_of_time_gives_the_same_period_and_a_null_time_a_null_one(spark, times):
-    assert periods_of(spark, [*times, "NULL"]) == [NINE] * len(times) + [None]
+def test_any_type_of_time_gives_the_same_period_and_a_null_time_a_null_one(local, times):
+    assert periods_of(local, [*times, None]) == [NINE] * len(times) + [None]
 
 
-def test_a_date_is_a_day_on_the_zones_clock(spark):
-    assert periods_of(spark, ["DATE'2024-07-13'"], "1d") == [NINE - 9 * 3600]
-
-
-def test_a_filter_reads_times_on_the_zones_clock(spark):
-    times = [f"timestamp_seconds({int(NINE) + step})" for step in (-1, 0)]
-    assert periods_of(spark, times, where="time >= '2024-07-13 09:00'") == [NINE]
+def test_a_date_is_a_day_on_the_zones_clock(local):
+    assert periods_of(local, [date(2024, 7, 13)], "1d") == [NINE - 9 * 3600]
 
 
 @pytest.mark.parametrize(
     ("written", "form"), [("07/06/2024", "month-first"), ("24-07-06", "year-first"), ("45479", "spreadsheet")]
 )
-def test_an_ambiguous_date_asks_for_the_option_that_settles_it(spark, tmp_path, written, form):
+def test_an_ambiguous_date_asks_for_the_option_that_settles_it(local, tmp_path, written, form):
     path = write(tmp_path / "a.csv", f"time,value\n{written},1\nNA,2\n")
     settings = {"time_col": "time", "period": "1d", "time_zone": ZONE.key}
     with pytest.raises(InputError, match=f"{written}.*--dates {form}"):
-        samples_of(spark, path, **settings)
-    samples = samples_of(spark, path, read={"dates": form}, **settings)
+        samples_of(local, path, **settings)
+    samples = samples_of(local, path, read={"dates": form}, **settings)
     assert starts(samples) == [datetime(2024, 7, 6, tzinfo=ZONE).timestamp(), None]
 
 

@@ -1,46 +1,49 @@
 import math
+from datetime import date, datetime
+from decimal import Decimal
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import spark_midiv
-from spark_midiv.engines.spark.frames import frame_table
 from spark_midiv.errors import InputError
 from spark_midiv.readers.columns import Columns
 from spark_midiv.readers.names import roles_of
+from spark_midiv.readers.read import table_of
 from spark_midiv.settings import Settings
 from spark_midiv.shaping import shape
-from tests.sources.reading import read_as_tasks_do, samples_of, tally, write
+from tests.sources.reading import read_as_tasks_do, samples_in, samples_of, tally, write
 
 
-def selected(spark, columns, **settings):
-    return shape(frame_table(spark.sql(f"SELECT 'a' AS sequence_id, {columns}")), Settings(**settings))
-
-
-def test_typed_values_are_the_same_numbers_as_doubles(spark):
-    samples = selected(
-        spark,
-        "1.25BD AS `Temp. (C)`, 0.5F AS `a``b`, true AS count, DATE'1970-01-03' AS `{x}`, "
-        "timestamp_millis(1500) AS ` Time `, TIMESTAMP_NTZ'1970-01-01 00:01:00' AS clock, 'x' AS word",
-        value_cols=["temp. (c)", "a`b", "count", "{x}", "time", "clock", "word"],
-    )
+def test_typed_values_are_the_same_numbers_as_doubles(engine):
+    columns = {
+        "sequence_id": ["a"],
+        "Temp. (C)": [Decimal("1.25")],
+        "a`b": pa.array([0.5], "float32"),
+        "count": [True],
+        "{x}": [date(1970, 1, 3)],
+        " Time ": pa.array([1500], pa.timestamp("ms", "UTC")),
+        "clock": [datetime(1970, 1, 1, 0, 1)],
+        "word": ["x"],
+    }
+    samples = samples_in(engine, columns, value_cols=["temp. (c)", "a`b", "count", "{x}", "time", "clock", "word"])
     assert list(tally(samples)) == [("a", 1.25, 0.5, 1.0, 2.0, 1.5, 60.0, "x")]
     assert samples.columns.value_types == ("number", "number", "boolean", "date", "timestamp", "timestamp", "text")
     assert samples.columns.values[4] == " Time "
 
 
-def test_a_code_is_the_same_text_whatever_its_type(spark):
-    names = list("pqrstu")
-    columns = "7 AS p, 7.0D AS q, '7' AS r, '7.0' AS s, 7.00BD AS t, 12345678901D AS u"
-    assert list(tally(selected(spark, columns, value_cols=names, category_cols=names))) == [
-        ("a", *"77777", "12345678901")
-    ]
+def test_a_code_is_the_same_text_whatever_its_type(local):
+    columns = {"p": [7], "q": [7.0], "r": ["7"], "s": ["7.0"], "t": [Decimal("7.00")], "u": [12345678901.0]}
+    samples = samples_in(local, {"sequence_id": ["a"]} | columns, value_cols=list(columns), category_cols=list(columns))
+    assert list(tally(samples)) == [("a", *"77777", "12345678901")]
 
 
-def test_a_reference_takes_the_inputs_types_and_may_lack_its_keys(spark):
+def test_a_reference_takes_the_inputs_types_and_may_lack_its_keys(local):
     like = Columns("site", ("sequence_id",), True, ("p", "q"), ("text", "number"))
     settings = Settings(value_cols=["p", "q"], group_col="site", time_col="time", period="1d", where="p > 9")
-    samples = shape(frame_table(spark.sql("SELECT 7.0D AS p, '1.5' AS q")), settings, is_reference=True, like=like)
+    table = table_of(local, pd.DataFrame({"p": [7.0], "q": ["1.5"]}), settings, "the reference")
+    samples = shape(table, settings, is_reference=True, like=like)
     assert list(tally(samples)) == [("7", 1.5)]
     assert samples.columns.keys == {}
 
@@ -59,29 +62,29 @@ COLUMNS = {
 }
 
 
-def test_written_values_are_read_as_people_mean_them(spark, tmp_path):
+def test_written_values_are_read_as_people_mean_them(local, tmp_path):
     lines = [["sequence_id", *COLUMNS], *zip("abcd", *(texts for texts, _ in COLUMNS.values()), strict=True)]
     path = write(tmp_path / "a.csv", "\n".join(map(";".join, lines)))
-    samples = samples_of(spark, path, read={"missing": ["-999", "ERR"]}, value_cols=list(COLUMNS))
+    samples = samples_of(local, path, read={"missing": ["-999", "ERR"]}, value_cols=list(COLUMNS))
     assert sorted(tally(samples)) == list(zip("abcd", *(values for _, values in COLUMNS.values()), strict=True))
 
 
 @pytest.mark.parametrize(("written", "meant"), [("1,234", 1.234), ("1.234", 1234.0)])
-def test_an_ambiguous_number_asks_for_its_decimal_mark(spark, tmp_path, written, meant):
+def test_an_ambiguous_number_asks_for_its_decimal_mark(local, tmp_path, written, meant):
     path = write(tmp_path / "a.csv", f"sequence_id;value\na;{written}\na;987\n")
     with pytest.raises(InputError, match=f"'{written}' in column 'value' could have.*--decimal"):
-        samples_of(spark, path)
-    assert set(tally(samples_of(spark, path, read={"decimal": "comma"}))) == {("a", meant), ("a", 987.0)}
+        samples_of(local, path)
+    assert set(tally(samples_of(local, path, read={"decimal": "comma"}))) == {("a", meant), ("a", 987.0)}
 
 
-def test_a_stray_word_never_turns_numbers_into_categories(spark, tmp_path):
+def test_a_stray_word_never_turns_numbers_into_categories(local, tmp_path):
     path = write(tmp_path / "a.csv", "sequence_id,value\na,5d\na,1\na,2\n")
     with pytest.raises(InputError, match=r"'5d' in column 'value' of .*a\.csv is not a number"):
-        tally(samples_of(spark, path))
-    assert set(tally(samples_of(spark, path, read={"missing": "*"}))) == {("a", None), ("a", 1.0), ("a", 2.0)}
+        tally(samples_of(local, path))
+    assert set(tally(samples_of(local, path, read={"missing": "*"}))) == {("a", None), ("a", 1.0), ("a", 2.0)}
 
 
-def test_a_filter_on_text_compares_numbers_as_numbers_and_ids_as_text(spark, tmp_path):
+def test_a_filter_on_text_compares_numbers_as_numbers_and_ids_as_text(on_spark, tmp_path):
     rows = [
         "007;10;NA;13.01.2024",
         "7;10;NA;13.01.2024",
@@ -91,7 +94,7 @@ def test_a_filter_on_text_compares_numbers_as_numbers_and_ids_as_text(spark, tmp
     ]
     path = write(tmp_path / "a.csv", "\n".join(["sequence_id;value;Sold In;day", *rows]))
     where = "Value > 9.75 AND sequence_id = '007' AND `sold in` = 'NA' AND day < '2024-02-01'"
-    assert tally(samples_of(spark, path, where=where)) == {("007", 10.0): 1}
+    assert tally(samples_of(on_spark, path, where=where)) == {("007", 10.0): 1}
 
 
 @pytest.mark.parametrize(
@@ -102,9 +105,9 @@ def test_a_filter_on_text_compares_numbers_as_numbers_and_ids_as_text(spark, tmp
         ("value", "not a Spark"),
     ],
 )
-def test_a_bad_filter_is_refused_in_one_line(spark, capfd, where, message):
+def test_a_bad_filter_is_refused_in_one_line(on_spark, capfd, where, message):
     with pytest.raises(InputError, match=message):
-        selected(spark, "1 AS value", where=where)
+        samples_in(on_spark, {"sequence_id": ["a"], "value": [1]}, where=where)
     assert "SQLQueryContextLogger" not in capfd.readouterr().err
 
 
@@ -128,14 +131,14 @@ def test_a_key_named_like_an_output_column_is_refused(name):
 
 
 @pytest.mark.parametrize(("pattern", "is_advised"), [("A{}X", False), ("{}.5", True)])
-def test_only_numbers_that_are_stored_as_text_are_told_to_be_cast(spark, pattern, is_advised):
+def test_only_numbers_that_are_stored_as_text_are_told_to_be_cast(pattern, is_advised):
     codes = [pattern.format(number if number % 3 == 0 else number % 30) for number in range(7000)]
     rows = pd.DataFrame({"sequence_id": [number % 20 for number in range(7000)], "value": codes})
-    (pooled,) = (line for line in spark_midiv.detect(rows).summary["warnings"] if "pooled" in line)
+    (pooled,) = (line for line in spark_midiv.detect(rows, engine="local").summary["warnings"] if "pooled" in line)
     assert ("cast it to double" in pooled) == is_advised
 
 
-def test_digits_that_dates_describes_give_the_order_of_their_days(spark, tmp_path):
+def test_digits_that_dates_describes_give_the_order_of_their_days(local, tmp_path):
     path = write(tmp_path / "a.csv", "sequence_id,day,value\na,010324,2\na,290224,1\n")
-    samples = samples_of(spark, path, read={"dates": "day-first"}, position_col="day")
+    samples = samples_of(local, path, read={"dates": "day-first"}, position_col="day")
     assert [value for _, value, _ in sorted(read_as_tasks_do(samples), key=lambda row: row[2])] == [1, 2]

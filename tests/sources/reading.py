@@ -1,14 +1,19 @@
 """Reading files to the end, with Spark and without."""
 
 from collections import Counter
+from dataclasses import replace
 
+import pandas as pd
+import pyarrow as pa
+
+from spark_midiv.engines.batches import records
 from spark_midiv.engines.spark.failures import explained
-from spark_midiv.readers.read import check_inputs
+from spark_midiv.errors import Cause, Obstacle
+from spark_midiv.readers.read import check_inputs, table_of
 from spark_midiv.readers.settings import ReadSettings
-from spark_midiv.readers.shares import share_out
 from spark_midiv.settings import Settings
 from spark_midiv.shaping import shape
-from spark_midiv.shaping.route import in_types
+from tests.engines.running import TwoTasks
 
 
 def write(path, content):
@@ -17,25 +22,35 @@ def write(path, content):
     return path
 
 
-def samples_of(spark, *paths, read=None, **settings):
+def samples_of(engine, *paths, read=None, **settings):
     read = dict(read or {})
     settings = Settings(**{"missing": read.pop("missing", ())} | settings)
-    return shape(check_inputs(paths, ReadSettings(**read), settings).table(spark, settings), settings)
+    return shape(check_inputs(paths, ReadSettings(**read), settings).table(engine, settings), settings)
+
+
+def samples_in(engine, columns, **settings):
+    """Return the samples of a table in memory."""
+    settings = Settings(**settings)
+    return shape(
+        table_of(engine, pa.table(columns).to_pandas(types_mapper=pd.ArrowDtype), settings, "the input"), settings
+    )
+
+
+def rows_by(route, names):
+    with explained():
+        return list(records(route.rows(names).collect()))
 
 
 def tally(samples):
-    """Return how often each sample occurs, read through the JVM."""
-    with explained():
-        return Counter(map(tuple, samples.frame.collect()))
+    """Return how often each sample occurs: on Spark, read through the JVM."""
+    route = samples.route
+    if route.engine.jvm and not route.obstacle:
+        route = replace(route, obstacle=Obstacle(Cause.FAST_PATH_OFF, "a test asks"))
+    return Counter(rows_by(route, samples.names))
 
 
 def read_as_tasks_do(samples):
     """Return the samples in stored order, as the fast path reads them; but here, which spares starting tasks."""
-    route, source = samples.route, samples.table.source
-    assert route.in_tasks, route.reason
-    convert = route.in_task(route.split_reader(), samples.names)
-    rows = []
-    for share in share_out(source.parts(), samples.spark):
-        for batch in in_types(convert, route.types_of(samples.names), share):
-            rows += zip(*batch.to_pydict().values(), strict=True)
-    return rows
+    assert not samples.route.obstacle, samples.route.reason
+    with TwoTasks() as engine:
+        return rows_by(replace(samples.route, table=replace(samples.table, engine=engine)), samples.names)

@@ -15,7 +15,7 @@ from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.readers.text import files as text_files
 from spark_midiv.readers.text.excerpt import MAX_LINE
 from spark_midiv.settings import Settings
-from tests.sources.reading import samples_of, write
+from tests.sources.reading import samples_of, tally, write
 
 HEADER = "sequence_id,value\n"
 MANY = "a,1\n" * 60_001
@@ -94,32 +94,31 @@ def test_an_endless_line_is_refused_before_spark_starts(tmp_path, before, pack):
         (b"\xe9,1", r"b c\+d\.csv is not valid utf-8.*--encoding"),
     ],
 )
-def test_a_fault_beyond_the_excerpts_is_reported_with_its_file(spark, tmp_path, monkeypatch, row, message):
+def test_a_fault_beyond_the_excerpts_is_reported_with_its_file(engine, tmp_path, monkeypatch, row, message):
     monkeypatch.setattr(text_files, "_DEPTH", 0)
     write(tmp_path / "a.csv", HEADER + "a,1\n")
     write(tmp_path / "b c+d.csv", (HEADER + MANY[:40_000]).encode() + row + b"\n" + MANY.encode() * 4)
-    samples = samples_of(spark, tmp_path)
-    with pytest.raises(InputError, match=message), explained():
-        samples.frame.groupBy().sum().collect()
+    samples = samples_of(engine, tmp_path)
+    with pytest.raises(InputError, match=message):
+        tally(samples)
 
 
-def test_damage_inside_a_file_is_reported_with_its_name(spark, tmp_path, monkeypatch):
+def test_damage_inside_a_file_is_reported_with_its_name(engine, tmp_path, monkeypatch):
     monkeypatch.setattr(text_files, "_DEPTH", 0)
     files = {
         "a b.parquet": GOOD[:4] + b"\xff" * 200 + GOOD[204:],
         "a.csv.gz": gzip.compress((HEADER + MANY * 9).encode())[:-40],
     }
     for name, content in files.items():
-        with pytest.raises(InputError, match=f"{name} (cannot be read: it )?is truncated"), explained():
-            samples = samples_of(spark, write(tmp_path / name, content))
-            samples.frame.selectExpr("max(id_0)", "sum(value_0)").collect()
+        with pytest.raises(InputError, match=f"{name} (cannot be read: it )?is truncated"):
+            tally(samples_of(engine, write(tmp_path / name, content)))
 
 
-def test_a_delta_table_is_not_read_as_bare_parquet(spark, tmp_path):
+def test_a_delta_table_is_not_read_as_bare_parquet(engine, tmp_path):
     write(tmp_path / "_delta_log" / "0.json", "{}")
     write(tmp_path / "a.parquet", GOOD)
     with pytest.raises(InputError, match=r"Spark's delta source.*--packages"):
-        samples_of(spark, tmp_path)
+        samples_of(engine, tmp_path)
 
 
 def test_a_full_disk_is_an_os_error_and_other_failures_pass_unchanged():

@@ -113,10 +113,10 @@ def test_an_endless_line_deep_in_a_compressed_file_is_refused_before_it_is_held(
         rows_in(survey(path))
 
 
-def test_spark_reads_every_way_of_saving_in_one_run(spark, tmp_path):
+def test_spark_reads_every_way_of_saving_in_one_run(on_spark, tmp_path):
     files = SAME_TABLE | {"other order.csv": " Value ,SEQUENCE ID\n" + "".join(f"{v},{n}\n" for n, v in ROWS)}
     paths = [write(tmp_path / name, content) for name, content in files.items()]
-    samples = samples_of(spark, *paths)
+    samples = samples_of(on_spark, *paths)
     assert tally(samples) == {(name, float(value)): len(files) for name, value in ROWS}
     assert samples.table.reading["separator"] == ["comma", "pipe", "semicolon", "spaces", "tab"]
 
@@ -190,11 +190,11 @@ def test_random_tables_in_random_dialects_read_back_cell_for_cell(tmp_path_facto
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_random_tables_in_random_dialects_give_the_same_counts(spark, tmp_path, seed):
+def test_random_tables_in_random_dialects_give_the_same_counts(local, tmp_path, seed):
     rng = random.Random(seed)
     letters = 'ab7 ,;|\t"' + "\n" * (seed % 4 == 0)
     names = [f"x{''.join(rng.choices(letters, k=4))}y" for _ in range(6)]
     rows = [(rng.choice(names), rng.randrange(-20, 20) * 12345 / 100) for _ in range(200)]
     data, _ = saved(rows, rng)
     path = write(tmp_path / ("a.csv.gz" if data.startswith(b"\x1f") else "a.csv"), data)
-    assert tally(samples_of(spark, path)) == Counter(rows)
+    assert tally(samples_of(local, path)) == Counter(rows)

@@ -88,7 +88,7 @@ def with_seconds(samples):
 
 
 @pytest.mark.parametrize("form", ["parquet", "orc", "csv", "jsonl"])
-def test_feeds_formats_filters_and_file_systems_give_the_same_rows(spark, tmp_path, monkeypatch, form):
+def test_feeds_formats_filters_and_file_systems_give_the_same_rows(spark, on_spark, tmp_path, monkeypatch, form):
     monkeypatch.setattr(shares, "_LEAST_BYTES_PER_TASK", 1)
     rng = random.Random(form)
     rows, files = random_rows(rng), defaultdict(list)
@@ -99,7 +99,7 @@ def test_feeds_formats_filters_and_file_systems_give_the_same_rows(spark, tmp_pa
 
     def drawn(path, terms, **settings):
         terms = rng.sample(terms, len(terms))
-        samples = samples_of(spark, path, where=" AND ".join(terms), **SETTINGS, **settings)
+        samples = samples_of(on_spark, path, where=" AND ".join(terms), **SETTINGS, **settings)
         return samples, expected(rows, [(USUAL | UNUSUAL)[term] for term in terms])
 
     for term in USUAL:
@@ -108,9 +108,9 @@ def test_feeds_formats_filters_and_file_systems_give_the_same_rows(spark, tmp_pa
     ways = [(tmp_path, 1, True), (tmp_path, 0, False), (viewfs(spark, tmp_path), 1, True)]
     if form == "orc" and spark.version < "4":
         with pytest.raises(InputError, match="needs Spark 4"):
-            tally(samples_of(spark, ways.pop()[0]))
+            tally(samples_of(on_spark, ways.pop()[0]))
     for path, unusual, fast_path in ways:
         terms = rng.sample(list(USUAL), 2) + rng.sample(list(UNUSUAL), unusual)
         samples, wanted = drawn(path, terms, fast_path=fast_path)
-        assert samples.route.feed == "arrow"
+        assert samples.route.feed.name == "arrow"
         assert with_seconds(tally(samples).elements()) == wanted, (path, terms)

@@ -83,9 +83,9 @@ def test_an_id_merged_down_its_rows_is_in_each_row_of_an_ods(tmp_path):
 
 
 @pytest.mark.parametrize("read", [{}, {"decimal": "comma"}])
-def test_a_number_cell_keeps_its_value_beside_text_with_decimal_commas(spark, tmp_path, read):
+def test_a_number_cell_keeps_its_value_beside_text_with_decimal_commas(local, tmp_path, read):
     rows = [[*NAMES, "other"], ["a", 5.001, 1.234], ["a", "5,25", 2.345], ["a", "1.234,5", 3.456]]
-    samples = samples_of(spark, workbook(tmp_path / "a.xlsx", data=rows), read=read, value_cols=("value", "other"))
+    samples = samples_of(local, workbook(tmp_path / "a.xlsx", data=rows), read=read, value_cols=("value", "other"))
     assert read_as_tasks_do(samples) == [("a", 5.001, 1.234), ("a", 5.25, 2.345), ("a", 1234.5, 3.456)]
 
 

@@ -17,6 +17,7 @@ import pytest
 from pyarrow import orc
 
 import spark_midiv
+from spark_midiv.engines.spark.handover import hand_over
 from spark_midiv.errors import InputError
 from spark_midiv.readers.read import read_table
 from spark_midiv.readers.settings import ReadSettings
@@ -31,9 +32,9 @@ ROWS = [(n, CITIES[n % 3], date(2024, 1, 1 + n % 2), n / 2) for n in range(12)]
 TABLE = pa.table(list(map(list, zip(*ROWS, strict=True))), ["id", "city", "day", "value"])
 
 
-def read(spark, path):
-    """Return a table's rows, which must be the same as tasks read them and through the JVM."""
-    table = read_table(spark, [str(path)], ReadSettings(), Settings())
+def read(engine, path):
+    """Return a table's rows as tasks read them; on Spark, they must be the same through the JVM."""
+    table = read_table(engine, [str(path)], ReadSettings(), Settings())
     source, names = table.source, table.schema.names
     names = [name for name in names if "." not in name]
 
@@ -41,13 +42,16 @@ def read(spark, path):
         columns = ([chunk[name].to_pylist() for name in names] for chunk in chunks)
         return Counter(tuple(map(hashable, row)) for some in columns for row in zip(*some, strict=True))
 
-    handover = source.hand_over(spark, names, None)
-    batches = handover.frame.toArrow().to_batches() if spark.version >= "4" else handover.frame._collect_as_arrow()
-    rows = rows_in(chunk.columns for chunk in handover.decode(batches, lambda: names))
-    if not source.obstacle(spark):
+    found = []
+    if engine.jvm:
+        given = hand_over(engine, engine.spark, source, names)
+        batches = given.frame.toArrow().to_batches() if engine.is_spark_4 else given.frame._collect_as_arrow()
+        found.append(rows_in(chunk.columns for chunk in given.decode(batches, lambda: names)))
+    if not source.obstacle:
         splits = (Split(part, *span, 0) for part in source.parts() for span in pairwise([0, part.size // 2, part.size]))
-        assert rows_in(chunk for split in splits for chunk in source.reader()(split, lambda: names)) == rows
-    return rows
+        found.append(rows_in(chunk for split in splits for chunk in source.reader()(split, lambda: names)))
+    assert found[0] == found[-1]
+    return found[0]
 
 
 def hashable(value):
@@ -55,19 +59,19 @@ def hashable(value):
 
 
 @pytest.mark.parametrize("mapping", ["none", "name", "id"])
-def test_delta_gives_its_current_rows(spark, tmp_path, mapping):
+def test_delta_gives_its_current_rows(engine, tmp_path, mapping):
     path = tmp_path / "a table"
     settings = {"delta.columnMapping.mode": mapping} if mapping != "none" else {"delta.enableDeletionVectors": "true"}
     deltalake.write_deltalake(path, TABLE, partition_by=["city", "day"], configuration=settings)
     deltalake.DeltaTable(path).create_checkpoint()
     deltalake.DeltaTable(path).delete("id < 3")
-    assert read(spark, path) == Counter(ROWS[3:])
+    assert read(engine, path) == Counter(ROWS[3:])
 
 
-def test_delta_restores_the_names_within_mapped_structs(spark, tmp_path):
+def test_delta_restores_the_names_within_mapped_structs(on_spark, tmp_path):
     table = pa.table({"p": [{"a": 1, "b": [{"c": 2.5}]}, {"a": None, "b": None}, None]})
     deltalake.write_deltalake(tmp_path, table, configuration={"delta.columnMapping.mode": "name"})
-    assert read(spark, tmp_path) == Counter((hashable(row),) for row in table["p"].to_pylist())
+    assert read(on_spark, tmp_path) == Counter((hashable(row),) for row in table["p"].to_pylist())
 
 
 def commit(path, version, *actions):
@@ -91,9 +95,9 @@ def delta_with_deletion_vector(path, positions):
     return Counter(row for row in ROWS if row[0] not in positions)
 
 
-def test_rows_in_a_deletion_vector_do_not_count(spark, tmp_path):
+def test_rows_in_a_deletion_vector_do_not_count(spark, engine, tmp_path):
     live = delta_with_deletion_vector(tmp_path / "a table", [0, 4, 5, 9])
-    assert read(spark, tmp_path / "a table") == live
+    assert read(engine, tmp_path / "a table") == live
     scores = spark_midiv.detect(str(tmp_path / "a table"), id_cols="city", where="id > 1").scores
     assert {row.city: row.n_samples for row in scores.collect()} == Counter(row[1] for row in live if row[0] > 1)
 
@@ -116,37 +120,37 @@ def delta_by_hand(path, fields, files, partition_by, settings=None):
 
 
 @pytest.mark.parametrize(("zone", "hour"), [("Asia/Tokyo", 3), ("-05:00", 17), ("UTC", 12)])
-def test_a_delta_timestamp_partition_without_an_offset_is_in_the_sessions_zone(spark, tmp_path, zone, hour):
+def test_a_delta_timestamp_partition_without_an_offset_is_in_the_sessions_zone(spark, on_spark, tmp_path, zone, hour):
     written = ["2024-03-01 12:00:00", "2024-03-01T20:00:00.000000Z", None]
     files = {f"{n}.parquet": (pa.table({"id": [n]}), {"at": text}) for n, text in enumerate(written)}
     delta_by_hand(tmp_path, [("id", "long", {}), ("at", "timestamp", {})], files, ["at"])
     first, second = (datetime(2024, 3, 1, own, tzinfo=timezone.utc) for own in (hour, 20))
     with configured(spark, {"spark.sql.session.timeZone": zone}):
-        assert read(spark, tmp_path) == Counter([(0, first), (1, second), (2, None)])
+        assert read(on_spark, tmp_path) == Counter([(0, first), (1, second), (2, None)])
 
 
-def test_a_delta_partition_may_have_the_name_under_which_another_column_is_stored(spark, tmp_path):
+def test_a_delta_partition_may_have_the_name_under_which_another_column_is_stored(on_spark, tmp_path):
     fields = [
         (name, "long", {"delta.columnMapping.id": number, "delta.columnMapping.physicalName": stored})
         for number, (name, stored) in enumerate([("before", "day"), ("day", "folder")], 1)
     ]
     mapped = {"delta.columnMapping.mode": "name", "delta.columnMapping.maxColumnId": "2"}
     delta_by_hand(tmp_path, fields, {"a.parquet": (pa.table({"day": [1]}), {"folder": "2"})}, ["day"], mapped)
-    assert read(spark, tmp_path) == Counter([(1, 2)])
+    assert read(on_spark, tmp_path) == Counter([(1, 2)])
 
 
-def test_a_delta_table_that_cannot_be_read_is_refused_with_the_cause(spark, tmp_path, monkeypatch):
+def test_a_delta_table_that_cannot_be_read_is_refused_with_the_cause(spark, on_spark, tmp_path, monkeypatch):
     deltalake.write_deltalake(tmp_path / "t", TABLE)
     with pytest.raises(InputError, match=r"only Hadoop reaches.*--packages"):
-        read(spark, viewfs(spark, tmp_path) + "/t")
+        read(on_spark, viewfs(spark, tmp_path) + "/t")
     protocol = {"minReaderVersion": 3, "minWriterVersion": 7, "readerFeatures": ["novel"], "writerFeatures": ["novel"]}
     commit(tmp_path / "t", 1, {"protocol": protocol})
     with pytest.raises(InputError, match="novel"):
-        read(spark, tmp_path / "t")
+        read(on_spark, tmp_path / "t")
     monkeypatch.delitem(sys.modules, "spark_midiv.readers.lakes.delta")
     monkeypatch.setitem(sys.modules, "deltalake", None)
     with pytest.raises(InputError, match=r"pip install 'spark-midiv\[delta\]'"):
-        read(spark, tmp_path / "t")
+        read(on_spark, tmp_path / "t")
 
 
 @pytest.fixture
@@ -164,24 +168,24 @@ def iceberg(tmp_path):
     return table, Path(table.location().removeprefix("file://"))
 
 
-def test_iceberg_gives_its_current_rows_wherever_it_was_moved(spark, iceberg, tmp_path):
+def test_iceberg_gives_its_current_rows_wherever_it_was_moved(spark, on_spark, iceberg, tmp_path):
     table, folder = iceberg
     earlier = table.metadata_location
     table.delete("id < 3 or id = 7")
-    assert read(spark, earlier) == Counter(ROWS)
+    assert read(on_spark, earlier) == Counter(ROWS)
     shutil.move(folder, tmp_path / "moved")
     for path in (tmp_path / "moved", viewfs(spark, tmp_path) + "/moved"):
-        assert read(spark, path) == Counter(ROWS[3:7] + ROWS[8:])
+        assert read(on_spark, path) == Counter(ROWS[3:7] + ROWS[8:])
 
 
-def test_an_iceberg_column_is_known_by_its_id_and_not_by_its_name(spark, iceberg):
+def test_an_iceberg_column_is_known_by_its_id_and_not_by_its_name(on_spark, iceberg):
     from pyiceberg.types import DoubleType
 
     table, folder = iceberg
     table.update_schema().rename_column("value", "old value").commit()
     table.update_schema().add_column("value", DoubleType()).commit()
     table.append(pa.table([[99], ["Bern"], [ROWS[0][2]], [1.0], [2.0]], table.schema().column_names))
-    assert read(spark, folder) == Counter([*((*row, None) for row in ROWS), (99, "Bern", ROWS[0][2], 1.0, 2.0)])
+    assert read(on_spark, folder) == Counter([*((*row, None) for row in ROWS), (99, "Bern", ROWS[0][2], 1.0, 2.0)])
 
 
 def add_file(table, path, content=0):
@@ -205,36 +209,36 @@ def add_file(table, path, content=0):
     [("a.parquet", pq.write_table, "PARQUET:field_id"), ("a.orc", orc.write_table, "iceberg.id")],
 )
 @pytest.mark.parametrize("stored", [("col-1", "col-4"), ("value", "id")])
-def test_an_iceberg_file_is_read_by_its_ids_whatever_names_it_has(spark, iceberg, name, write, key, stored):
+def test_an_iceberg_file_is_read_by_its_ids_whatever_names_it_has(on_spark, iceberg, name, write, key, stored):
     table, folder = iceberg
     fields = zip(stored, (pa.int64(), pa.float64()), "14", strict=True)
     schema = pa.schema(pa.field(own, kind, metadata={key: number}) for own, kind, number in fields)
     write(pa.table([[98, 99], [7.5, 8.5]], schema=schema), folder / name)
     add_file(table, folder / name)
-    assert read(spark, folder) == Counter([*ROWS, (98, None, None, 7.5), (99, None, None, 8.5)])
+    assert read(on_spark, folder) == Counter([*ROWS, (98, None, None, 7.5), (99, None, None, 8.5)])
     passing = spark_midiv.detect(str(folder), id_cols="id", where="value > 4.6").scores.collect()
     assert {row.id for row in passing} == {10, 11, 98, 99}
 
 
-def test_a_field_of_iceberg_that_was_renamed_inside_a_map_keeps_its_values(spark, iceberg):
+def test_a_field_of_iceberg_that_was_renamed_inside_a_map_keeps_its_values(on_spark, iceberg):
     kind = pa.map_(pa.string(), pa.struct([("a", pa.float64())]))
     rows = pa.table({"probes": pa.array([[("k", {"a": 1.5})], []], kind)})
     table = iceberg[0].catalog.create_table("db.maps", rows.schema)
     table.append(rows)
     table.update_schema().rename_column("probes.value.a", "b").commit()
-    assert read(spark, table.metadata_location) == Counter([(repr([("k", {"b": 1.5})]),), ("[]",)])
+    assert read(on_spark, table.metadata_location) == Counter([(repr([("k", {"b": 1.5})]),), ("[]",)])
 
 
-def test_older_rows_of_iceberg_have_a_new_columns_default(spark, iceberg):
+def test_older_rows_of_iceberg_have_a_new_columns_default(on_spark, iceberg):
     path = Path(iceberg[0].metadata_location.removeprefix("file://"))
     metadata = json.loads(path.read_text())
     added = {"id": 5, "name": "since", "type": "date", "required": False, "initial-default": "2020-02-29"}
     metadata["schemas"][0]["fields"].append(added)
     path.write_text(json.dumps(metadata | {"last-column-id": 5}))
-    assert read(spark, path) == Counter((*row, date(2020, 2, 29)) for row in ROWS)
+    assert read(on_spark, path) == Counter((*row, date(2020, 2, 29)) for row in ROWS)
 
 
-def test_rows_in_a_deletion_vector_of_iceberg_do_not_count(spark, iceberg):
+def test_rows_in_a_deletion_vector_of_iceberg_do_not_count(on_spark, iceberg):
     from pyroaring import BitMap
 
     table, folder = iceberg
@@ -246,18 +250,18 @@ def test_rows_in_a_deletion_vector_of_iceberg_do_not_count(spark, iceberg):
     ending = struct.pack("<ii", len(footer), 0) + b"PFA1"
     (folder / "a.puffin").write_bytes(b"PFA1" + blob + b"PFA1" + footer.encode() + ending)
     add_file(table, folder / "a.puffin", content=1)
-    assert read(spark, folder) == Counter(row for row in ROWS if row[0] not in (0, 4))
+    assert read(on_spark, folder) == Counter(row for row in ROWS if row[0] not in (0, 4))
 
 
-def test_iceberg_is_read_with_its_metadata_elsewhere(spark, iceberg, tmp_path):
+def test_iceberg_is_read_with_its_metadata_elsewhere(local, iceberg, tmp_path):
     for number, place in enumerate(["apart/metadata", "apart/other"]):
         properties = {"write.metadata.path": (tmp_path / place).as_uri()}
         table = iceberg[0].catalog.create_table(f"db.t{number}", TABLE.schema, properties=properties)
         table.append(TABLE)
-        assert read(spark, table.metadata_location) == Counter(ROWS)
+        assert read(local, table.metadata_location) == Counter(ROWS)
 
 
-def test_rows_in_iceberg_delete_files_do_not_count_or_the_table_is_refused(spark, iceberg):
+def test_rows_in_iceberg_delete_files_do_not_count_or_the_table_is_refused(on_spark, iceberg):
     from pyiceberg.manifest import DataFileContent
 
     table, folder = iceberg
@@ -265,14 +269,14 @@ def test_rows_in_iceberg_delete_files_do_not_count_or_the_table_is_refused(spark
     for name, positions in (("a", [1, 5]), ("b", [2])):
         pq.write_table(pa.table({"file_path": [first] * len(positions), "pos": positions}), folder / name)
         add_file(table, folder / name, DataFileContent.POSITION_DELETES)
-    assert read(spark, folder) == Counter(row for row in ROWS if row[0] not in (1, 2, 5))
+    assert read(on_spark, folder) == Counter(row for row in ROWS if row[0] not in (1, 2, 5))
     add_file(table, folder / "a", DataFileContent.EQUALITY_DELETES)
     with pytest.raises(InputError, match="equality deletes"):
-        read(spark, folder)
+        read(on_spark, folder)
 
 
 @pytest.mark.parametrize("is_tidied", [False, True])
-def test_an_iceberg_folder_that_two_tables_have_used_needs_its_file_named(spark, iceberg, is_tidied):
+def test_an_iceberg_folder_that_two_tables_have_used_needs_its_file_named(local, iceberg, is_tidied):
     table, folder = iceberg
     for old in folder.glob("metadata/0000[01]-*.json") if is_tidied else ():
         old.unlink()
@@ -280,19 +284,19 @@ def test_an_iceberg_folder_that_two_tables_have_used_needs_its_file_named(spark,
     again = table.catalog.create_table("db.t", TABLE.schema)
     again.append(TABLE[:2])
     with pytest.raises(InputError, match=r"metadata\.json that its catalog names"):
-        read(spark, folder)
-    assert read(spark, again.metadata_location) == Counter(ROWS[:2])
+        read(local, folder)
+    assert read(local, again.metadata_location) == Counter(ROWS[:2])
 
 
 @pytest.mark.slow
-def test_delta_is_read_from_s3(spark, s3, tmp_path):
+def test_delta_is_read_from_s3(engine, s3, tmp_path):
     live = delta_with_deletion_vector(tmp_path / "vectors", [3])
     deltalake.write_deltalake(tmp_path / "plain", TABLE, partition_by=["city"])
     uri = upload(s3, tmp_path)
-    assert read(spark, f"{uri}/vectors") == live
-    assert read(spark, f"{uri}/plain") == Counter(ROWS)
+    assert read(engine, f"{uri}/vectors") == live
+    assert read(engine, f"{uri}/plain") == Counter(ROWS)
 
 
 @pytest.mark.slow
-def test_iceberg_is_read_from_s3(spark, s3, iceberg):
-    assert read(spark, upload(s3, iceberg[1])) == Counter(ROWS)
+def test_iceberg_is_read_from_s3(engine, s3, iceberg):
+    assert read(engine, upload(s3, iceberg[1])) == Counter(ROWS)

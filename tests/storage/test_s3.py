@@ -15,7 +15,8 @@ from spark_midiv import InputError
 from spark_midiv.cli import main
 from spark_midiv.ml import MIDivergenceModel
 from spark_midiv.output import OutputFolder
-from spark_midiv.storage import S3, locate
+from spark_midiv.output.tables import Named, write_table
+from spark_midiv.storage import S3
 from spark_midiv.storage.files import exists, read_bytes, write_bytes
 from spark_midiv.storage.listing import list_files
 from tests.conftest import ROOT
@@ -31,21 +32,22 @@ def content(uri):
     return text
 
 
-def test_tasks_write_tables_and_an_output_is_replaced_whole_and_only_on_request(spark, s3):
+def test_tasks_write_tables_and_an_output_is_replaced_whole_and_only_on_request(engine, s3):
     bucket = new_bucket(s3)
     out = f"{bucket}/runs/at 09:30"
     for rows in (9, 5):
-        with OutputFolder(out, overwrite=True).staged(spark) as stage:
+        with OutputFolder(out, overwrite=True).staged(engine.locate) as stage:
             fill(stage, str(rows))
-            stage.write_table("scores", spark.range(0, rows, 1, 2).selectExpr("id + 9007199254740993 AS id"), rows)
-            stage.write_table("columns", spark.range(0).selectExpr("id", "now() AS period"), 0)
+            ids = engine.of_table(pa.table({"id": 2**53 + 1 + np.arange(rows)})).by_key(["id"], 2)
+            write_table(Named(ids, ["id"]), f"{stage.uri}/scores", rows)
+            write_table(Named(ids.where("id", 0), ["id"]), f"{stage.uri}/columns", 0)
     with pytest.raises(InputError, match="--overwrite"):
-        write(out, "other", spark)
+        write(out, "other", engine.locate)
     assert content(out) == "5"
     assert all(key.startswith("runs/at 09:30/") for key in keys(s3, bucket))
     for name, ids in (("scores", [2**53 + 1 + n for n in range(5)]), ("columns", [])):
         parts = [pd.read_parquet(io.BytesIO(read_bytes(file.path))) for file in list_files([f"{out}/{name}"]).files]
-        assert list(pd.concat(parts)["id"]) == ids
+        assert sorted(pd.concat(parts)["id"]) == ids
 
 
 def test_what_is_not_an_output_is_kept(s3):
@@ -60,7 +62,7 @@ def test_what_is_not_an_output_is_kept(s3):
 
 
 def test_an_absent_bucket_is_refused_before_any_work(s3):
-    with pytest.raises(InputError, match="Check the bucket"), OutputFolder("s3://absent/out").staged(None):
+    with pytest.raises(InputError, match="Check the bucket"), OutputFolder("s3://absent/out").staged():
         pytest.fail("the run began")
 
 
@@ -91,7 +93,7 @@ def test_a_run_cut_off_at_any_step_leaves_a_whole_output_to_the_next(s3, monkeyp
     assert seen == {"old", "new"}
 
 
-def test_hadoops_own_endpoint_is_the_one_that_is_asked(spark, s3, monkeypatch):
+def test_hadoops_own_endpoint_is_the_one_that_is_asked(spark, on_spark, s3, monkeypatch):
     bucket = new_bucket(s3)
     write_bytes(f"{bucket}/a.csv", b"a")
     key = f"fs.s3a.bucket.{bucket[5:]}.endpoint"
@@ -99,8 +101,8 @@ def test_hadoops_own_endpoint_is_the_one_that_is_asked(spark, s3, monkeypatch):
     monkeypatch.setenv("AWS_ENDPOINT_URL", s3.meta.endpoint_url.replace("127.0.0.1", "localhost"))
     spark.conf.set(key, s3.meta.endpoint_url)
     try:
-        assert locate(bucket, spark)[0].endpoint == s3.meta.endpoint_url
-        assert read_bytes(f"s3a{bucket[2:]}/a.csv", spark) == b"a"
+        assert on_spark.locate(bucket)[0].endpoint == s3.meta.endpoint_url
+        assert read_bytes(f"s3a{bucket[2:]}/a.csv", on_spark.locate) == b"a"
     finally:
         spark.conf.unset(key)
 
@@ -141,7 +143,7 @@ def test_a_filtered_delta_table_is_fitted_and_scored_with_everything_on_s3(spark
     deltalake.DeltaTable(tmp_path).delete("sequence_id = 0")
     lake, out = upload(s3, tmp_path), new_bucket(s3)
     assert main(["detect", lake, "--where", "city = 'Zürich' AND value < 99", "-o", f"{out}/a", "--no-report"]) == 0
-    assert main(["score", lake, "--model", f"{out}/a/model", "-o", f"{out}/b", "--no-report"]) == 0
+    assert main(["score", lake, "--model", f"{out}/a/model", "-o", f"{out}/b", "--no-report", "--engine=local"]) == 0
     for name, sequences in (("a", 24), ("b", 29)):
         summary = json.loads(read_bytes(f"{out}/{name}/summary.json"))
         assert (summary["totals"]["sequences"], summary["input"]["feed"]) == (sequences, "parquet")
@@ -168,12 +170,12 @@ def test_a_model_is_saved_and_loaded(spark, s3):
         ("http://127.0.0.1:9000", "us-east-1"),
     ],
 )
-def test_requests_are_signed_for_the_region_that_the_endpoint_names(spark, s3, endpoint, region):
+def test_requests_are_signed_for_the_region_that_the_endpoint_names(spark, on_spark, s3, endpoint, region):
     with configured(spark, {"fs.s3a.endpoint": endpoint}):
-        assert S3.of("s3://bucket/data", spark).region == region  # No request is made.
+        assert on_spark.s3("s3://bucket/data").region == region  # No request is made.
 
 
-def test_a_store_that_is_down_is_worth_a_retry(spark, s3, tmp_path, monkeypatch, capsys):
+def test_a_store_that_is_down_is_worth_a_retry(each_engine, s3, tmp_path, monkeypatch, capsys):
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{unanswered.getsockname()[1]}")

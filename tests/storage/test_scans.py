@@ -5,8 +5,9 @@ import pyarrow.parquet as pq
 import pytest
 from pyarrow import orc
 
-from spark_midiv.engines.spark.internals.scans import partition_value, scan_of
+from spark_midiv.engines.spark.internals.scans import scan_of
 from spark_midiv.errors import Unreadable
+from spark_midiv.readers.filters.casts import partition_value
 from spark_midiv.readers.filters.predicate import field_at
 from tests.storage.stores import viewfs
 

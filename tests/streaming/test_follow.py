@@ -4,12 +4,9 @@ import os
 import shutil
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from spark_midiv.cli import main
-from spark_midiv.streaming.judge import _as_texts
 from tests.streaming.following import follow, totals
 from tests.streaming.sensors import FIRST_ID, SENSORS, as_frame, assert_as_batch, deliver, readings
 
@@ -167,21 +164,3 @@ def test_a_value_that_only_spark_could_filter_stops_a_followed_folder_with_the_c
     command = [tmp_path / "in", "--model", saved_model, "-o", tmp_path / "out", "--where", "code = 5"]
     assert follow(command, lambda: False) == 2
     assert "a.parquet needs Spark's own reader" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(
-    ("kind", "values"),
-    [
-        (
-            pa.float64(),
-            [7.0, -0.0, 0.001, 0.00025, 1234567.5, 1e7, 12345678.0, 1e22, float("nan"), float("-inf"), None],
-        ),
-        (pa.float32(), [0.1, 7.0, 1.5e7]),
-        (pa.timestamp("us"), [0, 1_500_000]),
-    ],
-)
-def test_a_stream_spells_an_id_as_a_batch_does(spark, tmp_path, kind, values):
-    keys = pa.table({"key": pa.array(values, kind)})
-    pq.write_table(keys, tmp_path / "keys.parquet")
-    texts = spark.read.parquet(str(tmp_path / "keys.parquet")).selectExpr("CAST(key AS STRING)").collect()
-    assert _as_texts(keys["key"]) == [text for (text,) in texts]

@@ -1,61 +1,81 @@
 """A DataFrame of Spark's as a source."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
+from pyspark.sql import DataFrame
 
+from spark_midiv.engines.base import Engine
+from spark_midiv.engines.spark.internals.scans import scan_of
+from spark_midiv.engines.spark.spark_input import Decoder, SparkInput, frame_names, rowwise
 from spark_midiv.engines.spark.sql import identifier
-from spark_midiv.readers.arrow_types import INSTANT_TYPE, arrow_type, nested_fields
+from spark_midiv.engines.spark.types import arrow_type
+from spark_midiv.errors import Cause, Obstacle, Unreadable
+from spark_midiv.readers.arrow_types import INSTANT_TYPE, nested_fields
+from spark_midiv.readers.columnar import scanned_table
+from spark_midiv.readers.names import may_be_used
 from spark_midiv.readers.source import (
     FILE,
     HIDDEN_TYPES,
     PLACE,
     SAMPLED_ROWS,
     Chunk,
-    Decoder,
     Needs,
-    SparkInput,
     Stored,
     Table,
-    frame_names,
-    rowwise,
 )
+from spark_midiv.settings import Settings
 from spark_midiv.storage import from_spark
 from spark_midiv.storage.listing import File
 
 if TYPE_CHECKING:
     from pyspark import RDD
-    from pyspark.sql import DataFrame, SparkSession
-
-    from spark_midiv.readers.filters.predicate import Predicate
 
 _HIDDEN_SQL = {FILE: "input_file_name()", PLACE: "CAST(spark_partition_id() AS BIGINT)"}
 
 
-def frame_table(frame: "DataFrame", name: str = "the input", *, rdd: "RDD[Any] | None" = None) -> Table:
+def frame_table(engine: Engine, frame: DataFrame, name: str = "the input", *, rdd: "RDD[Any] | None" = None) -> Table:
     """Return the table of any DataFrame. No job is run on a stream, so its sample is empty."""
     schema = frame.schema
-    own = [f"__midiv_column_{index}" for index in range(len(schema))]
+    renamed = [f"__midiv_column_{index}" for index in range(len(schema))]
     fields, expressions = [], {}
-    for column, made_up in zip(schema, own, strict=True):
+    for column, made_up in zip(schema, renamed, strict=True):
         for path, kind in nested_fields((), arrow_type(column.dataType)):
             dotted = ".".join((column.name, *path))
             if not path or dotted not in schema.names:
                 fields.append(pa.field(dotted, kind))
                 expressions[dotted] = ".".join((made_up, *map(identifier, path)))
     types = {field.name: field.type for field in fields}
-    source = FrameSource(frame.toDF(*own), expressions, types, rdd)
-    return Table(source, pa.schema(fields), name, frame.sparkSession, reading={"format": "DataFrame"})
+    source = FrameSource(frame.toDF(*renamed), expressions, types, rdd)
+    return Table(source, pa.schema(fields), name, engine, reading={"format": "DataFrame"})
+
+
+def frame_or_scan(engine: Engine, frame: DataFrame, settings: Settings, name: str, form: str) -> Table:
+    """Return a DataFrame's table, whose files tasks read themselves if it is only a scan of them."""
+    table = frame_table(engine, frame, name)
+    source = table.source
+    assert isinstance(source, FrameSource)
+    used = {index: column for index, column in enumerate(frame.columns) if may_be_used(column, settings)}
+    try:
+        made_up = source.frame.columns
+        if not used:
+            raise Unreadable("it has none of the columns")
+        scan = scan_of(source.frame.select(*(made_up[index] for index in used)).toDF(*used.values()))
+        scanned = scanned_table(engine, scan, name, source)
+        table = replace(table, source=scanned.source)
+    except Unreadable as reason:
+        table = replace(table, source=replace(source, why_not_a_scan=f"the DataFrame is left to Spark: {reason}"))
+    return replace(table, reading={"format": form})
 
 
 @dataclass(frozen=True)
 class FrameSource:
     """``expressions`` give each column of ``frame``. ``rdd`` has the same rows as tuples, if it was made from one."""
 
-    frame: "DataFrame"
+    frame: DataFrame
     expressions: Mapping[str, str]
     types: Mapping[str, pa.DataType]
     rdd: "RDD[Any] | None" = None
@@ -67,19 +87,21 @@ class FrameSource:
         paths = () if self.frame.isStreaming else sorted(map(from_spark, self.frame.inputFiles()))
         return [File(path, 0, path) for path in paths]
 
-    def obstacle(self, spark: "SparkSession | None") -> str | None:
-        return self.why_not_a_scan if self.rdd is None else None
+    @property
+    def obstacle(self) -> Obstacle | None:
+        return Obstacle(Cause.SOURCE, self.why_not_a_scan) if self.rdd is None else None
 
     def sample(self, names: Sequence[str]) -> Stored:
         types = {name: self.types[name] for name in names}
         if self.frame.isStreaming:
             return {name: pa.array([], kind) for name, kind in types.items()}
-        return first_rows(self.hand_over(self.frame.sparkSession, names, None), types)
+        return first_rows(self.hand_over(names), types)
 
-    def hand_over(self, spark: "SparkSession", names: Sequence[str], pruning: "Predicate | None") -> SparkInput:
+    def hand_over(self, names: Sequence[str]) -> SparkInput:
         types = {name: HIDDEN_TYPES.get(name) or self.types[name] for name in names}
         selected = (
-            f"{_HIDDEN_SQL.get(name) or self.expressions[name]} AS {own}" for name, own in frame_names(names).items()
+            f"{_HIDDEN_SQL.get(name) or self.expressions[name]} AS {renamed}"
+            for name, renamed in frame_names(names).items()
         )
         rows = rowwise(self.frame.selectExpr(*selected), types)
         return SparkInput(rows.frame, partial(_with_paths, rows.decode), rows.columns, True) if FILE in names else rows
@@ -87,12 +109,13 @@ class FrameSource:
 
 def first_rows(rows: SparkInput, types: Mapping[str, pa.DataType]) -> Stored:
     """Return the first rows that have a value, of columns that the frame holds as they are."""
-    own = [rows.columns[name] for name in types]
+    renamed = [rows.columns[name] for name in types]
     # Python would be given an instant on its machine's clock.
     cells = [
-        f"unix_micros({sql})" if kind == INSTANT_TYPE else sql for sql, kind in zip(own, types.values(), strict=True)
+        f"unix_micros({sql})" if kind == INSTANT_TYPE else sql
+        for sql, kind in zip(renamed, types.values(), strict=True)
     ]
-    taken = rows.frame.selectExpr(*cells).toDF(*own).dropna("all").take(SAMPLED_ROWS)
+    taken = rows.frame.selectExpr(*cells).toDF(*renamed).dropna("all").take(SAMPLED_ROWS)
     return {name: pa.array([row[index] for row in taken], kind) for index, (name, kind) in enumerate(types.items())}
 
 

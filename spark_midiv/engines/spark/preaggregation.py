@@ -1,10 +1,9 @@
-"""Let the JVM pool rows that count alike, since handing a row to Python costs several times as much as pooling it.
+"""Let the JVM aggregate rows that count alike, since handing a row to Python costs several times as much.
 
-The first rows tell which pooling is worth a shuffle. Only speed depends on them.
+The first rows tell which aggregation is worth a shuffle. Only speed depends on them.
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,14 +18,13 @@ from spark_midiv.counting.batches import Roles
 from spark_midiv.counting.buckets import Buckets
 from spark_midiv.counting.histograms import EVERY_GROUP
 from spark_midiv.counting.notes import Directions, directions
-from spark_midiv.counting.plans import Input, Plan
+from spark_midiv.counting.plans import Plan, ScanInput
 from spark_midiv.counting.profiler import Focus
 from spark_midiv.engines.spark import preaggregation_keys
-from spark_midiv.engines.spark.deployment import local_cores, shuffle_partitions, tasks_for
-from spark_midiv.engines.spark.feeds import ArrowFeed, arrow_feed
-from spark_midiv.readers.columns import PERIOD, REPEATS
+from spark_midiv.engines.spark.deployment import local_cores, shuffle_partitions
+from spark_midiv.engines.spark.feeds import ArrowFeed
+from spark_midiv.readers.columns import GROUP, PERIOD, POSITION, REPEATS
 from spark_midiv.settings import Settings
-from spark_midiv.shaping.route import Samples
 from spark_midiv.stats.cells import Grid
 
 PROBED_ROWS = 2**15
@@ -35,29 +33,37 @@ _ROWS_FOR_A_DISTINCT_VALUE = 6
 _ROWS_WORTH_A_TASK = 2**16
 
 
-def jvm_plan(samples: Samples, roles: Roles, settings: Settings, stack: ExitStack) -> Plan:
-    """Return the fastest way through the JVM. ``stack`` releases what it caches."""
-    plain = Plan(Input(arrow_feed(samples, roles), roles))
-    if not samples.is_reducible or samples.route.converter.expansion:
+def jvm_plan(feed: ArrowFeed, roles: Roles, settings: Settings) -> Plan:
+    """Return the fastest way through the JVM."""
+    plain = Plan(ScanInput(feed, roles))
+    if not feed.input.is_rowwise or POSITION in roles.names or feed.route.converter.expansion:
         return plain
-    # Under a collation, Spark would pool texts that differ.
-    kinds = [field.dataType for field in samples.stored_for(samples.names).schema]
+    # Under a collation, Spark would merge texts that differ.
+    kinds = [field.dataType for field in feed.stored(roles.names).schema]
     if not all(isinstance(kind, T.AtomicType) and "collate" not in kind.simpleString() for kind in kinds):
         return plain
-    reduction = _Reduction(plain.rows, samples, settings, stack)
-    return reduction if reduction.is_worth_it else plain
+    preaggregation = _Preaggregation(feed, roles, settings)
+    return preaggregation if preaggregation.is_worth_it else plain
 
 
-class _Reduction(Plan):
-    """Pools equal rows where values repeat. One column of continuous numbers is pooled by bucket, and then by cell."""
+class _AggregatedFeed(ArrowFeed):
+    """Rows that each stand for `REPEATS` of another feed's."""
 
-    def __init__(self, rows: Input, samples: Samples, settings: Settings, stack: ExitStack) -> None:
-        super().__init__(rows)
-        self._samples, self._settings, self._stack = samples, settings, stack
-        self._stored = samples.stored_for(samples.names)
+    def __init__(self, feed: ArrowFeed, rows: DataFrame, tasks: int) -> None:
+        super().__init__(feed.spark, feed.route)
+        self.input, self.tasks = replace(feed.input, frame=rows), tasks
+
+
+class _Preaggregation(Plan):
+    """Merges equal rows where values repeat. One column of continuous numbers is merged by bucket, and then by cell."""
+
+    def __init__(self, feed: ArrowFeed, roles: Roles, settings: Settings) -> None:
+        super().__init__(ScanInput(feed, roles))
+        self._feed, self._settings = feed, settings
+        self._stored = feed.stored(roles.names)
         self._codes = preaggregation_keys.numeric_codes(settings.missing)
         # A monitor of volume has to see when in its period each sample falls.
-        self._time = None if settings.volume else samples.stored_time
+        self._time = None if settings.volume else feed.input.columns.get(feed.route.converter.period_column() or "")
         self._number = self._continuous_column()
         self._probe()
 
@@ -65,7 +71,7 @@ class _Reduction(Plan):
     def is_worth_it(self) -> bool:
         return self._times_repeat and (self._values_repeat or self._number is not None)
 
-    def for_survey(self, focus: Focus) -> Input:
+    def for_survey(self, focus: Focus) -> ScanInput:
         if self._values_repeat:
             return self._equal_rows
         roles, numbers = self.rows.roles, self._numbers[~np.isnan(self._numbers)]
@@ -73,35 +79,35 @@ class _Reduction(Plan):
         shift = (
             Buckets().with_numbers(numbers[~preaggregation_keys.are_near_codes(numbers, self._codes)], None).shift - 1
         )
-        if self._number is None or shift < 1 or focus.cuts or focus.warm_up or self._samples.columns.group:
+        if self._number is None or shift < 1 or focus.split_points or focus.warm_up or GROUP in roles.keys:
             return self.rows
         buckets = self._stored.groupBy(
             *map(F.expr, preaggregation_keys.bucket_keys(self._number, shift, self._codes))
         ).agg(F.min(self._number).alias("low"), F.max(self._number).alias("high"), F.count(F.lit(1)).alias("rows"))
         ends = buckets.selectExpr(f"stack(2, low, `rows` - 1, high, 1L) AS ({self._number}, {REPEATS})")
-        summary = self._pooled(ends, replace(roles, keys=()))
+        summary = self._kept(ends, replace(roles, keys=()))
         return replace(summary, is_summary=True, directions=self._directions())
 
-    def for_counts(self, grids: Mapping[str, Grid]) -> Input:
+    def for_counts(self, grids: Mapping[str, Grid]) -> ScanInput:
         if self._values_repeat:
             return self._equal_rows
         if self._number is None or EVERY_GROUP not in grids or len(grids) > 1:
             return self.rows
         keys = preaggregation_keys.cell_keys(self._number, grids[EVERY_GROUP].bins[0], self._codes)
-        return self._pooled(self._grouped({self._number: keys}), self.rows.roles) if keys else self.rows
+        return self._kept(self._grouped({self._number: keys}), self.rows.roles) if keys else self.rows
 
     @cached_property
-    def _equal_rows(self) -> Input:
-        return self._pooled(self._grouped({}), self.rows.roles)
+    def _equal_rows(self) -> ScanInput:
+        return self._kept(self._grouped({}), self.rows.roles)
 
     def _grouped(self, keys: Mapping[str, Sequence[str]]) -> DataFrame:
         """Return a row for each set of rows that agree. In some columns only ``keys`` must, and the least stands in."""
         if self._time and self._settings.period:
             is_naive = self._stored.schema[self._time].dataType != T.TimestampType()
-            own = preaggregation_keys.time_keys(
+            of_time = preaggregation_keys.time_keys(
                 self._time, self._settings.period, self._settings.time_zone, is_naive=is_naive
             )
-            keys = {**keys, self._time: own}
+            keys = {**keys, self._time: of_time}
         by = [F.expr(key) for name in self._stored.columns for key in keys.get(name, [name])]
         least = [F.min(name).alias(name) for name in keys]
         return (
@@ -110,21 +116,21 @@ class _Reduction(Plan):
             .select(*self._stored.columns, REPEATS)
         )
 
-    def _pooled(self, rows: DataFrame, roles: Roles) -> Input:
-        """Keep pooled rows for every scan, and let their number, not the shuffle's, set that of the tasks."""
-        spark = self._samples.spark
+    def _kept(self, rows: DataFrame, roles: Roles) -> ScanInput:
+        """Keep aggregated rows for every scan, and let their number, not the shuffle's, set that of the tasks."""
+        spark, engine = self._feed.spark, self._feed.route.engine
         cores = local_cores(spark)
-        partitions = cores or tasks_for(spark, shuffle_partitions(spark))
+        partitions = cores or engine.tasks_for(shuffle_partitions(spark))
         # Spark merges the small partitions of any shuffle but the last before a cache, so a narrow one follows.
         rows = (rows.coalesce(partitions) if cores else rows.repartition(partitions)).persist()
-        self._stack.callback(rows.unpersist)
-        tasks = cores or tasks_for(spark, rows.count() / _ROWS_WORTH_A_TASK)
+        engine.callback(rows.unpersist)
+        tasks = cores or engine.tasks_for(rows.count() / _ROWS_WORTH_A_TASK)
         rows = rows.repartition(tasks) if tasks > partitions else rows
         roles = replace(roles, weighted=True)
-        return Input(ArrowFeed(lambda _: rows, self._samples.convert, roles.batch_rows, tasks), roles)
+        return ScanInput(_AggregatedFeed(self._feed, rows, tasks), roles)
 
     def _columns_of(self, names: Sequence[str]) -> list[str]:
-        return self._samples.stored_for(names).columns if names else []
+        return self._feed.stored(names).columns if names else []
 
     def _continuous_column(self) -> str | None:
         """Return the stored column of the only value, if it holds numbers that nothing else reads."""
@@ -137,7 +143,7 @@ class _Reduction(Plan):
     def _probe(self) -> None:
         roles = self.rows.roles
         keys = [name for name in self._columns_of(roles.keys) if name != self._time]
-        hashes = (f"xxhash64({', '.join(own) or 0})" for own in (keys, self._columns_of(roles.values)))
+        hashes = (f"xxhash64({', '.join(names) or 0})" for names in (keys, self._columns_of(roles.values)))
         taken = self._stored.selectExpr(*hashes, f"CAST({self._number or 'NULL'} AS DOUBLE)").take(PROBED_ROWS)
         self._keys, values = (np.array([row[index] for row in taken], np.int64) for index in range(2))
         self._numbers = np.array([row[2] for row in taken], np.float64)

@@ -15,9 +15,11 @@ from pyspark import TaskContext
 from pyspark.sql import SparkSession
 from pyspark.sql.types import StructType
 
+from spark_midiv.engines.base import Engine
 from spark_midiv.engines.spark.frames import frame_table
+from spark_midiv.engines.spark.types import arrow_type
 from spark_midiv.errors import EmptyInput, InputError
-from spark_midiv.readers.arrow_types import arrow_type, repeated
+from spark_midiv.readers.arrow_types import repeated
 from spark_midiv.readers.names import listed, matches, mentioned, reads_every_column, wanted_names
 from spark_midiv.readers.source import PLACE, Chunk, Needs, Table
 from spark_midiv.settings import DEFAULT_ID_COL, DEFAULT_VALUE_COL, Settings
@@ -39,7 +41,7 @@ _SQL_TYPES: list[tuple[Any, str]] = [
 ]
 
 
-def rdd_table(rdd: "RDD[Any]", settings: Settings, name: str) -> Table:
+def rdd_table(engine: Engine, spark: SparkSession, rdd: "RDD[Any]", settings: Settings, name: str) -> Table:
     """Return the table of an RDD of Rows, dicts or tuples.
 
     A plain tuple holds the group, the ids, the time, the position, the values and the count, as far as the settings
@@ -68,9 +70,8 @@ def rdd_table(rdd: "RDD[Any]", settings: Settings, name: str) -> Table:
         readers.append(_reader(types[-1], column, is_used))
     rows = rdd.map(lambda row: tuple([read(cell) for read, cell in zip(readers, cells(row), strict=True)]))
     schema = ", ".join(f"c{index} {kind}" for index, kind in enumerate(types))
-    spark = SparkSession.getActiveSession() or SparkSession(rdd.context)
     frame = spark.createDataFrame(rows, schema, verifySchema=False).toDF(*names)
-    return replace(frame_table(frame, name, rdd=rows), reading={"format": "RDD"})
+    return replace(frame_table(engine, frame, name, rdd=rows), reading={"format": "RDD"})
 
 
 def read_rows(schema: StructType, names: Sequence[str], rows: Iterable[Sequence[Any]], needs: Needs) -> Iterator[Chunk]:

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -32,7 +33,10 @@ _LAUNCH_VARIABLES = (
     "JDK_JAVA_OPTIONS",
     "_JAVA_OPTIONS",
 )
+_MASTER = re.compile(r"(?:spark\.master|spark\.remote|\bMASTER|SPARK_REMOTE)[\s=:]+[\"']?([^\s\"'\[]+)")
+_FOR_READING = re.compile(r"spark\.sql\.(session\.timeZone|caseSensitive|files\.ignore|parquet\.)")
 _LAUNCH_FLAGS = {
+    "--remote": "spark.remote",
     "--master": "spark.master",
     "--driver-memory": "spark.driver.memory",
     "--driver-java-options": "spark.driver.extraJavaOptions",
@@ -58,6 +62,19 @@ def spark_session(*, quick_start: bool = False, catalog: bool = False) -> Iterat
 def lasting_session(*, catalog: bool = False) -> "SparkSession":
     """Return the process's active session untouched, or start one that lives as long as the process."""
     return _active() or _start(quick_start=False, catalog=catalog)
+
+
+def is_spark_given(*, for_remote_files: bool) -> bool:
+    """Say whether the user has brought Spark in: by spark-submit, a session, a master or a remote.
+
+    So they have where its settings would change the rows that are read. Remote files are Spark's too where Hadoop is
+    set up for them, since only it may know their credentials.
+    """
+    if "PYSPARK_GATEWAY_PORT" in os.environ or ("pyspark" in sys.modules and _active()):
+        return True
+    chosen = _users_choices()
+    has_hadoop = "HADOOP_CONF_DIR" in os.environ or re.search(r"fs\.s3|hadoop-aws|HADOOP_CONF_DIR", chosen)
+    return bool(_MASTER.search(chosen) or _FOR_READING.search(chosen) or (for_remote_files and has_hadoop))
 
 
 def check_java() -> int:
@@ -157,8 +174,8 @@ def _launch(defaults: Mapping[str, str], chosen: str) -> "SparkSession":
 def _users_choices() -> str:
     """Return all that the user has told Spark's launcher and Java, less comments, in the order in which each wins."""
     arguments = os.environ.get("PYSPARK_SUBMIT_ARGS", "")
-    own = re.search(r"--properties-file[ =]+[\"']?([^\s\"']+)", arguments)
-    files = (Path(own[1]) if own else _conf_folder() / "spark-defaults.conf", _conf_folder() / "spark-env.sh")
+    named = re.search(r"--properties-file[ =]+[\"']?([^\s\"']+)", arguments)
+    files = (Path(named[1]) if named else _conf_folder() / "spark-defaults.conf", _conf_folder() / "spark-env.sh")
     texts = [arguments, *(file.read_text(errors="replace") for file in files if file.is_file())]
     texts += [f"{name}={os.environ[name]}" for name in _LAUNCH_VARIABLES if os.environ.get(name)]
     chosen = re.sub(r"(?m)^\s*[#!].*$", "", "\n".join(texts))
@@ -168,14 +185,15 @@ def _users_choices() -> str:
 
 
 def _names_a_cluster(chosen: str) -> bool:
-    master = re.search(r"(?:spark\.master|spark\.remote|\bMASTER|SPARK_REMOTE)[\s=:]+[\"']?([^\s\"'\[]+)", chosen)
+    master = _MASTER.search(chosen)
     return master is not None and master[1] != "local"
 
 
 def _conf_folder() -> Path:
-    from pyspark.find_spark_home import _find_spark_home
-
-    return Path(os.environ.get("SPARK_CONF_DIR") or Path(_find_spark_home(), "conf"))
+    """Return where Spark looks for its settings, without the second that importing PySpark takes."""
+    package = find_spec("pyspark")
+    home = os.environ.get("SPARK_HOME") or (Path(package.origin).parent if package and package.origin else "")
+    return Path(os.environ.get("SPARK_CONF_DIR") or Path(home, "conf"))
 
 
 @contextmanager

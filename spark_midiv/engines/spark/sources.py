@@ -5,29 +5,28 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame, SparkSession
 
+from spark_midiv.engines.base import Engine
 from spark_midiv.engines.spark.failures import explained
 from spark_midiv.engines.spark.frames import frame_table
 from spark_midiv.errors import InputError
 from spark_midiv.parsing.spelling import Spelling
+from spark_midiv.readers.read import CATALOG
 from spark_midiv.readers.source import Table
 
-if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
-
-CATALOG = "table:"
 _STRICT = {
     "csv": {"header": "true", "mode": "FAILFAST", "enforceSchema": "false"},
     "json": {"primitivesAsString": "true", "mode": "FAILFAST"},
 }
 
 
-def read_catalog(spark: "SparkSession", paths: Sequence[str], *, streaming: bool = False) -> "DataFrame":
+def read_catalog(spark: SparkSession, paths: Sequence[str], *, streaming: bool = False) -> DataFrame:
     frames = []
     for path in paths:
         if not path.startswith(CATALOG):
@@ -40,12 +39,18 @@ def read_catalog(spark: "SparkSession", paths: Sequence[str], *, streaming: bool
 
 
 def read_source(
-    spark: "SparkSession", paths: Sequence[str], form: str, options: dict[str, str], *, streaming: bool = False
+    engine: Engine,
+    spark: SparkSession,
+    paths: Sequence[str],
+    form: str,
+    options: dict[str, str],
+    *,
+    streaming: bool = False,
 ) -> Table:
     with _refusals(paths[0], form):
         reader: Any = spark.readStream if streaming else spark.read
         reader = reader.format(form).options(**_STRICT.get(form, {})).options(**options)
-        table = frame_table(reader.load(paths[0] if len(paths) == 1 else list(paths)))
+        table = frame_table(engine, reader.load(paths[0] if len(paths) == 1 else list(paths)))
     texts = (field.name for field in table.schema if field.type in (pa.string(), pa.list_(pa.string())))
     return replace(
         table,

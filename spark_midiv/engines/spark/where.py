@@ -11,24 +11,29 @@ from operator import attrgetter
 
 import pyarrow as pa
 from pyspark.errors import AnalysisException, ParseException
+from pyspark.sql import SparkSession
 
+from spark_midiv.engines.base import Engine
+from spark_midiv.engines.spark.conditions import filtered, in_spark, passing
 from spark_midiv.engines.spark.frames import first_rows
+from spark_midiv.engines.spark.handover import hand_over
 from spark_midiv.engines.spark.internals.catalyst import compile_where
 from spark_midiv.engines.spark.offsets import is_absolute, with_clock_times
+from spark_midiv.engines.spark.spark_input import SparkInput
 from spark_midiv.engines.spark.sql import identifier
+from spark_midiv.engines.spark.types import spark_schema
 from spark_midiv.errors import InputError, Unreadable, did_you_mean
 from spark_midiv.parsing import types
 from spark_midiv.parsing.numbers import is_number
 from spark_midiv.parsing.periods import micros_of
 from spark_midiv.parsing.spelling import MISSING_TEXTS, as_mask, present
 from spark_midiv.parsing.zones import clocks_of
-from spark_midiv.readers.arrow_types import CLOCK_TYPE, INSTANT_TYPE, spark_schema
+from spark_midiv.readers.arrow_types import CLOCK_TYPE, INSTANT_TYPE
 from spark_midiv.readers.columnar import ColumnarSource
 from spark_midiv.readers.file_source import SplitSource
-from spark_midiv.readers.filters.predicate import Predicate
 from spark_midiv.readers.names import TOKEN, listed, matches, parts_of
-from spark_midiv.readers.source import HIDDEN_TYPES, Source, SparkInput
-from spark_midiv.shaping.conditions import Condition
+from spark_midiv.readers.source import HIDDEN_TYPES
+from spark_midiv.shaping.conditions import Condition, RowFilter
 from spark_midiv.shaping.fields import Field, Fields, Reading, texts_of
 from spark_midiv.shaping.keys import key_reading
 from spark_midiv.shaping.values import time_reading, value_reading
@@ -40,21 +45,17 @@ _BY_CHANCE = re.compile(
 _FEW_TO_JUDGE = 10
 
 
-class RowFilter:
+class WhereFilter(RowFilter):
     """The source, less the files whose folders fail the filter, and the conditions that its rows have yet to pass.
 
     The filter sees untyped text as the numbers or times that it spells. Terms that need none parsed come first, so
     that a column has to hold numbers only in the rows that they leave.
     """
 
-    def __init__(self, fields: Fields, where: str | None, keys: Collection[str]) -> None:
-        assert fields.table.spark
-        self._fields, self._spark, self._where, self._keys = fields, fields.table.spark, where or "", keys
-        self.source: Source = fields.table.source
-        self.on_folders: list[Condition] = []
-        self.conditions: list[Condition] = []
-        self.pruning: Predicate | None = None
-        terms = [_named(term, fields) for term in terms_of(self._where)] if where else []
+    def __init__(self, engine: Engine, spark: SparkSession, fields: Fields, where: str, keys: Collection[str]) -> None:
+        super().__init__(fields.table.source)
+        self._engine, self._spark, self._fields, self._where, self._keys = engine, spark, fields, where, keys
+        terms = [_named(term, fields) for term in terms_of(where)]
         terms = [self._with_offsets_kept(*term) for term in terms]
         absolute = [term for term in terms if self._is_on_instants(*term)]
         for term in absolute:
@@ -72,11 +73,11 @@ class RowFilter:
             if term not in unparsed:
                 self._add(*term)
 
-    def hand_over(self, rows: SparkInput, names: Sequence[str]) -> SparkInput:
+    def applied(self, rows: SparkInput, names: Sequence[str]) -> SparkInput:
         """Return the rows that pass, as Spark decides."""
         types = {name: HIDDEN_TYPES.get(name) or self._fields[name].type for name in names}
         for condition in self._left_to_spark():
-            rows = condition.on_handover(rows, types)
+            rows = filtered(condition, rows, types)
         return rows
 
     def inputs(self, others: Iterable[str]) -> list[str]:
@@ -88,23 +89,22 @@ class RowFilter:
         return self.on_folders * is_frame + self.conditions
 
     def narrow_sample(self, field: Field) -> None:
-        """Have a column of untyped text judged by the rows that pass: others may hold anything."""
         conditions, fields = [*self.on_folders, *self.conditions], self._fields
         if not (conditions and field.is_untyped and field.type == pa.string()):
             return
         names = list(dict.fromkeys([field.stored, *(stored for one in conditions for stored in one.inputs)]))
         columns = fields.table.source.sample(names)
         for condition in conditions:
-            passes = condition.passing(self._spark, columns)
+            passes = passing(condition, self._spark, columns)
             columns = {name: column.filter(passes) for name, column in columns.items()}
         sample = columns[field.stored]
         if len(present(texts_of(sample), fields.spelling)) < _FEW_TO_JUDGE:
             if types.type_of(fields.texts(field), fields.spelling) != "text":
                 return
             names = self.inputs([field.stored])
-            rows = self.hand_over(self.source.hand_over(self._spark, names, None), names)
-            own = {field.stored: pa.string()}
-            sample = first_rows(rows.chunks_as_frame(own, attrgetter("columns")), own)[field.stored]
+            rows = self.applied(hand_over(self._engine, self._spark, self.source, names), names)
+            as_text = {field.stored: pa.string()}
+            sample = first_rows(rows.chunks_as_frame(as_text, attrgetter("columns")), as_text)[field.stored]
         if present(texts_of(sample), fields.spelling):
             fields.take_as_sample(field.stored, sample)
 
@@ -132,19 +132,20 @@ class RowFilter:
         if not isinstance(source, SplitSource) or not source.files or not named or _BY_CHANCE.search(sql):
             return False
         keys = {source.partition_key(field.stored) for field in named.values()}
-        return all(keys <= set(own) for own in {file.keys for file in source.files})
+        return all(keys <= set(of_file) for of_file in {file.keys for file in source.files})
 
     def _choose_files(self, sql: str, named: Mapping[str, Field]) -> None:
         source = self.source
         assert isinstance(source, SplitSource)
         folders = list(dict.fromkeys(file.partition for file in source.files))
         texts = {
-            field.stored: [dict(own)[source.partition_key(field.stored)] for own in folders] for field in named.values()
+            field.stored: [dict(of_folder)[source.partition_key(field.stored)] for of_folder in folders]
+            for field in named.values()
         }
-        columns = {name: source.partition_values(name, own) for name, own in texts.items()}
+        columns = {name: source.partition_values(name, of_folder) for name, of_folder in texts.items()}
         every_folder = self._fields.with_samples(columns)
         condition = self._condition(sql, named, every_folder)
-        passed = set(compress(folders, condition.passing(self._spark, columns).to_pylist()))
+        passed = set(compress(folders, passing(condition, self._spark, columns).to_pylist()))
         self.source = source.only([file for file in source.files if file.partition in passed])
         self.on_folders.append(condition)
 
@@ -173,12 +174,12 @@ class RowFilter:
         with suppress(Unreadable), _quietly():
             predicate = compile_where(self._spark, sql, pa.schema(condition.types), condition.zone)
             return replace(condition, predicate=predicate)
-        own = {word: f"__midiv_{index}" for index, word in enumerate(views)}
+        renamed = {word: f"__midiv_{index}" for index, word in enumerate(views)}
         nothing = self._spark.createDataFrame(
-            [], spark_schema({own[word]: kind for word, kind in condition.types.items()} | {"__midiv": pa.int8()})
+            [], spark_schema({renamed[word]: kind for word, kind in condition.types.items()} | {"__midiv": pa.int8()})
         )
         with _refusals(self._where, self._fields.names), _quietly():
-            _ = condition.in_spark(nothing, own).schema  # Spark Connect analyses a plan only when asked.
+            _ = in_spark(condition, nothing, renamed).schema  # Spark Connect analyses a plan only when asked.
         return condition
 
     def _may_be_numbers(self, field: Field) -> bool:
@@ -244,7 +245,7 @@ def _named(term: str, fields: Fields) -> tuple[str, dict[str, Field]]:
 
 
 def _joined(terms: Sequence[tuple[str, dict[str, Field]]]) -> tuple[str, dict[str, Field]]:
-    named = {(word.lower(), field): word for _, own in terms for word, field in own.items()}
+    named = {(word.lower(), field): word for _, of_term in terms for word, field in of_term.items()}
     return " AND ".join(sql for sql, _ in terms), {word: field for (_, field), word in named.items()}
 
 

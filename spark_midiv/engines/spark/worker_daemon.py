@@ -31,5 +31,6 @@ if __name__ == "__main__":
     if sys.platform == "linux":  # On macOS, the system's libraries that NumPy loads do not survive a fork.
         with suppress(Exception):  # A task that needs the module raises this again, where it is reported.
             import_module("spark_midiv.pipeline")
+            import_module("spark_midiv.engines.spark.engine")
         gc.freeze()
     manager()

@@ -10,13 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from deltalake import DeltaTable, __version__
 from deltalake.exceptions import DeltaError
-from pyspark.sql import SparkSession
 
+from spark_midiv.engines.base import Engine
 from spark_midiv.errors import Unreadable, raise_if_unreachable
 from spark_midiv.readers.arrow_types import CLOCK_TYPE, INSTANT_TYPE
 from spark_midiv.readers.filters.casts import cast, named_zone, partition_value
 from spark_midiv.readers.snapshot import FIELD_ID, STORED_AS, Snapshot, annotated, bitmap
-from spark_midiv.storage import S3, FileSystem, from_spark, local_path, locator
+from spark_midiv.storage import FileSystem, from_spark, local_path, locator
 from spark_midiv.storage.listing import File
 from spark_midiv.storage.s3 import is_s3
 
@@ -25,13 +25,13 @@ _KNOWN_FEATURES = {"columnMapping", "deletionVectors", "timestampNtz", "v2Checkp
 _KNOWN_FEATURES |= {"typeWidening", "typeWidening-preview", "variantType"}
 
 
-def current_snapshot(spark: SparkSession, path: str) -> tuple[list[File], Snapshot]:
+def current_snapshot(engine: Engine, path: str) -> tuple[list[File], Snapshot]:
     try:
-        table = _opened(spark, path)
+        table = _opened(engine, path)
         if unknown := set(table.protocol().reader_features or ()) - _KNOWN_FEATURES:
             raise Unreadable(f"uses the feature {min(unknown)}")
         actions = pa.table(table.get_add_actions())
-        files = _files(path, _partitions(spark, table, actions), actions, locator(spark))
+        files = _files(path, _partitions(engine, table, actions), actions, locator(engine.locate))
         deleted = _deleted(table, files, actions)
         mapping = table.metadata().configuration.get("delta.columnMapping.mode", "none")
         if mapping != "none" and tuple(map(int, __version__.split(".")[:2])) < (1, 7):
@@ -43,23 +43,23 @@ def current_snapshot(spark: SparkSession, path: str) -> tuple[list[File], Snapsh
     return files, Snapshot(schema, deleted)
 
 
-def _opened(spark: SparkSession, path: str) -> DeltaTable:
+def _opened(engine: Engine, path: str) -> DeltaTable:
     if local_path(path):
         return DeltaTable(Path(path).as_uri())
     if not is_s3(path):
         raise Unreadable("lies on storage that only Hadoop reaches")
-    options = S3.of(path, spark).variables()
+    options = engine.s3(path).variables()
     if options.get("AWS_ENDPOINT_URL", "").startswith("http:"):
         options["AWS_ALLOW_HTTP"] = "true"
     return DeltaTable(f"s3://{path.partition('://')[2]}", storage_options=options)
 
 
-def _partitions(spark: SparkSession, table: DeltaTable, actions: pa.Table) -> dict[str, pa.Array]:
+def _partitions(engine: Engine, table: DeltaTable, actions: pa.Table) -> dict[str, pa.Array]:
     """Return each file's partition values. A timestamp that the log has without an offset is in the session's zone."""
     keys = actions["partition"].type if "partition" in actions.schema.names else []
     values = {key.name: actions.select(["partition"]).flatten()[f"partition.{key.name}"] for key in keys}
-    instants = [name for name, own in values.items() if getattr(own.type, "tz", None)]
-    zone = str(spark.conf.get("spark.sql.session.timeZone"))
+    instants = [name for name, column in values.items() if getattr(column.type, "tz", None)]
+    zone = engine.time_zone
     if not instants or (zone := named_zone(zone)) == "UTC":
         return values
     # deltalake takes every one for UTC, and shows how they were written only apart from their files.
@@ -71,16 +71,16 @@ def _partitions(spark: SparkSession, table: DeltaTable, actions: pa.Table) -> di
         clocks = {partition_value(text, INSTANT_TYPE) for text in written if not re.search("[Z+-]", text[10:])}
         if len(written) > len({partition_value(text, INSTANT_TYPE) for text in written}) and clocks:
             raise Unreadable(f"has one time of {name!r} both with and without an offset")
-        own = values[name].combine_chunks().cast(INSTANT_TYPE)
-        in_zone = cast(own.cast(CLOCK_TYPE), INSTANT_TYPE, zone)
-        values[name] = pc.if_else(pc.is_in(own, pa.array(list(clocks), INSTANT_TYPE)), in_zone, own)
+        column = values[name].combine_chunks().cast(INSTANT_TYPE)
+        in_zone = cast(column.cast(CLOCK_TYPE), INSTANT_TYPE, zone)
+        values[name] = pc.if_else(pc.is_in(column, pa.array(list(clocks), INSTANT_TYPE)), in_zone, column)
     return values
 
 
 def _files(
     root: str, partitions: dict[str, pa.Array], actions: pa.Table, system_at: Callable[[str], FileSystem]
 ) -> list[File]:
-    columns = [[(name, text) for text in own.cast(pa.string()).to_pylist()] for name, own in partitions.items()]
+    columns = [[(name, text) for text in column.cast(pa.string()).to_pylist()] for name, column in partitions.items()]
     files = []
     for uri, size, *partition in zip(
         actions["path"].to_pylist(), actions["size_bytes"].to_pylist(), *columns, strict=True

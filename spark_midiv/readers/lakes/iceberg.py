@@ -21,8 +21,8 @@ from pyiceberg.serializers import FromByteStream
 from pyiceberg.table.deletion_vector import deletion_vectors_from_puffin_file
 from pyiceberg.table.puffin import PuffinFile
 from pyiceberg.transforms import IdentityTransform
-from pyspark.sql import SparkSession
 
+from spark_midiv.engines.base import Engine
 from spark_midiv.errors import InputError, Unreadable, raise_if_unreachable
 from spark_midiv.readers.snapshot import DEFAULT, FIELD_ID, STORED_AS, Snapshot, annotated, as_default, bitmap, unpacked
 from spark_midiv.storage import local_path, locator
@@ -31,11 +31,11 @@ from spark_midiv.storage.listing import File, Partition
 _VERSION = re.compile(r"v?(\d+)(-[\w-]+)?(\.gz)?\.metadata\.json(\.gz)?")
 
 
-def current_snapshot(spark: SparkSession, path: str) -> tuple[list[File], Snapshot]:
+def current_snapshot(engine: Engine, path: str) -> tuple[list[File], Snapshot]:
     """``path`` is the table's folder, or one of the files ``*.metadata.json`` in it."""
     is_file = ".metadata.json" in path.rpartition("/")[2]
     try:
-        store = _Store(spark, path.rpartition("/metadata/")[0] if is_file else path)
+        store = _Store(engine, path.rpartition("/metadata/")[0] if is_file else path)
         metadata = store.metadata(path if is_file else _newest(store))
         location = metadata.location.rstrip("/")
         # Metadata that is kept apart from its table does not show where the table lies now.
@@ -56,9 +56,9 @@ def current_snapshot(spark: SparkSession, path: str) -> tuple[list[File], Snapsh
 class _Store:
     """Serves as pyiceberg's ``FileIO``. Metadata names files in full, so those of a copied table are sought in it."""
 
-    def __init__(self, spark: SparkSession, folder: str) -> None:
+    def __init__(self, engine: Engine, folder: str) -> None:
         self.folder = self.written_at = folder
-        self._system_at = locator(spark)
+        self._system_at = locator(engine.locate)
         self.metadata = cache(self._read_metadata)
 
     def file(self, uri: str, size: int = 0, partition: Partition = ()) -> File:

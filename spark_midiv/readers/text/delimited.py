@@ -71,20 +71,20 @@ class Delimited:
 
     def rows(self, lines: Iterable[str], bad_rows: BadRows) -> Iterator[list[str]]:
         """Yield the rows among the lines below the header. A block with a header of its own is matched by name."""
-        own, keys, above = self.dialect, keys_of(self.names), len(self.dialect.above)
-        places: list[int | None] = [*range(len(own.names)), *[None] * len(self.later_names)]
-        for number, text, fields in own.grammar.records(lines, self._is_margin):
-            if self._is_margin(text) and (own is self.dialect or text not in self.dialect.above):
+        current, keys, above = self.dialect, keys_of(self.names), len(self.dialect.above)
+        places: list[int | None] = [*range(len(current.names)), *[None] * len(self.later_names)]
+        for number, text, fields in current.grammar.records(lines, self._is_margin):
+            if self._is_margin(text) and (current is self.dialect or text not in self.dialect.above):
                 continue
             if fields and self.is_sequential and (header := other_header(fields, self.dialect)):
-                own = Dialect(own.grammar, header, 0, ())
+                current = Dialect(current.grammar, header, 0, ())
                 found = {key: place for place, key in enumerate(keys_of(header))}
                 places = [found.get(key) for key in keys]
             elif text in self.dialect.recurring:
                 continue
-            elif (row := own.fitted(fields)) is None:
-                bad_rows.add(self.path, above + number, text, _fault(fields, own), self._way_out)
-            elif own is self.dialect and not self.later_names:
+            elif (row := current.fitted(fields)) is None:
+                bad_rows.add(self.path, above + number, text, _fault(fields, current), self._way_out)
+            elif current is self.dialect and not self.later_names:
                 yield row
             else:
                 yield ["" if place is None else row[place] for place in places]
@@ -106,8 +106,8 @@ class Delimited:
         return f"(?m)^(?:{'|'.join([f'[{_escaped(self.dialect.blank)}]+$', *map(_escaped, sorted(starts))])})"
 
     def _places(self, keys: Sequence[str]) -> dict[str, int]:
-        own = {key: place for place, key in enumerate(keys_of(self.names))}
-        return {key: own[key] for key in keys if key in own} or dict(islice(own.items(), 1))
+        place_of = {key: place for place, key in enumerate(keys_of(self.names))}
+        return {key: place_of[key] for key in keys if key in place_of} or dict(islice(place_of.items(), 1))
 
     def read_block(
         self, block: bytes, keys: Sequence[str], bad_rows: BadRows, as_numbers: Collection[str]

@@ -135,7 +135,9 @@ def survey_of(files: Sequence[File], form: str, told: ReadSettings, settings: Se
     }
     survey.warnings = [f"{remark}: {listed(names)}." for remark, names in remarks.items() if names]
     facts = {"encoding": {one.table.encoding for one in found}, **surveyor.facts}
-    survey.reading = {fact: own.pop() if len(own) == 1 else sorted(own) for fact, own in facts.items() if own}
+    survey.reading = {
+        fact: variants.pop() if len(variants) == 1 else sorted(variants) for fact, variants in facts.items() if variants
+    }
     return survey
 
 
@@ -158,8 +160,8 @@ def _excerpts(files: Sequence[File], sampled: set[File], encoding: str | None, f
 def _joined(found: Sequence[Found]) -> TextSurvey:
     """Match the columns of all files, and of their folders, by name."""
     names: dict[str, str] = {}
-    for own in dict.fromkeys([*(one.names for one in found), *(one.file.keys for one in found)]):
-        for key, name in zip(keys_of(own), own, strict=True):
+    for of_file in dict.fromkeys([*(one.names for one in found), *(one.file.keys for one in found)]):
+        for key, name in zip(keys_of(of_file), of_file, strict=True):
             names.setdefault(key, name)
     keys = {name: key for key, name in names.items()}
     sample: dict[str, list[str]] = {key: [] for key in names}

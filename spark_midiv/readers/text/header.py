@@ -68,7 +68,10 @@ def first_block(rows: Sequence[Row]) -> Sequence[Row]:
     for index, row in enumerate(rows):
         if row.filled > 1 and all(kind_of(cell) == "word" for cell in row.cells[:JUDGED_COLUMNS] if cell):
             earlier = (head.cells for at, head in heads[:5] if at < heads[-1][0] + 1 < index - 4)
-            if any(own != row.cells and 2 * len({*own} & {*row.cells} - {""}) > max(len(own), 2) for own in earlier):
+            if any(
+                other_cells != row.cells and 2 * len({*other_cells} & {*row.cells} - {""}) > max(len(other_cells), 2)
+                for other_cells in earlier
+            ):
                 return rows[:index]
             heads.append((index, row))
     return rows
@@ -110,7 +113,9 @@ def kinds_of(rows: Sequence[Row], width: int) -> dict[int, str]:
 def count_fits(cells: Sequence[str], kinds: dict[int, str]) -> tuple[int, int]:
     """Count the cells that are what their column holds, and those that are something else."""
     found = [(kind_of(cells[index]), kind) for index, kind in kinds.items() if index < len(cells)]
-    return sum(own == kind for own, kind in found), sum(own not in (kind, "missing") for own, kind in found)
+    return sum(seen_kind == kind for seen_kind, kind in found), sum(
+        seen_kind not in (kind, "missing") for seen_kind, kind in found
+    )
 
 
 def _is_data(row: Row, kinds: dict[int, str], width: int) -> bool:

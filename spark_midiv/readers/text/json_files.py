@@ -97,8 +97,8 @@ class Json:
 
     def _by_arrow(self, block: bytes, keys: Sequence[str], as_numbers: Collection[str]) -> ColumnsByKey | None:
         """Return the columns, or None unless each line is an object whose fields have the sample's types."""
-        table, own = self.table, self._own(keys)
-        needed = table.fields if table.is_closed else own
+        table, wanted = self.table, self._own(keys)
+        needed = table.fields if table.is_closed else wanted
         if not all(key in table.types for key in needed):
             return None
         types = {key: table.types[key] for key in needed}
@@ -116,7 +116,7 @@ class Json:
         if not len(found) == block.count(b"\n") == block.count(b"\n{") + block.startswith(b"{"):
             return None
         columns = {}
-        for key in own:
+        for key in wanted:
             first, *rest = table.fields[key][0]
             column = found[first].combine_chunks()
             column = pc.struct_field(column, rest) if rest else column

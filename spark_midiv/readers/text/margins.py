@@ -66,9 +66,11 @@ def later_blocks(text: str, dialect: Dialect) -> tuple[set[str], list[tuple[str,
         headers[header] = None
         margins.update(notes_below([], LINE_END.split(text[max(0, start - _AROUND) : start])[1:], dialect))
         below = LINE_END.split(text[end + 1 : end + _AROUND])[:-1][: len(dialect.above) - dialect.header_line]
-        own = header == dialect.names
+        is_same_header = header == dialect.names
         margins.update(
-            takewhile(lambda unit: not count_fits(_cells(unit, dialect), dict(dialect.kinds))[0], below * own)
+            takewhile(
+                lambda unit: not count_fits(_cells(unit, dialect), dict(dialect.kinds))[0], below * is_same_header
+            )
         )
     return margins - {""}, [header for header in headers if keys_of(header) != keys_of(dialect.names)]
 

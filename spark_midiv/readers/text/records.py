@@ -51,8 +51,8 @@ class Nesting:
             elif at == self.path:
                 yield around | self.fields(item, at)
             elif (inner := item.get(key := self.path[len(at)])) is not None:
-                others = self.fields({name: own for name, own in item.items() if name != key}, at)
-                single = {path: own for path, own in others.items() if not isinstance(own, list)}
+                others = self.fields({name: member for name, member in item.items() if name != key}, at)
+                single = {path: member for path, member in others.items() if not isinstance(member, list)}
                 yield from self._below(inner, (*at, key), around | single)
 
     def fields(self, item: dict[str, Any], at: FieldPath) -> Record:
@@ -64,10 +64,10 @@ class Nesting:
                 record |= {path: value} if self.objects and _is_named(path, self.objects) else {}
             elif not isinstance(value, list):
                 record[path] = value
-            elif value and all(isinstance(own, dict) for own in value):
-                inner = [self.fields(own, path) for own in value]
+            elif value and all(isinstance(member, dict) for member in value):
+                inner = [self.fields(member, path) for member in value]
                 record |= {
-                    leaf: [own.get(leaf) for own in inner] for leaf in dict.fromkeys(k for o in inner for k in o)
+                    leaf: [member.get(leaf) for member in inner] for leaf in dict.fromkeys(k for o in inner for k in o)
                 }
             elif (place := _time_in_pairs(value)) is not None:
                 record |= {path: [pair[1 - place] for pair in value], (*path, TIME): [pair[place] for pair in value]}
@@ -94,16 +94,20 @@ def _regular(value: Any) -> Any:
     """Return one list of objects for a table that is written by key: as objects that are alike, or lists of them."""
     if not isinstance(value, dict):
         return value
-    lists = {key: own if isinstance(own, list) else [own] for key, own in value.items() if isinstance(own, dict | list)}
-    firsts = [own[0] for own in lists.values() if own]
+    lists = {
+        key: member if isinstance(member, list) else [member]
+        for key, member in value.items()
+        if isinstance(member, dict | list)
+    }
+    firsts = [member[0] for member in lists.values() if member]
     if len(firsts) < 2 or not all(isinstance(first, dict) and first.keys() == firsts[0].keys() for first in firsts):
         return value
-    are_objects = all(isinstance(own, dict) for own in value.values())
+    are_objects = all(isinstance(member, dict) for member in value.values())
     if are_objects and len(firsts[0]) > len(firsts) and not any(map(str.isidentifier, firsts[0])):
         # An object for each column, with the rows' numbers or times as keys, as pandas writes by default.
         return [{KEY: key} | {name: column[key] for name, column in value.items()} for key in firsts[0]]
-    shared = {key: own for key, own in value.items() if key not in lists}
-    return [shared | {KEY: key} | item for key, own in lists.items() for item in own if isinstance(item, dict)]
+    shared = {key: member for key, member in value.items() if key not in lists}
+    return [shared | {KEY: key} | item for key, member in lists.items() for item in member if isinstance(item, dict)]
 
 
 def _time_in_pairs(items: list[Any]) -> int | None:
@@ -176,14 +180,19 @@ def names_of(paths: Iterable[FieldPath], nesting: Nesting) -> dict[str, list[Fie
         alike[".".join(key.strip() for key in path).casefold()].append(path)
     columns: dict[str, list[FieldPath]] = {}
     taken: set[str] = set()
-    ends = Counter((".".join(own[at:]), _depth(own, nesting)) for own, *_ in alike.values() for at in range(len(own)))
+    ends = Counter(
+        (".".join(first[at:]), _depth(first, nesting)) for first, *_ in alike.values() for at in range(len(first))
+    )
     # Of two fields with one name, the record's own has it, and the other goes by its whole path.
-    for fields in sorted(alike.values(), key=lambda own: (-_depth(own[0], nesting), len(own[0]))):
+    for fields in sorted(alike.values(), key=lambda paths: (-_depth(paths[0], nesting), len(paths[0]))):
         path = fields[0]
         choices = [".".join(path[start:]) for start in range(len(path))]
         usual = choices[min(_depth(path, nesting), len(path) - 1)]
         named = [name for name in choices if folded(name) in nesting.objects and ends[name, _depth(path, nesting)] == 1]
-        name = next((own for own in (*named, usual, choices[0]) if own.casefold() not in taken), f".{choices[0]}")
+        name = next(
+            (choice for choice in (*named, usual, choices[0]) if choice.casefold() not in taken),
+            f".{choices[0]}",
+        )
         columns[name] = fields
         taken.add(name.casefold())
     return columns
@@ -191,7 +200,7 @@ def names_of(paths: Iterable[FieldPath], nesting: Nesting) -> dict[str, list[Fie
 
 def _depth(path: FieldPath, nesting: Nesting) -> int:
     """Return how many of its first keys a field shares with the way to the records."""
-    return next((at for at, (own, key) in enumerate(zip(path, (*nesting.path, None), strict=False)) if own != key), 0)
+    return next((at for at, (step, key) in enumerate(zip(path, (*nesting.path, None), strict=False)) if step != key), 0)
 
 
 def texts_of(records: Sequence[Record], paths: Sequence[FieldPath]) -> list[str | None]:

@@ -81,9 +81,9 @@ class DelimitedSurveyor(Surveyor):
         file, body = excerpt.file, excerpt.head[len(dialect.above) :]
         titles, headers = later_blocks(excerpt.text, dialect)
         notes = self._notes(excerpt, body, dialect)
-        own = set(keys_of(dialect.names))
+        known = set(keys_of(dialect.names))
         later = {
-            key: name for names in headers for key, name in zip(keys_of(names), names, strict=True) if key not in own
+            key: name for names in headers for key, name in zip(keys_of(names), names, strict=True) if key not in known
         }
         is_sequential = self.told.multiline or excerpt.has_open_quote or bool(headers)
         skipped = frozenset({*titles, *notes} - dialect.recurring)
@@ -145,13 +145,13 @@ class DelimitedSurveyor(Surveyor):
     def found(self) -> list[Found]:
         """Refuse a file that lacks a column which is used, and which others have."""
         examples = {one.names: one.file.path for one in self._found}
-        names = {key: name for own in examples for key, name in zip(keys_of(own), own, strict=True)}
+        names = {key: name for header in examples for key, name in zip(keys_of(header), header, strict=True)}
         used = {key for key, name in names.items() if self.settings.layout != "wide" and is_wanted(name, self.settings)}
-        for own, path in examples.items():
-            for key in used - set(keys_of(own)):
+        for header, path in examples.items():
+            for key in used - set(keys_of(header)):
                 raise InputError(
                     f"no column {names[key]!r} in {path}, though other files have it; leave the file out, "
-                    f"or correct its header. Columns: {listed(own)}"
+                    f"or correct its header. Columns: {listed(header)}"
                 )
         return self._found
 
@@ -183,7 +183,7 @@ class WorkbookSurveyor(DelimitedSurveyor):
         with file.open() as raw:
             texts = sheet_texts(raw, file.path, self.told.sheets, self.told.decimal)
         sheets = {name: excerpt_of(file, "utf-8", len(text) + 1, 32, io.BytesIO(text)) for name, text in texts.items()}
-        merits = {name: merit for name, own in sheets.items() if (merit := self._merit(own))}
+        merits = {name: merit for name, sheet in sheets.items() if (merit := self._merit(sheet))}
         chosen = list(merits) if self.told.sheets else sorted(merits, key=merits.__getitem__, reverse=True)[:1]
         self.facts["sheet"].update(chosen)
         remark = "Sheets were left out; choose with --sheet NAME, or read all with --sheet '*'"
@@ -239,9 +239,11 @@ class JsonSurveyor(Surveyor):
         table, found = JsonTable(nesting, fields, types if is_flat else {}, is_closed), []
         for excerpt, is_document, records in self._files:
             texts = ([text or "" for text in texts_of(records, paths)] for paths in columns.values())
-            own = Json(excerpt.file.path, excerpt.encoding, table, is_document)
+            reader = Json(excerpt.file.path, excerpt.encoding, table, is_document)
             is_splittable, is_plain = (
                 flag and not is_document for flag in (excerpt.is_splittable, excerpt.has_plain_lines)
             )
-            found.append(Found(excerpt.file, own, (*columns,), list(zip(*texts, strict=True)), is_splittable, is_plain))
+            found.append(
+                Found(excerpt.file, reader, (*columns,), list(zip(*texts, strict=True)), is_splittable, is_plain)
+            )
         return found

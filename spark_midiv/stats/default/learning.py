@@ -18,8 +18,8 @@ from spark_midiv.stats.default.shared import Shared
 from spark_midiv.stats.default.statistics import Measurer, Noise
 from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.default.typical import among, from_fleet, from_reference, spacing, strata_of
+from spark_midiv.stats.fdr import q_values
 from spark_midiv.stats.fitted import FloatArray, Method, Sequences
-from spark_midiv.stats.thresholds import q_values
 
 _LEAST_EXAMPLES, _STAND_INS = 3, 16
 _MOST_FOR_DRIFT = 64

@@ -15,25 +15,13 @@ from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from spark_midiv.engines.spark.deployment import is_connect
+from spark_midiv.engines.spark.types import spark_type
 from spark_midiv.errors import Unreadable
-from spark_midiv.readers.arrow_types import CLOCK_TYPE, INSTANT_TYPE, spark_type, stored_type
+from spark_midiv.readers.arrow_types import CLOCK_TYPE, INSTANT_TYPE, stored_type, type_name, type_named
 from spark_midiv.readers.filters.casts import cast, named_zone
 from spark_midiv.readers.filters.expressions import Expression, condition, literal
 from spark_midiv.readers.filters.predicate import Predicate
 
-_TYPES = {
-    "boolean": pa.bool_(),
-    "tinyint": pa.int8(),
-    "smallint": pa.int16(),
-    "int": pa.int32(),
-    "bigint": pa.int64(),
-    "float": pa.float32(),
-    "double": pa.float64(),
-    "string": pa.string(),
-    "date": pa.date32(),
-    "timestamp": INSTANT_TYPE,
-    "timestamp_ntz": CLOCK_TYPE,
-}
 # Each as a function, whether its arguments change places, and whether it is negated.
 _COMPARISONS = {
     "EqualTo": ("equal", False, False),
@@ -101,8 +89,11 @@ class CatalystPlan:
     def predicate(self, partial: bool = False) -> Predicate | None:
         terms = []
         for term in self._terms:
-            with suppress(*[Unreadable] * partial):
+            try:
                 terms.append(self.translate(term))
+            except Unreadable:
+                if not partial:
+                    raise
         if self._terms and not terms:
             raise Unreadable("no part of the filter is a usual one")
         return Predicate(condition("and", *terms)) if terms else None
@@ -218,8 +209,9 @@ def _terms(node: Any, connective: str) -> list[Any]:
 def _flat_type(kind: Any) -> pa.DataType | None:
     """Return the Arrow type of one of the JVM's types, unless it is nested, collated or unusual."""
     name = kind.simpleString()
-    decimal = re.fullmatch(r"decimal\((\d+),(\d+)\)", name)
-    return pa.decimal128(int(decimal[1]), int(decimal[2])) if decimal else _TYPES.get(name)
+    named = type_named(name)
+    is_unusual = pa.types.is_null(named) or pa.types.is_binary(named) or pa.types.is_duration(named)
+    return named if type_name(named) == name and not is_unusual else None
 
 
 def _value(value: Any, kind: Any) -> Any:

@@ -1,28 +1,39 @@
-"""Make narrow rows cross from the JVM to Python at half the cost."""
+"""Make narrow rows cross from the JVM to Python at half the cost or less."""
 
+import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import AtomicType
 
 from spark_midiv.engines.spark.deployment import is_connect
 
 MAX_BYTES = "spark.sql.execution.arrow.maxBytesPerBatch"
 _NO_LIMIT = str(2**31 - 1)
+_SAFE_BYTES = 2**27
+
+
+def without_arrow_byte_limit(rows: DataFrame) -> AbstractContextManager[None]:
+    """Return the context in which to hand a caller's rows to Python."""
+    return nullcontext() if is_connect(rows.sparkSession) or _may_be_wide(rows) else _unweighed(rows.sparkSession)
+
+
+def for_rows_of(spark: SparkSession, row_bytes: int) -> AbstractContextManager[None]:
+    """Return the context in which to hand over rows of at most this size."""
+    return (
+        _unweighed(spark) if not is_connect(spark) and _batch_rows(spark) * row_bytes <= _SAFE_BYTES else nullcontext()
+    )
 
 
 @contextmanager
-def without_arrow_byte_limit(rows: DataFrame) -> Iterator[None]:
+def _unweighed(spark: Any) -> Iterator[None]:
     """Spare this thread's jobs the weighing of each Arrow batch, which Spark 4 does again after every row.
 
     Tasks read the setting from their job's properties, where a value that the user gave the session replaces this one.
     """
-    if is_connect(rows.sparkSession) or _may_be_wide(rows):
-        yield
-        return
-    context: Any = rows.sparkSession.sparkContext
+    context = spark.sparkContext
     before = context.getLocalProperty(MAX_BYTES)
     context.setLocalProperty(MAX_BYTES, before or _NO_LIMIT)
     try:
@@ -31,10 +42,15 @@ def without_arrow_byte_limit(rows: DataFrame) -> Iterator[None]:
         context.setLocalProperty(MAX_BYTES, before)
 
 
+def _batch_rows(spark: Any) -> float:
+    rows = int(spark.conf.get("spark.sql.execution.arrow.maxRecordsPerBatch"))
+    return rows if rows > 0 else math.inf
+
+
 def _may_be_wide(rows: DataFrame) -> bool:
     """Say whether batches could grow large: these, or those of a Python function that makes these rows."""
     spark: Any = rows.sparkSession
-    if int(spark.conf.get("spark.sql.execution.arrow.maxRecordsPerBatch")) <= 0:
+    if _batch_rows(spark) == math.inf:
         return True
     python = spark._jvm.org.apache.spark.sql.catalyst.trees.TreePattern.PYTHON_UDF()
     plan = rows._jdf.queryExecution().analyzed()

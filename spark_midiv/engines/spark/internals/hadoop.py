@@ -8,6 +8,7 @@ from typing import IO, TYPE_CHECKING, Any
 from spark_midiv.engines.spark.deployment import is_connect
 from spark_midiv.engines.spark.internals.java_lists import entries_of, from_array
 from spark_midiv.errors import InputError, Unreadable
+from spark_midiv.storage import local_path, locate
 from spark_midiv.storage.base import Entry, FileSystem
 from spark_midiv.storage.s3 import S3, is_s3
 
@@ -17,9 +18,9 @@ if TYPE_CHECKING:
 _BUFFER_BYTES = 2**18
 
 
-def hadoop_path(spark: "SparkSession | None", uri: str) -> tuple[Any, Any]:
+def hadoop_path(spark: "SparkSession", uri: str) -> tuple[Any, Any]:
     """Return Hadoop's ``FileSystem`` and qualified ``Path`` for a URI."""
-    if spark is None or is_connect(spark):
+    if is_connect(spark):
         raise InputError(f"{uri} can be reached only through a classic Spark session; use a local path or s3://")
     session: Any = spark
     try:
@@ -31,6 +32,32 @@ def hadoop_path(spark: "SparkSession | None", uri: str) -> tuple[Any, Any]:
             f"Spark cannot open {uri}: {error.strerror}. Add its connector, as with spark-submit --packages"
         ) from None
     return system, system.makeQualified(path)
+
+
+def s3_of(spark: Any, uri: str) -> S3:
+    """Return the store of a URI under the settings of Hadoop's S3 connectors, the bucket's own first."""
+    hadoop = None if is_connect(spark) else spark._jsparkSession.sessionState().newHadoopConf()
+
+    def setting(bucket: str, name: str) -> str | None:
+        keys = [f"fs.s3a.bucket.{bucket}.{name}", f"fs.s3a.{name}", f"fs.s3.{name}"]
+        told = (spark.conf.get(prefix + key, None) for key in keys for prefix in ("", "spark.hadoop."))
+        return next(filter(None, told if hadoop is None else map(hadoop.get, keys)), None)
+
+    return S3.of(uri, setting)
+
+
+def locate_through(spark: "SparkSession", path: str) -> tuple[FileSystem, str]:
+    """Return the file system of a path or URI, and the path as that file system writes it."""
+    if local_path(path):
+        return locate(path)
+    try:
+        # Where Hadoop has a connector for S3, someone has set it up, with credentials that only it may know.
+        hadoop = Hadoop(spark, path)
+    except InputError:
+        if not is_s3(path):
+            raise
+        return s3_of(spark, path), path.rstrip("/")
+    return hadoop, hadoop.qualified(path)
 
 
 class Hadoop(FileSystem):
@@ -51,8 +78,8 @@ class Hadoop(FileSystem):
             self._tried = True
             with suppress(OSError, ValueError, NotImplementedError):
                 if direct := _through_pyarrow(example, self._spark):
-                    with direct.open_arrow(example) as file, self.open(example) as own:
-                        self._direct = direct if file.size() == own.seek(0, io.SEEK_END) else None
+                    with direct.open_arrow(example) as file, self.open(example) as through_jvm:
+                        self._direct = direct if file.size() == through_jvm.seek(0, io.SEEK_END) else None
         return self._direct is not None
 
     def qualified(self, path: str) -> str:
@@ -134,7 +161,7 @@ class _ByUri:
 
 def _through_pyarrow(uri: str, spark: Any) -> S3 | _ByUri | None:
     if is_s3(uri):
-        return S3.of(uri, spark)
+        return s3_of(spark, uri)
     if uri.startswith("gs://"):
         endpoint = spark._jsparkSession.sessionState().newHadoopConf().get("fs.gs.storage.root.url")
         is_public = endpoint in (None, "https://storage.googleapis.com/")

@@ -1,26 +1,24 @@
 """Recognise a DataFrame that only scans files, so that tasks can read them with no row passing through the JVM."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, partial
 from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import _parse_datatype_json_string
 
+from spark_midiv.engines.spark.deployment import settings_that_change_rows
 from spark_midiv.engines.spark.internals.catalyst import CatalystPlan, analysing, items
+from spark_midiv.engines.spark.internals.hadoop import locate_through
 from spark_midiv.engines.spark.internals.java_lists import entries_of, from_scala, mapped, texts_of
+from spark_midiv.engines.spark.types import arrow_type
 from spark_midiv.errors import Unreadable
-from spark_midiv.readers.arrow_types import arrow_type
-from spark_midiv.readers.filters.casts import is_time, partition_value
-from spark_midiv.readers.filters.predicate import Predicate
-from spark_midiv.readers.snapshot import Snapshot
+from spark_midiv.readers.columnar import FileScan
+from spark_midiv.readers.filters.casts import is_time
 from spark_midiv.storage import Disk, locator
 from spark_midiv.storage.listing import File, Partition, is_hidden
-
-__all__ = ["Scan", "partition_value", "scan_of"]
 
 _SOURCES = "org.apache.spark.sql.execution.datasources"
 _FORMATS = {f"{_SOURCES}.parquet.ParquetFileFormat": "parquet", f"{_SOURCES}.orc.OrcFileFormat": "orc"}
@@ -29,34 +27,9 @@ _HARMLESS_OPTIONS = re.compile(
     r"(?i)paths?|basePath|mergeSchema|recursiveFileLookup|pathGlobFilter|modified(Before|After)|compression"
 )
 _SPECIAL_COLUMN = re.compile(r'EXISTS_DEFAULT|COLLATIONS|CHAR_VARCHAR|"type":"(udt|variant|interval|geo|time\()')
-_CHANGES_ROWS = {
-    "spark.sql.caseSensitive": "true",
-    "spark.sql.files.ignoreCorruptFiles": "true",
-    "spark.sql.files.ignoreMissingFiles": "true",
-    "spark.sql.parquet.datetimeRebaseModeInRead": "legacy",
-    "spark.sql.parquet.fieldId.read.enabled": "true",
-    "spark.sql.parquet.int96RebaseModeInRead": "legacy",
-    "spark.sql.parquet.int96TimestampConversion": "true",
-}
 
 
-@dataclass(frozen=True)
-class Scan:
-    """The rows of ``files`` that pass ``predicate``. ``columns`` gives each visible name its path in ``schema``.
-
-    A column that a file lacks is null in its rows, unless it is a key of the file's partition. The files of a
-    lake table are to be read as its ``snapshot`` says.
-    """
-
-    format: str
-    files: Sequence[File]
-    schema: pa.Schema
-    columns: Mapping[str, tuple[str, ...]]
-    predicate: Predicate | None = None
-    snapshot: Snapshot | None = None
-
-
-def scan_of(frame: DataFrame) -> Scan:
+def scan_of(frame: DataFrame) -> FileScan:
     """Return the scan that gives just the frame's rows, or raise ``Unreadable`` with the reason."""
     with analysing(frame.sparkSession) as spark:
         if frame.isStreaming:
@@ -80,7 +53,7 @@ def scan_of(frame: DataFrame) -> Scan:
     if form == "orc" and files:
         _require_plain_orc(files[0], schema)
     columns = {name: one.options for name, one in zip(frame.columns, selected, strict=True)}
-    return Scan(form, files, schema, columns, predicate)
+    return FileScan(form, files, schema, columns, predicate)
 
 
 def _relation(spark: SparkSession, leaf: Any) -> tuple[str, Any]:
@@ -91,7 +64,7 @@ def _relation(spark: SparkSession, leaf: Any) -> tuple[str, Any]:
     if not is_files or (form := _FORMATS.get(relation.fileFormat().getClass().getName())) is None:
         raise Unreadable("the DataFrame's source is not Spark's own for Parquet or ORC")
     told = [option for option in items(relation.options().keys()) if not _HARMLESS_OPTIONS.fullmatch(option)]
-    told += [key for key, value in _CHANGES_ROWS.items() if str(spark.conf.get(key)).lower() == value]
+    told += list(settings_that_change_rows(spark))
     if told:
         raise Unreadable(f"the DataFrame is read with {told[0]}")
     return form, relation
@@ -113,7 +86,7 @@ def _files(spark: Any, index: Any, keys: list[pa.Field]) -> list[File]:
     elif not re.fullmatch(r"org\.apache\.spark\.sql\.execution\..*\.(InMemory|MetadataLog)FileIndex", kind):
         raise Unreadable(f"the DataFrame's files are chosen by {kind}")
     partitions = _partitions(spark, index.partitionSpec(), keys) if keys else {}
-    system_at = locator(spark)
+    system_at = locator(partial(locate_through, spark))
     files = []
     for entry in entries_of(spark, from_scala(spark, index.allFiles())):
         folder = entry.path.rpartition("/")[0]

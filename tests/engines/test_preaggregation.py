@@ -1,13 +1,15 @@
-"""Rows that the JVM pools give the grids and counts of the rows themselves."""
+"""Rows that the JVM aggregates give the grids and counts of the rows themselves."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from pyspark.sql import functions as F
 
-from spark_midiv.counting import counted
+from spark_midiv.counting import count
 from spark_midiv.counting.histograms import unpack
+from spark_midiv.engines.batches import records
 from spark_midiv.engines.spark import deployment, preaggregation, preaggregation_keys
+from spark_midiv.engines.spark.engine import SparkEngine
 from spark_midiv.parsing.periods import period_starts
 from spark_midiv.parsing.zones import SECOND, instants_of, offsets_around
 from spark_midiv.readers.read import table_of
@@ -49,17 +51,18 @@ CASES = {
 
 
 def counts_of(rows, settings):
-    with counted(shape(table_of(rows, settings, "rows"), settings), settings) as histograms:
-        found = histograms.frame.collect()
-    counts = {row[:-2]: unpack([row.counts], histograms.grids[row.fleet].size).tolist() for row in found}
-    return histograms.grids, histograms.warnings, counts, {row[:-2]: row.strays for row in found}
+    with SparkEngine(rows.sparkSession) as engine:
+        histograms = count(shape(table_of(engine, rows, settings, "rows"), settings), settings)
+        found = {row[:-2]: row[-2:] for row in records(histograms.rows.collect())}
+    counts = {row: unpack([packed], histograms.grids[row[-2]].size).tolist() for row, (packed, _) in found.items()}
+    return histograms.grids, histograms.warnings, counts, {row: strays for row, (_, strays) in found.items()}
 
 
 @pytest.mark.parametrize("named", CASES.values(), ids=CASES)
 def test_far_fewer_rows_cross_to_python_and_nothing_else_changes(readings, named, monkeypatch):
-    settings, crossed, pooled = Settings(**named), [], preaggregation._Reduction._pooled
+    settings, crossed, pooled = Settings(**named), [], preaggregation._Preaggregation._kept
     monkeypatch.setattr(
-        preaggregation._Reduction, "_pooled", lambda *args: crossed.append(args[1].count()) or pooled(*args)
+        preaggregation._Preaggregation, "_kept", lambda *args: crossed.append(args[1].count()) or pooled(*args)
     )
     plain = counts_of(readings, settings)
     assert not crossed
@@ -70,15 +73,15 @@ def test_far_fewer_rows_cross_to_python_and_nothing_else_changes(readings, named
 
 @pytest.mark.parametrize(("rows_worth_a_task", "tasks"), [(15, 1), (1, 8)])
 def test_on_a_cluster_the_pooled_rows_set_the_number_of_tasks(readings, monkeypatch, rows_worth_a_task, tasks):
-    settings, feeds, feed = Settings(value_cols=("digit",)), [], preaggregation.ArrowFeed
+    settings, feeds, feed = Settings(value_cols=("digit",)), [], preaggregation._AggregatedFeed
     plain = counts_of(readings, settings)
     monkeypatch.setattr(deployment, "is_local", lambda _: False)
     monkeypatch.setattr(preaggregation, "PROBED_ROWS", 10_000)
     monkeypatch.setattr(preaggregation, "_ROWS_WORTH_A_TASK", rows_worth_a_task)
-    monkeypatch.setattr(preaggregation, "ArrowFeed", lambda *args: feeds.append(feed(*args)) or feeds[-1])
+    monkeypatch.setattr(preaggregation, "_AggregatedFeed", lambda *args: feeds.append(feed(*args)) or feeds[-1])
     assert counts_of(readings, settings) == plain
     (only,) = feeds
-    assert only.rows_for([]).coalesce(only.tasks).rdd.getNumPartitions() == tasks
+    assert only.stored().coalesce(only.tasks).rdd.getNumPartitions() == tasks
 
 
 @pytest.mark.parametrize("zone", ["Europe/Paris", "America/Sao_Paulo", "America/St_Johns", "Australia/Lord_Howe"])
