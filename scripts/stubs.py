@@ -8,13 +8,13 @@ from typing import Any
 
 import spark_midiv
 from spark_midiv.ml.params import SETTING_OF
-from spark_midiv.options import option_of
+from spark_midiv.options import option_of, options_of
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import EngineSettings, Settings
 
 PACKAGE = Path(spark_midiv.__file__).parent
 HEADER = "# Made by scripts/stubs.py from the declarations of the settings. Change those, not this.\n# fmt: off\n"
-SETTINGS = {setting.name: setting for setting in fields(Settings)}
+SETTINGS = {setting.name: setting for setting in options_of(Settings)}
 
 
 def accepted(setting: Field[Any]) -> str:

@@ -15,6 +15,7 @@ from spark_midiv.storage import Locate, locate
 from spark_midiv.storage.files import open_input
 from spark_midiv.storage.lookup_table import LookupTable
 from spark_midiv.storage.model_file import MODEL_FILE, as_table, read_content, write_content
+from spark_midiv.tuning import Tuning
 from spark_midiv.verdicts.fits import Fits
 from spark_midiv.verdicts.thresholds import Thresholds, threshold_for
 
@@ -54,7 +55,8 @@ class Model:
         by_fleet = isinstance(self.boundary, LookupTable)
         content = {
             # A filter chooses the rows to learn from. Applied to new data, it would drop rows unseen.
-            "settings": asdict(replace(self.settings, where=None)),
+            "settings": replace(self.settings, where=None).by_name(),
+            "tuning": asdict(self.settings.tuning),
             "columns": asdict(self.columns),
             "boundary": None if by_fleet else self.boundary,
             "cuts": self.boundary if by_fleet else {},
@@ -74,7 +76,7 @@ class Model:
         version, content = read_content(file, name)
         if version == 1:
             content = _from_format_1(content)
-        settings = Settings(**content["settings"])
+        settings = Settings(**content["settings"], tuning=Tuning.from_json(content.get("tuning", {})))
         columns = {key: tuple(value) if isinstance(value, list) else value for key, value in content["columns"].items()}
         fits = Fits(settings, content["fleets"], content["fit_format"])
         thresholds = content["cuts"] if content["boundary"] is None else content["boundary"]

@@ -38,16 +38,21 @@ def option_of(setting: Field[Any]) -> Option:
     return setting.metadata["option"]
 
 
+def options_of(declared: Any) -> tuple[Field[Any], ...]:
+    """Return the fields of a dataclass that `option` made."""
+    return tuple(setting for setting in fields(declared) if "option" in setting.metadata)
+
+
 def flag_of(setting: Field[Any]) -> str:
     return option_of(setting).flag or "--" + setting.name.replace("_", "-")
 
 
 @dataclass(frozen=True)
 class Options:
-    """Base of a frozen dataclass whose fields are all made by `option`. Parses each value on construction."""
+    """Base of a frozen dataclass whose settings are made by `option`. Parses each value on construction."""
 
     def __post_init__(self) -> None:
-        for setting in fields(self):
+        for setting in options_of(self):
             given, spec = getattr(self, setting.name), option_of(setting)
             try:
                 if given is None:
@@ -59,6 +64,9 @@ class Options:
             except ValueError as error:
                 raise InputError(f"{flag_of(setting)} {error}; got {given!r}") from None
             object.__setattr__(self, setting.name, value)
+
+    def by_name(self) -> dict[str, Any]:
+        return {setting.name: getattr(self, setting.name) for setting in options_of(self)}
 
 
 def text(value: Any) -> str:
@@ -110,7 +118,7 @@ def whole_number(least: int, most: int | None = None) -> Parser:
 
 
 def defaults_of(*declarations: type[Any]) -> dict[str, Any]:
-    return {setting.name: setting.default for declared in declarations for setting in fields(declared)}
+    return {setting.name: setting.default for declared in declarations for setting in options_of(declared)}
 
 
 def with_keywords(defaults: Mapping[str, Any]) -> Callable[[Function], Function]:

@@ -24,7 +24,6 @@ from spark_midiv.shaping.route import Samples
 from spark_midiv.stats.cells import Grid
 from spark_midiv.verdicts.baselines import Baseline, from_fleet, from_model, from_reference
 from spark_midiv.verdicts.explain import explain
-from spark_midiv.verdicts.fit import LEAST_SEQUENCES
 from spark_midiv.verdicts.fits import Fits
 from spark_midiv.verdicts.judge import judge
 from spark_midiv.verdicts.placing import placed
@@ -41,7 +40,7 @@ def run_detect(table: Table, reference: Table | None, settings: Settings, watch:
     with run.watch.stage("count"):
         known = run.count("reference", known_good) if known_good else None
         histograms = run.count("input", samples, known.grids if known else None)
-        _require_sequences(histograms, table.name)
+        _require_sequences(histograms, table.name, settings.tuning.least_sequences)
     with run.watch.stage("fit"):
         if settings.lookback:
             stand_in = run.heed(from_reference(histograms, known, settings)).fits if known else None
@@ -144,10 +143,10 @@ class _Run:
         return Outcome(rows, columns, summary, model, tuple(monitor.cautions))
 
 
-def _require_sequences(histograms: Histograms, name: str) -> None:
-    if histograms.total < LEAST_SEQUENCES:
+def _require_sequences(histograms: Histograms, name: str, least: int) -> None:
+    if histograms.total < least:
         raise InputError(
-            f"too few sequences: {name} has {histograms.total}, and detect needs at least {LEAST_SEQUENCES}. "
+            f"too few sequences: {name} has {histograms.total}, and detect needs at least {least}. "
             "Check --id-col, cut the rows into periods with --time-col and --period, or use score with a saved model"
         )
 
@@ -160,6 +159,6 @@ def _require_a_fit(
     if with_reference:
         raise InputError(f"the reference has none of the input's values of {settings.group_col!r}; check --group-col")
     raise InputError(
-        f"too few sequences: no group of {settings.group_col!r} has {LEAST_SEQUENCES}. "
+        f"too few sequences: no group of {settings.group_col!r} has {settings.tuning.least_sequences}. "
         "Choose a coarser --group-col, or cut the rows into periods with --time-col and --period"
     )

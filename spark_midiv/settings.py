@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from spark_midiv.errors import InputError, did_you_mean
-from spark_midiv.options import Options, number, one_of, option, switch, text, whole_number
+from spark_midiv.options import Options, number, one_of, option, options_of, switch, text, whole_number
+from spark_midiv.tuning import Tuning
 
 DEFAULT_ID_COL = "sequence_id"
 DEFAULT_VALUE_COL = "value"
@@ -163,6 +164,9 @@ class Settings(Options):
     seed: int = option(0, "seeds every random draw", whole_number(0, MAX_SEED), "N")
     fast_path: bool = option(True, "let each task read its own part of the files", switch)
 
+    tuning: Tuning = field(default_factory=Tuning, repr=False)
+    """No option. A model brings its own, and the studies of `make quality` try others."""
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._settle_time()
@@ -233,7 +237,7 @@ SCORING_SETTINGS = (
 
 def settings_from(given: Mapping[str, Any]) -> Settings:
     """Return the settings for keyword arguments, with a clear error for a name that is not one."""
-    known = [setting.name for setting in fields(Settings)]
+    known = [setting.name for setting in options_of(Settings)]
     for name in given:
         if name not in known:
             raise InputError(f"no setting {name!r}.{did_you_mean(name, known)} Settings: {', '.join(known)}")

@@ -9,7 +9,7 @@ from tests.conftest import ROOT
 PACKAGE = ROOT / "spark_midiv"
 LAYERS = [
     {"errors"},
-    {"options"},
+    {"options", "tuning"},
     {"settings", "stats"},
     {"parsing", "reasons", "storage"},
     {"engines"},

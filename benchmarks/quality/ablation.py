@@ -11,7 +11,7 @@ from benchmarks.quality.runs import Rates, Runner
 from spark_midiv.experiments.in_memory import CountedFleet
 from spark_midiv.experiments.kinds import CALIBRATION, KINDS
 from spark_midiv.experiments.markdown import table
-from spark_midiv.stats.default.tuning import Tuning
+from spark_midiv.tuning import Tuning
 
 _PUBLIC = ("Reference", "Reference, order", "None, share 0.2")
 _UNEVEN = ("long-units", "bursty", "autocorrelated")
@@ -25,7 +25,7 @@ class Variant(NamedTuple):
     threshold: float | None = None
 
     def run(self, fleet: CountedFleet, share: float = 0.5) -> tuple[np.ndarray, np.ndarray]:
-        found = fleet.detect(self.tuning, self.threshold, max_outlier_share=share, **dict(self.method))
+        found = fleet.detect(self.threshold, tuning=self.tuning, max_outlier_share=share, **dict(self.method))
         return found.score, found.is_outlier
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING
 
 from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
-from spark_midiv.options import Options, option, text
+from spark_midiv.options import Options, option, options_of, text
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import EngineSettings, Settings
 
@@ -23,7 +23,7 @@ class ReferenceSettings(Options):
 
 DECLARED = {
     "output and engine": (*fields(OutputSettings), *fields(EngineSettings)),
-    "what to compare, and how": (*fields(ReferenceSettings), *fields(Settings)),
+    "what to compare, and how": (*fields(ReferenceSettings), *options_of(Settings)),
     "reading (detected unless given)": fields(ReadSettings),
 }
 

@@ -16,6 +16,7 @@ from spark_midiv.stats import binning, order
 from spark_midiv.stats.cells import Bins, Grid, IntArray, OrderView
 from spark_midiv.stats.headroom import with_headroom
 from spark_midiv.stats.wild import wild_values
+from spark_midiv.tuning.cells import BULK
 
 
 class Choice(NamedTuple):
@@ -74,7 +75,7 @@ def bins_of(profile: NumberProfile | TextProfile, settings: Settings) -> tuple[B
     whole = profile.whole()
     bins = binning.numeric_bins(whole.lows, whole.counts, whole.shift == 0, settings.bins)
     if settings.lookback and settings.bins is None and (finite := np.isfinite(whole.lows)).any():
-        bins = with_headroom(bins, *order.quantiles(whole.lows[finite], whole.counts[finite], [0.05, 0.95]).tolist())
+        bins = with_headroom(bins, *order.quantiles(whole.lows[finite], whole.counts[finite], BULK).tolist())
     totals = add_up(bins.assign(whole.lows), bins.size, whole.counts)
     totals[bins.extra("missing")] = profile.missing
     return bins, totals

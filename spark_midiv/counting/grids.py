@@ -23,9 +23,9 @@ from spark_midiv.counting.scan import Scan, results_in
 from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Batches, of_records, records, whole_keys
 from spark_midiv.engines.reducing import first_rows, reduce_by_key, totals
-from spark_midiv.stats.binning import MAX_CATEGORIES
 from spark_midiv.stats.cells import Grid
 from spark_midiv.storage.lookup_table import LookupTable, Parsed
+from spark_midiv.tuning.cells import CATEGORIES
 
 MAX_DRIVER_PROFILES = 5000
 """Choosing from more than these takes the driver longer than it takes to start the tasks."""
@@ -95,7 +95,7 @@ def _commonest_texts(texts: Dataset, tasks: int) -> Dataset:
     """Add the texts up in sorted order, so that no process has to hold all of a column's."""
     column, text = [FLEET, "name"], [FLEET, "name", "text"]
     counted = texts.by_key(text, tasks).map(lambda batches: map(totals(text), whole_keys(batches, text)))
-    commonest = first_rows(["-count", "text"], MAX_CATEGORIES, of_each=column)
+    commonest = first_rows(["-count", "text"], CATEGORIES, of_each=column)
     return reduce_by_key(counted, commonest, column, tasks).map(_rows_as_texts, _BY_FLEET)
 
 

@@ -14,10 +14,8 @@ from spark_midiv.engines.local import LocalEngine
 from spark_midiv.experiments.fleets import Fleet
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Grid, IntArray
-from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import Fitted, FloatArray
 from spark_midiv.verdicts.baselines import Baseline, from_fleet, from_model, from_reference
-from spark_midiv.verdicts.fits import DEFAULT_TUNING
 from spark_midiv.verdicts.judge import Verdicts, judge
 
 _ID = "id_0"
@@ -53,27 +51,27 @@ class CountedFleet(NamedTuple):
 
     def fit(self, **settings: Any) -> Fitted:
         with LocalEngine(cores=1) as engine:
-            return self._baseline(engine, Settings(**settings), DEFAULT_TUNING).fits.parsed[EVERY_GROUP]
+            return self._baseline(engine, Settings(**settings)).fits.parsed[EVERY_GROUP]
 
-    def detect(self, tuning: Tuning = DEFAULT_TUNING, threshold: float | None = None, **settings: Any) -> Scores:
+    def detect(self, threshold: float | None = None, **settings: Any) -> Scores:
         """Return what `detect` gives. A ``threshold`` takes the place of k-means."""
         chosen = Settings(**settings)
         with LocalEngine(cores=1) as engine:
-            return _scores(judge(replace(self._baseline(engine, chosen, tuning), thresholds=threshold), chosen))
+            return _scores(judge(replace(self._baseline(engine, chosen), thresholds=threshold), chosen))
 
     def score(self, counts: IntArray, **settings: Any) -> Scores:
         """Return what `score` gives for other histograms, with the model of `detect` on these."""
         chosen = Settings(**settings)
         with LocalEngine(cores=1) as engine:
-            learned = self._baseline(engine, chosen, DEFAULT_TUNING)
+            learned = self._baseline(engine, chosen)
             thresholds = judge(learned, chosen).thresholds
             return _scores(judge(from_model(self._histograms(engine, counts), learned.fits, thresholds), chosen))
 
-    def _baseline(self, engine: Engine, settings: Settings, tuning: Tuning) -> Baseline:
+    def _baseline(self, engine: Engine, settings: Settings) -> Baseline:
         histograms = self._histograms(engine, self.counts)
         if self.reference is None:
-            return from_fleet(histograms, settings, tuning)
-        return from_reference(histograms, self._histograms(engine, self.reference), settings, tuning)
+            return from_fleet(histograms, settings)
+        return from_reference(histograms, self._histograms(engine, self.reference), settings)
 
     def _histograms(self, engine: Engine, counts: IntArray) -> Histograms:
         columns = {

@@ -1,7 +1,7 @@
 """The detector as a ``pyspark.ml`` Estimator and Model. Saved pipelines name these classes by this module's path."""
 
 import warnings
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 from pyspark.ml import Estimator
@@ -38,7 +38,7 @@ class MIDivergenceModel(MLModel, SettingsAsParams, MLReadable["MIDivergenceModel
     def __init__(self, fitted: Model) -> None:
         super().__init__()
         self._fitted = fitted
-        self.setParams(**asdict(replace(fitted.settings, where=None)))
+        self.setParams(**replace(fitted.settings, where=None).by_name())
         if fitted.settings.fdr == DEFAULT_FDR and not fitted.settings.per_period:
             self.clear(self.getParam("fdr"))  # Left at its default, the rate follows perPeriod.
 
@@ -70,7 +70,7 @@ class MIDivergenceModel(MLModel, SettingsAsParams, MLReadable["MIDivergenceModel
         for param, name in SETTING_OF.items():
             if name not in SCORING_SETTINGS and getattr(settings, name) != getattr(fitted.settings, name):
                 raise InputError(f"{param} cannot change once a model is fitted; set it on the detector and fit again")
-        return replace(fitted, settings=settings)
+        return replace(fitted, settings=replace(settings, tuning=fitted.settings.tuning))
 
     def write(self) -> MLWriter:
         return ModelWriter(self, self._current())

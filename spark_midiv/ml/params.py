@@ -1,11 +1,10 @@
 """The settings as ``pyspark.ml`` Params."""
 
-from dataclasses import fields
 from typing import Any, TypeVar
 
 from pyspark.ml.param import Param, Params
 
-from spark_midiv.options import defaults_of, option_of, with_keywords
+from spark_midiv.options import defaults_of, option_of, options_of, with_keywords
 from spark_midiv.settings import DEFAULT_FDR, Settings, settings_from
 
 SomeParams = TypeVar("SomeParams", bound="SettingsAsParams")
@@ -16,7 +15,7 @@ def _camel(name: str) -> str:
     return first + "".join(map(str.title, rest))
 
 
-SETTING_OF = {_camel(setting.name): setting.name for setting in fields(Settings)}
+SETTING_OF = {_camel(setting.name): setting.name for setting in options_of(Settings)}
 DEFAULTS = {_camel(name): default for name, default in defaults_of(Settings).items()}
 """Each Param's default, as the settings declare it."""
 
@@ -53,5 +52,5 @@ def _declare(param: str, doc: str) -> None:
     setattr(SettingsAsParams, f"set{title}", lambda self, value: self._set(**{param: value}))
 
 
-for _setting in fields(Settings):
+for _setting in options_of(Settings):
     _declare(_camel(_setting.name), option_of(_setting).help)

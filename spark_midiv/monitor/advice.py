@@ -40,14 +40,14 @@ class PeriodTotals:
     above_median: IntArray
 
 
-def gaps(tally: PeriodTotals, calendar: Calendar) -> Iterator[str]:
+def gaps(tally: PeriodTotals, calendar: Calendar, cycles: int) -> Iterator[str]:
     """Yield warnings of the periods that are absent or very short, beside others at the same time of day or week."""
     if not len(tally.ordinals) or np.ptp(tally.ordinals) > _MOST_PERIODS:
         return
     ordinals = np.arange(tally.ordinals[0], tally.ordinals[-1] + 1)
     samples = np.zeros(len(ordinals))
     samples[tally.ordinals - ordinals[0]] = tally.samples
-    slots = calendar.slots(calendar.starts(ordinals), calendar.natural_season(len(ordinals)))
+    slots = calendar.slots(calendar.starts(ordinals), calendar.natural_season(len(ordinals), cycles))
     usual, is_expected = np.zeros(len(ordinals)), np.ones(len(ordinals), bool)
     for slot in np.unique(slots):
         in_slot = samples[slots == slot]

@@ -42,7 +42,7 @@ class Monitor:
     """
 
     def __init__(self, settings: Settings, model: Model | None) -> None:
-        self._settings, self._model = settings, model
+        self._settings, self._tuning, self._model = settings, settings.tuning, model
         self._history = model.history if model else LookupTable()
         self._memory = Memory.of(self._history)
         self._calendar = Calendar.of(settings) if settings.period else None
@@ -62,12 +62,12 @@ class Monitor:
         if len(samples) > _MOST_PERIODS + 1 or not samples:
             self._arrival = Arrival(samples)
         elif memory is None or (max(samples) < memory.first and not settings.lookback):
-            self._arrival = sort_out(samples)
+            self._arrival = sort_out(samples, self._tuning)
         else:
             # A model without a lookback judges old periods as it does any, unless they come with new ones.
             has_old_and_new = min(samples) <= memory.last < max(samples)
             needs_counts = min(samples) != memory.last + 1 if settings.lookback else has_old_and_new
-            self._arrival = sort_out(samples, memory.last, self._counted if needs_counts else None)
+            self._arrival = sort_out(samples, self._tuning, memory.last, self._counted if needs_counts else None)
         keys = _series_keys(columns)
 
         def example(ordinal: int) -> str:
@@ -103,9 +103,9 @@ class Monitor:
     ) -> Dataset:
         """Return the measured rows with their volumes judged, and with the absent periods."""
         if self._calendar is None:
-            sizes = self._history if self._model else learn_sizes(known or histograms)
+            sizes = self._history if self._model else learn_sizes(known or histograms, self._tuning)
             self._learned.append(sizes.items())
-            return with_sizes(measured, sizes)
+            return with_sizes(measured, sizes, self._tuning)
         if self.has_set_all_aside:
             return measured.map(iter, measured.schema_with(VOLUMES))
         keys, ends = _series_keys(columns), self._arrival.ends
@@ -122,9 +122,10 @@ class Monitor:
         covered = {}
         if coverage := histograms.coverage:
             # A model's own phases come first, so that a verdict does not depend on the rest of the batch.
-            covered = covered_shares(coverage, phases if phases.any() else coverage.phases, self._calendar, ends)
+            usual_phases = phases if phases.any() else coverage.phases
+            covered = covered_shares(coverage, usual_phases, self._calendar, ends, self._tuning)
             usual = covered and (self._counted or self._arrival.judged)
-            stamped = stamped_on_loading(covered, ends, max(usual.values())) if usual else []
+            stamped = stamped_on_loading(covered, ends, max(usual.values()), self._tuning) if usual else []
             self.warnings += advice.partly_covered(covered, stamped, coverage, self._calendar)
             covered = {ordinal: share for ordinal, share in covered.items() if ordinal not in stamped}
             if not self._model or (self._settings.lookback and self._arrival.has_new_periods and not stamped):
@@ -134,7 +135,7 @@ class Monitor:
         if self._model and first <= memory.last < last:
             volumes = replace(volumes, finished=memory.last)
         if covered:
-            measured = measured.map_tables(partial(ignore_partial_period, covered))
+            measured = measured.map_tables(partial(ignore_partial_period, covered, self._tuning))
         judged = JudgedSeries(measured, keys, volumes, history, histograms.total)
         if self._settings.lookback or not self._model:
             self._learned.append(judged.entries(histograms.total // (last - first + 1) * 10 + len(history)))
@@ -210,13 +211,13 @@ class Monitor:
 
     def _recall(self, known: Histograms, keys: list[str], memory: Memory) -> tuple[LookupTable, Memory]:
         """Return the reference's volumes as a history. A lookback takes only those from before the input."""
-        ends = sort_out(tally.samples_by_period(known.rows, _MOST_PERIODS + 2)).ends
+        ends = sort_out(tally.samples_by_period(known.rows, _MOST_PERIODS + 2), self._tuning).ends
         first, last = min(ends, default=0), max(ends, default=-1)
         last = min(last, memory.first - 1) if self._settings.lookback else last
         if last < first or self._calendar is None:
             return self._history, memory
         coverage = known.coverage
-        covered = covered_shares(coverage, coverage.phases, self._calendar, ends) if coverage else {}
+        covered = covered_shares(coverage, coverage.phases, self._calendar, ends, self._tuning) if coverage else {}
         volumes, rows = (
             self._volumes(first, last, first, last, covered),
             known.rows.select(*known.keys, FLEET, N_SAMPLES, ORDINAL),
@@ -227,7 +228,7 @@ class Monitor:
         return history, Memory(min(first, memory.first), max(last, memory.learned), memory.last, phases)
 
     def _gaps(self, rows: Dataset, columns: Columns, periods: advice.PeriodTotals, calendar: Calendar) -> Iterator[str]:
-        yield from (whole := list(advice.gaps(periods, calendar)))
+        yield from (whole := list(advice.gaps(periods, calendar, self._tuning.season_cycles)))
         if (keys := _series_keys(columns)) and not whole and len(periods.ordinals) >= 5:
             noun = " and ".join(repr(columns.keys[key]) for key in keys)
             yield from advice.gaps_of_ids(*tally.series_with_gaps(rows, keys, calendar, periods), noun)

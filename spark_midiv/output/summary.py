@@ -78,7 +78,7 @@ def _resolved(model: Model) -> dict[str, Any]:
     """Return the settings with the columns that defaults came to mean."""
     settings, columns = model.settings, model.columns
     defaults = {"id_cols": settings.id_cols or columns.ids, "value_cols": settings.value_cols or columns.values}
-    return asdict(settings) | defaults
+    return settings.by_name() | defaults
 
 
 def _listed(model: Model, histograms: Histograms) -> list[str]:

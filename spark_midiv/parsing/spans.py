@@ -11,9 +11,6 @@ DAY = 24 * HOUR
 CYCLES = {"day": DAY, "week": 7 * DAY}
 
 LEAST_LOOKBACK = 3
-_ENOUGH_PERIODS = 28
-_ENOUGH_CYCLES = 4
-_FITS_IN_A_LOOKBACK = 12
 
 
 def length_of(span: str | None) -> int:
@@ -29,13 +26,13 @@ def lookback_periods(settings: Settings) -> int:
 def warm_up_periods(settings: Settings) -> int:
     """Return how many of a fleet's first periods are not judged under --lookback. Its cells are chosen from them."""
     cycle = CYCLES[settings.season] / length_of(settings.period) if settings.season else 0
-    span = lookback_periods(settings)
-    return min(span, max(_ENOUGH_PERIODS, math.ceil(_ENOUGH_CYCLES * cycle), 2 * refit_periods(settings)))
+    enough = max(settings.tuning.warm_up_periods, math.ceil(settings.tuning.warm_up_cycles * cycle))
+    return min(lookback_periods(settings), max(enough, 2 * refit_periods(settings)))
 
 
 def refit_periods(settings: Settings) -> int:
     """Return how many consecutive periods share one fit under --lookback."""
-    return max(1, lookback_periods(settings) // _FITS_IN_A_LOOKBACK)
+    return max(1, lookback_periods(settings) // settings.tuning.fits_in_a_lookback)
 
 
 def kept_periods(settings: Settings) -> int:

@@ -9,24 +9,10 @@ from numpy.typing import ArrayLike
 from spark_midiv.errors import InputError
 from spark_midiv.stats.cells import Bins, Grid, IntArray, View
 from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.tuning import cells as chosen
 
-MAX_EXACT = 64
-"""A column with at most this many distinct values gets one cell for each."""
-MAX_CATEGORIES = 512
-LEAST_SHARE = 1e-4
-"""Among more than `MAX_EXACT` categories, one with a lower share of the samples gets no cell of its own."""
 MAX_CELLS = 100_000
 """The most cells in one histogram, all views together."""
-
-_RANGES = 32
-_TAIL_SHARES = np.array([1 / 64, 1 / 128, 1 / 256, 1 / 1024])
-_BEYOND_IN_SPREADS = np.array([1 / 8, 1 / 2, 2, 8, 32])
-"""How far further edges lie beyond the outermost quantiles, in widths of the middle seven eighths."""
-_MAX_PAIRS = 28
-"""Every pair of eight columns. More columns are paired only with their neighbours."""
-_MAX_COLUMNS_IN_A_FULL_VIEW = 4
-# The more joint views or axes there are, the fewer levels an axis gets, which keeps a histogram small.
-_LEVELS_OF_A_LONE_PAIR, _LEVELS_OF_A_PAIR, _LEVELS_OF_A_FULL_VIEW = 6, 4, 3
 
 
 def numeric_bins(values: ArrayLike, counts: ArrayLike, exact: bool, bins: int | tuple[float, ...] | None) -> Bins:
@@ -39,7 +25,7 @@ def numeric_bins(values: ArrayLike, counts: ArrayLike, exact: bool, bins: int | 
     if isinstance(bins, tuple):
         return Bins("ranges", bins)
     points, weights = np.asarray(values, np.float64), np.asarray(counts, np.float64)
-    if bins is None and exact and len(points) <= MAX_EXACT:
+    if bins is None and exact and len(points) <= chosen.EXACT_VALUES:
         return Bins("values", tuple(points.tolist()))
     finite = np.isfinite(points)
     points, weights = points[finite], weights[finite]
@@ -52,8 +38,8 @@ def numeric_bins(values: ArrayLike, counts: ArrayLike, exact: bool, bins: int | 
 def category_bins(texts: Sequence[str], counts: ArrayLike, total: int) -> Bins:
     """Return a cell for each category, commonest first. Where there are many, the rare ones share the other cell."""
     ranked = sorted(zip(np.asarray(counts).tolist(), texts, strict=True), key=lambda pair: (-pair[0], pair[1]))
-    least = LEAST_SHARE * total if len(ranked) > MAX_EXACT else 0
-    return Bins("categories", tuple(text for count, text in ranked[:MAX_CATEGORIES] if count >= least))
+    least = chosen.LEAST_CATEGORY_SHARE * total if len(ranked) > chosen.EXACT_VALUES else 0
+    return Bins("categories", tuple(text for count, text in ranked[: chosen.CATEGORIES] if count >= least))
 
 
 def make_grid(bins: Sequence[Bins], totals: Sequence[IntArray], paper: bool) -> Grid:
@@ -92,11 +78,12 @@ def _even_edges(points: FloatArray, weights: FloatArray, ranges: int) -> FloatAr
 def _graded_edges(points: FloatArray, weights: FloatArray) -> FloatArray:
     """Return the edges of even ranges, of finer ones in the tails, and of widening ones beyond the data."""
     # Everything rests on quantiles, never on the extremes, so one wild value moves no edge far.
-    weights = _without_atoms(weights, _RANGES)
-    body = _even_edges(points, weights, _RANGES)
-    low, high = _mid_quantiles(points, weights, _TAIL_SHARES), _mid_quantiles(points, weights, 1 - _TAIL_SHARES)
+    weights = _without_atoms(weights, chosen.RANGES)
+    body = _even_edges(points, weights, chosen.RANGES)
+    tail = np.array(chosen.TAIL_SHARES)
+    low, high = _mid_quantiles(points, weights, tail), _mid_quantiles(points, weights, 1 - tail)
     with np.errstate(over="ignore"):
-        beyond = (body[-2] - body[1]) * _BEYOND_IN_SPREADS
+        beyond = (body[-2] - body[1]) * np.array(chosen.BEYOND)
         return np.concatenate([low[-1] - beyond, low, body, high, high[-1] + beyond])
 
 
@@ -108,11 +95,12 @@ def _coarse_views(bins: Sequence[Bins], totals: Sequence[IntArray]) -> tuple[Vie
 
     varying = [column for column, total in enumerate(totals) if np.count_nonzero(total) > 1]
     pairs = list(combinations(varying, 2))
-    if len(pairs) > _MAX_PAIRS:
-        pairs = list(pairwise(varying))[:_MAX_PAIRS]
-    views = [view(pair, _LEVELS_OF_A_LONE_PAIR if len(pairs) == 1 else _LEVELS_OF_A_PAIR) for pair in pairs]
-    if 2 < len(varying) <= _MAX_COLUMNS_IN_A_FULL_VIEW:
-        views.append(view(varying, _LEVELS_OF_A_FULL_VIEW))
+    if len(pairs) > chosen.PAIRS:
+        pairs = list(pairwise(varying))[: chosen.PAIRS]
+    of_a_lone_pair, of_a_pair, of_all = chosen.JOINT_LEVELS
+    views = [view(pair, of_a_lone_pair if len(pairs) == 1 else of_a_pair) for pair in pairs]
+    if 2 < len(varying) <= chosen.COLUMNS_IN_A_FULL_VIEW:
+        views.append(view(varying, of_all))
     return tuple(views)
 
 

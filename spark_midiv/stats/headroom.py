@@ -3,23 +3,20 @@
 import numpy as np
 
 from spark_midiv.stats.cells import Bins
-
-# Fine enough to show a shape two spreads away, as summer's temperatures are from winter's; coarser beyond.
-_BEYOND_IN_SPREADS = np.array([*np.arange(1, 9) / 4, 2.5, 3, 4, 6, 9, 14, 24])
-_MOST_CODES = 32
+from spark_midiv.tuning.cells import HEADROOM, HEADROOM_CODES
 
 
 def with_headroom(bins: Bins, lowest: float, highest: float) -> Bins:
     """Return a numeric column's cells with more of them on either side of the bulk, ``lowest`` to ``highest``."""
     points = np.array([point for point in bins.points if np.isfinite(point)])
     spread = highest - lowest
-    if not len(points) or not np.isfinite(spread * _BEYOND_IN_SPREADS[-1]):
+    if not len(points) or not np.isfinite(spread * HEADROOM[-1]):
         return bins
-    if bins.kind == "values" and (points == np.round(points)).all() and np.ptp(points) < _MOST_CODES:
+    if bins.kind == "values" and (points == np.round(points)).all() and np.ptp(points) < HEADROOM_CODES:
         room = np.ptp(points) + 1
         start = points[0] - room if points[0] < 0 else max(points[0] - room, 0)
         return Bins("values", tuple(np.union1d(bins.points, np.arange(start, points[-1] + room + 1)).tolist()))
-    steps = (spread or np.ptp(points) or abs(highest) or 1.0) * _BEYOND_IN_SPREADS
+    steps = (spread or np.ptp(points) or abs(highest) or 1.0) * np.array(HEADROOM)
     below = lowest - steps
     added = np.concatenate([below[below >= 0] if lowest >= 0 else below, highest + steps])
     if bins.kind == "values":

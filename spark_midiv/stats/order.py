@@ -9,34 +9,21 @@ from numpy.typing import ArrayLike, NDArray
 
 from spark_midiv.stats.cells import PATTERN_STEPS, Bins, IntArray, OrderView
 from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.tuning import cells as chosen
 
-STEP_LAGS = (1, 4, 16)
-SHAPE_LAGS = (1, 4)
-"""The lags of pairs and patterns. Each is also a lag of steps."""
-MAX_SPAN = max(*STEP_LAGS, PATTERN_STEPS * max(SHAPE_LAGS))
+MAX_SPAN = max(*chosen.STEP_LAGS, PATTERN_STEPS * max(chosen.SHAPE_LAGS))
 """No view looks further back than this many samples."""
-
-_MAX_COLUMNS_WITH_EVERY_LAG = 32
-_LEAST_LAGS_IN_A_SEQUENCE = 8
-_STEP_RANGES = 12
-_TAIL_SHARES = np.array([1 / 64, 1 / 256, 1 / 1024])
-_BULK = (0.05, 0.95)
-"""The quantiles between which the usual values lie."""
-_BEYOND_IN_SPREADS = np.array([1 / 8, 1 / 2, 2])
-"""How far further edges lie beyond the outermost quantiles, in widths of the bulk."""
-_PAIR_LEVELS = 5
-_MAX_CATEGORIES_WITH_EVERY_TRANSITION = 8
 _ABOVE_ZERO = float(np.finfo(np.float64).tiny)
 
 
 def lags_for(columns: int) -> tuple[int, ...]:
-    """Return the lags at which steps are profiled. Many columns get the first alone, which bounds a histogram."""
-    return STEP_LAGS if columns <= _MAX_COLUMNS_WITH_EVERY_LAG else STEP_LAGS[:1]
+    """Return the lags at which steps are profiled."""
+    return chosen.STEP_LAGS if columns <= chosen.COLUMNS_WITH_EVERY_LAG else chosen.STEP_LAGS[:1]
 
 
 def is_within_reach(lag: int, steps: int, samples: int) -> bool:
     """Say whether sequences are long enough for a lag, given how many of all the samples have a step at it."""
-    return lag == 1 or (samples - steps) * _LEAST_LAGS_IN_A_SEQUENCE <= samples
+    return lag == 1 or (samples - steps) * chosen.LAGS_IN_A_SEQUENCE <= samples
 
 
 def number_views(column: int, bins: Bins, totals: IntArray, steps: Mapping[int, Bins]) -> list[OrderView]:
@@ -45,14 +32,14 @@ def number_views(column: int, bins: Bins, totals: IntArray, steps: Mapping[int, 
     views = []
     for lag, of_steps in steps.items():
         views.append(OrderView(column, "steps", lag, of_steps))
-        if lag in SHAPE_LAGS:
+        if lag in chosen.SHAPE_LAGS:
             views += [OrderView(column, "pairs", lag, levels=levels), OrderView(column, "patterns", lag)]
     return views
 
 
 def transition_view(column: int, bins: Bins, common: Iterable[tuple[str, str]]) -> OrderView:
-    """Return a cell for each common pair of texts. A few categories get every pair, so that a new one has a name."""
-    if bins.regular <= _MAX_CATEGORIES_WITH_EVERY_TRANSITION:
+    """Return a cell for each common pair of texts. A few categories get every pair."""
+    if bins.regular <= chosen.CATEGORIES_WITH_EVERY_TRANSITION:
         pairs = {(before, now) for before, now in product(range(bins.regular), repeat=2)}
     else:
         cells = bins.assign(np.array([text for pair in common for text in pair], object)).tolist()
@@ -69,11 +56,12 @@ def step_bins(steps: FloatArray, counts: IntArray, rounding: float) -> Bins:
     steps, counts = steps[moves], counts[moves]
     edges = np.zeros(0)
     if len(steps):
-        shares = np.concatenate([_TAIL_SHARES, np.arange(1, _STEP_RANGES) / _STEP_RANGES, 1 - _TAIL_SHARES])
+        tail = np.array(chosen.STEP_TAIL_SHARES)
+        shares = np.concatenate([tail, np.arange(1, chosen.STEP_RANGES) / chosen.STEP_RANGES, 1 - tail])
         inner = np.unique(quantiles(steps, counts, shares))
-        low, high = quantiles(steps, counts, _BULK)
+        low, high = quantiles(steps, counts, chosen.BULK)
         with np.errstate(over="ignore", invalid="ignore"):
-            beyond = (high - low if high - low > rounding else abs(high)) * _BEYOND_IN_SPREADS
+            beyond = (high - low if high - low > rounding else abs(high)) * np.array(chosen.STEP_BEYOND)
             edges = np.unique(np.concatenate([inner[0] - beyond, inner, inner[-1] + beyond]))
             edges = edges[(np.diff(edges, prepend=-np.inf) > rounding) & (np.abs(edges) > rounding)] - rounding
     return Bins("ranges", tuple(np.union1d(edges[np.isfinite(edges)], [0.0, _ABOVE_ZERO]).tolist()))
@@ -87,7 +75,7 @@ def rounding_of(values: FloatArray, counts: IntArray) -> float:
         return 0.0
     with np.errstate(over="ignore"):
         kind = np.float32 if (values == values.astype(np.float32)).all() else np.float64
-    return 2 * float(np.spacing(kind(np.abs(quantiles(values, counts, _BULK)).max())))
+    return 2 * float(np.spacing(kind(np.abs(quantiles(values, counts, chosen.BULK)).max())))
 
 
 def steps_at(numbers: FloatArray, lag: int) -> FloatArray:
@@ -132,10 +120,10 @@ def quantiles(points: FloatArray, counts: IntArray, shares: ArrayLike) -> FloatA
 def _pair_levels(bins: Bins, totals: IntArray) -> tuple[int, ...]:
     """Merge a column's cells into a few levels of about equal share, and one more for the missing cell."""
     occupied = np.flatnonzero(totals[: bins.regular])
-    starts = occupied[1:]
-    if len(occupied) > _PAIR_LEVELS:
+    starts, levels = occupied[1:], chosen.PAIR_LEVELS
+    if len(occupied) > levels:
         # A cell that holds most of the samples must not leave all the others in one level.
-        counts = np.minimum(totals[occupied], totals[occupied].sum() // _PAIR_LEVELS)
-        starts = np.unique(quantiles(occupied, counts, np.arange(1, _PAIR_LEVELS) / _PAIR_LEVELS))  # type: ignore[arg-type]
+        counts = np.minimum(totals[occupied], totals[occupied].sum() // levels)
+        starts = np.unique(quantiles(occupied, counts, np.arange(1, levels) / levels))  # type: ignore[arg-type]
         starts = starts[starts > occupied[0]]
     return bins.coarse_levels(starts)

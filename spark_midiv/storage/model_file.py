@@ -10,17 +10,17 @@ from spark_midiv.errors import InputError
 from spark_midiv.stats.saving import canonical_json
 from spark_midiv.storage.lookup_table import LookupTable
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MODEL_FILE = "model.json"
 
-_FIRST_LINE = f'{{"format_version":{FORMAT_VERSION},"model":{{\n'.encode()
+_FIRST_LINES = {number: f'{{"format_version":{number},"model":{{\n'.encode() for number in range(2, FORMAT_VERSION + 1)}
 _TABLES = ("cuts", "fleets", "history")
 """The entries that grow with the number of groups. In memory each is a `LookupTable` of JSON texts."""
 
 
 def write_content(content: Mapping[str, Any], file: IO[bytes]) -> None:
     checksum = hashlib.sha256(b"{")
-    file.write(_FIRST_LINE)
+    file.write(_FIRST_LINES[FORMAT_VERSION])
     for line in map(str.encode, _lines(content)):
         checksum.update(line)
         file.write(line + b"\n")
@@ -31,9 +31,10 @@ def write_content(content: Mapping[str, Any], file: IO[bytes]) -> None:
 def read_content(file: IO[bytes], name: str) -> tuple[int, dict[str, Any]]:
     """Return the format version and the content of a model of any release. ``name`` is for errors."""
     try:
-        start = file.read(len(_FIRST_LINE))
+        start = file.read(len(_FIRST_LINES[FORMAT_VERSION]))
+        stated = next((number for number, line in _FIRST_LINES.items() if line == start), None)
         # Format 1 has no line breaks, and an editor may have laid a later one out anew.
-        version, content, is_whole = _by_line(file) if start == _FIRST_LINE else _at_once(start + file.read())
+        version, content, is_whole = (stated, *_by_line(file)) if stated else _at_once(start + file.read())
     except (ValueError, KeyError, TypeError, AttributeError):
         raise _damaged(name, f"{MODEL_FILE} is not a whole model") from None
     if version > FORMAT_VERSION:
@@ -59,7 +60,7 @@ def _lines(content: Mapping[str, Any]) -> Iterator[str]:
             yield opening + canonical_json(content[key])
 
 
-def _by_line(file: Iterable[bytes]) -> tuple[int, dict[str, Any], bool]:
+def _by_line(file: Iterable[bytes]) -> tuple[dict[str, Any], bool]:
     checksum, content, stated = hashlib.sha256(b"{"), {}, None
 
     def entries() -> Iterator[tuple[str, str] | None]:
@@ -78,7 +79,7 @@ def _by_line(file: Iterable[bytes]) -> tuple[int, dict[str, Any], bool]:
     checksum.update(b"}")
     if stated is None:
         raise ValueError("the file ends early")
-    return FORMAT_VERSION, content, stated == checksum.hexdigest()
+    return content, stated == checksum.hexdigest()
 
 
 def _entry(line: str) -> tuple[str, str]:

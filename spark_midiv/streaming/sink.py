@@ -78,7 +78,7 @@ class Sink:
             "follow": True,
             "totals": dict(self.totals),
             "warnings": self._warnings,
-            "settings": asdict(self._model.settings),
+            "settings": self._model.settings.by_name(),
             "columns": asdict(self._model.columns),
         }
 

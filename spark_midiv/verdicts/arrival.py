@@ -10,13 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from spark_midiv.stats.cells import IntArray
-
-_FULL_SHARE = 0.5
-"""A period is full if it has this share of the usual samples."""
-_REPEATED_SHARE = 0.8
-"""A finished period is in the input again if it has this share of the samples that the model counted."""
-_STRAY_SHARE = 0.02
-"""Samples beyond a gap are strays if they are under this share of what the gap's periods would usually hold."""
+from spark_midiv.tuning import Tuning
 
 PeriodSizes = Mapping[int, float]
 """The number of samples in each period, by ordinal."""
@@ -45,7 +39,9 @@ class Arrival:
         return {end(self.judged): self.judged[end(self.judged)] for end in (min, max) if self.judged}
 
 
-def sort_out(samples: PeriodSizes, finished: int | None = None, counted: PeriodSizes | None = None) -> Arrival:
+def sort_out(
+    samples: PeriodSizes, tuning: Tuning, finished: int | None = None, counted: PeriodSizes | None = None
+) -> Arrival:
     """Return the input's periods, given the model's last ``finished`` one.
 
     ``counted`` is what the model remembers of its periods. Without it, no period is late.
@@ -54,11 +50,11 @@ def sort_out(samples: PeriodSizes, finished: int | None = None, counted: PeriodS
     if finished is not None and counted is not None:
         known = [number for number in counted.values() if number]
         usual = float(np.median(known)) if known else _usual(np.array(list(samples.values())))
-        if min(samples) > finished + len(counted) and known and sum(samples.values()) < _FULL_SHARE * usual:
+        if min(samples) > finished + len(counted) and known and sum(samples.values()) < tuning.full_share * usual:
             return Arrival(stray=dict(sorted(samples.items())))  # To move there, the model would forget all it has.
-        late = _late(samples, finished, counted, usual)
+        late = _late(samples, finished, counted, usual, tuning)
     rest = {ordinal: samples[ordinal] for ordinal in sorted(samples) if ordinal not in late}
-    judged = {ordinal: rest[ordinal] for ordinal in _without_strays(rest, finished)}
+    judged = {ordinal: rest[ordinal] for ordinal in _without_strays(rest, finished, tuning)}
     stray = {ordinal: number for ordinal, number in rest.items() if ordinal not in judged}
     # Where the model's last period was cut short, it has no count, and all of that period is news.
     seen = -np.inf if finished is None else finished - bool(counted and finished not in counted)
@@ -66,28 +62,28 @@ def sort_out(samples: PeriodSizes, finished: int | None = None, counted: PeriodS
     return Arrival(judged, late, stray, repeated)
 
 
-def _late(samples: PeriodSizes, finished: int, counted: PeriodSizes, usual: float) -> dict[int, float]:
+def _late(samples: PeriodSizes, finished: int, counted: PeriodSizes, usual: float, tuning: Tuning) -> dict[int, float]:
     """Return the finished periods of which the input holds only a part."""
-    full = [ordinal for ordinal, number in samples.items() if number >= _FULL_SHARE * usual]
+    full = [ordinal for ordinal, number in samples.items() if number >= tuning.full_share * usual]
     # The model's own training data, scored again, may well start with a part of a period.
     is_old_run = bool(full) and max(samples) <= finished
     start = -np.inf if is_old_run else min(full, default=np.inf)
 
     def is_late(ordinal: int, number: float) -> bool:
         if counted.get(ordinal):
-            return number < _REPEATED_SHARE * counted[ordinal]
-        return ordinal < start or (ordinal in counted and number < _FULL_SHARE * usual)
+            return number < tuning.repeated_share * counted[ordinal]
+        return ordinal < start or (ordinal in counted and number < tuning.full_share * usual)
 
     return {one: number for one, number in sorted(samples.items()) if one <= finished and is_late(one, number)}
 
 
-def _without_strays(samples: PeriodSizes, finished: int | None) -> list[int]:
+def _without_strays(samples: PeriodSizes, finished: int | None, tuning: Tuning) -> list[int]:
     """Return the ordinals, which are in order, less those at either end that hold a few samples beyond a gap."""
     ordinals, totals = np.array(list(samples), np.int64), np.array(list(samples.values()), np.float64)
     if len(ordinals) < 2:
         return list(samples)
     usual = _usual(totals)
-    is_full = totals >= _FULL_SHARE * usual
+    is_full = totals >= tuning.full_share * usual
     # A gap that full periods have between them too is a night or a weekend. A daily job's one period has no margin.
     usual_step = np.diff(ordinals[is_full]).max(initial=1 if finished is None else 0)
     # However few samples the model's next period has, they were due.
@@ -96,7 +92,7 @@ def _without_strays(samples: PeriodSizes, finished: int | None) -> list[int]:
     def kept(outward: IntArray) -> int:
         """Return how many of these rows, which run from a full period to an end of the input, follow it."""
         steps, beyond = np.abs(np.diff(ordinals[outward])), np.cumsum(totals[outward][::-1])[::-1][1:]
-        is_cut = (steps > usual_step) & (beyond < usual * np.minimum(_FULL_SHARE, _STRAY_SHARE * steps))
+        is_cut = (steps > usual_step) & (beyond < usual * np.minimum(tuning.full_share, tuning.stray_share * steps))
         return int(np.argmax(np.append(is_cut, True)))
 
     before, after = kept(np.arange(first, -1, -1)), kept(np.arange(last, len(ordinals)))

@@ -8,11 +8,10 @@ import pyarrow as pa
 from spark_midiv.counting.histograms import FLEET, Histograms, has_counts
 from spark_midiv.engines.batches import Rows, rows_by_name, with_columns
 from spark_midiv.settings import Settings
-from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.storage.lookup_table import LookupTable
 from spark_midiv.verdicts import window
 from spark_midiv.verdicts.fit import fit_fleets
-from spark_midiv.verdicts.fits import DEFAULT_TUNING, Fits
+from spark_midiv.verdicts.fits import Fits
 from spark_midiv.verdicts.measure import NOT_IN_MODEL, NOT_IN_REFERENCE, SMALL_GROUP, STATUS
 from spark_midiv.verdicts.memory import WINDOW, Memory
 from spark_midiv.verdicts.placing import ORDINAL
@@ -35,17 +34,15 @@ class Baseline:
     warnings: tuple[str, ...] = ()
 
 
-def from_fleet(histograms: Histograms, settings: Settings, tuning: Tuning = DEFAULT_TUNING) -> Baseline:
+def from_fleet(histograms: Histograms, settings: Settings) -> Baseline:
     """What is typical is learned from each fleet itself."""
-    fits, warnings = fit_fleets(histograms, None, settings, tuning)
+    fits, warnings = fit_fleets(histograms, None, settings)
     return Baseline(histograms, fits, SMALL_GROUP, warnings=warnings)
 
 
-def from_reference(
-    histograms: Histograms, reference: Histograms, settings: Settings, tuning: Tuning = DEFAULT_TUNING
-) -> Baseline:
+def from_reference(histograms: Histograms, reference: Histograms, settings: Settings) -> Baseline:
     """It is learned from known-good data."""
-    fits, warnings = fit_fleets(histograms, reference, settings, tuning)
+    fits, warnings = fit_fleets(histograms, reference, settings)
     return Baseline(histograms, fits, NOT_IN_REFERENCE, warnings=warnings)
 
 

@@ -69,10 +69,10 @@ class Calendar:
         """Return how many periods a season takes."""
         return round(CYCLES[season] / self.length) if season else 1
 
-    def natural_season(self, periods: int) -> str | None:
-        """Return the longest season that is made of whole periods, and that so many of them show three times."""
+    def natural_season(self, periods: int, cycles: int) -> str | None:
+        """Return the longest season that is made of whole periods, and of which ``periods`` show so many cycles."""
         fitting = (season for season in ("week", "day") if CYCLES[season] % self.length == 0)
-        return next((season for season in fitting if 1 < self.cycle(season) <= periods / 3), None)
+        return next((season for season in fitting if 1 < self.cycle(season) <= periods / cycles), None)
 
     def name(self, ordinal: int) -> str:
         """Return a period's start on the zone's clock, as short as the period allows."""

@@ -25,16 +25,12 @@ from spark_midiv.engines.batches import Batches, Rows, is_known, rows_by_name, t
 from spark_midiv.engines.hashing import draws
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Grid, IntArray
-from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import Sequences
 from spark_midiv.storage.lookup_table import LookupTable
 from spark_midiv.verdicts.by_fleet import each_fleet, fetched
 from spark_midiv.verdicts.fits import STRATUM, Fits, as_saved, fit_one
 from spark_midiv.verdicts.placing import NO_STRATUM
 
-LEAST_SEQUENCES = 3
-_SAMPLED_SEQUENCES = (200, 4000)
-_SAMPLED_CELLS = 4_000_000
 _MOST_WARNINGS = 10
 _SAMPLE = pa.schema(
     {FLEET: pa.string(), COUNTS: pa.binary(), STRATUM: pa.int64(), "summed": pa.int64(), "known_good": pa.bool_()}
@@ -44,17 +40,17 @@ _FITTED = {"saved": pa.string(), "warnings": pa.string()}
 
 
 def fit_fleets(
-    histograms: Histograms, reference: Histograms | None, settings: Settings, tuning: Tuning
+    histograms: Histograms, reference: Histograms | None, settings: Settings
 ) -> tuple[Fits, tuple[str, ...]]:
     """Fit every fleet that has a reference, or else enough sequences to learn from. Return the warnings too."""
     engine, fleets = histograms.engine, len(histograms.sequences)
     serves_all = bool(reference and EVERY_GROUP in reference.sequences and EVERY_GROUP not in histograms.sequences)
-    rows, for_all = _sample(histograms, known_good=False, names_all=serves_all), None
+    rows, for_all = _sample(histograms, settings, known_good=False, names_all=serves_all), None
     if reference and serves_all:
-        for_all = _sample(reference, known_good=True).to_table()
+        for_all = _sample(reference, settings, known_good=True).to_table()
     elif reference:
-        rows = rows.union(_sample(reference, known_good=True))
-    fit = partial(_fit, histograms.grids, settings, tuning, reference is not None, for_all)
+        rows = rows.union(_sample(reference, settings, known_good=True))
+    fit = partial(_fit, histograms.grids, settings, reference is not None, for_all)
     fitted, warnings = each_fleet(rows, fit, _FITTED, engine.tasks_for(fleets)), _Warnings()
 
     def saved() -> Iterator[tuple[str, str]]:
@@ -62,16 +58,16 @@ def fit_fleets(
             warnings.add(fleet, lines.splitlines())
             yield fleet, text
 
-    return Fits(settings, engine.share(LookupTable(saved())), tuning=tuning), warnings.merged()
+    return Fits(settings, engine.share(LookupTable(saved()))), warnings.merged()
 
 
-def _sample(histograms: Histograms, *, known_good: bool, names_all: bool = False) -> Dataset:
+def _sample(histograms: Histograms, settings: Settings, *, known_good: bool, names_all: bool = False) -> Dataset:
     """With ``names_all``, each fleet also has a row without counts, so that none goes unfitted for want of samples."""
-    (least, most), grids = _SAMPLED_SEQUENCES, histograms.grids
+    (least, most), grids = settings.tuning.sampled, histograms.grids
     shares: dict[str, float] = {}
     for fleet, total in histograms.sequences.items():
         if total > least and (fleet in grids or EVERY_GROUP in grids):
-            size = min(most, max(least, _SAMPLED_CELLS // grid_of(grids, fleet).size))
+            size = min(most, max(least, settings.tuning.sampled_cells // grid_of(grids, fleet).size))
             shares |= {fleet: size / total} if total > size else {}
     needed = [FLEET, N_SAMPLES, COUNTS, *(histograms.keys if shares else ()), *{STRATUM} & set(histograms.rows.names)]
     return histograms.rows.select(*needed).map(partial(_thinned, grids, shares, known_good, names_all), _SAMPLE)
@@ -101,7 +97,6 @@ def _thinned(
 def _fit(
     grids: Mapping[str, Grid],
     settings: Settings,
-    tuning: Tuning,
     has_reference: bool,
     for_all: pa.Table | None,
     name: str,
@@ -118,8 +113,8 @@ def _fit(
     # A group that only the reference has is fitted too, so that the model can score it when it turns up.
     # Per period, the other periods of the batch have no say in a verdict, so a reference is all that is learned from.
     fleet = known_good if has_reference and settings.per_period else fleet or known_good
-    if fleet is not None and (known_good is not None if has_reference else fleet.total >= LEAST_SEQUENCES):
-        fitted = fit_one(grid, settings, fleet, known_good, tuning)
+    if fleet and (known_good if has_reference else fleet.total >= settings.tuning.least_sequences):
+        fitted = fit_one(grid, settings, fleet, known_good)
         yield {"saved": as_saved(fitted), "warnings": "\n".join(fitted.warnings)}
 
 

@@ -6,18 +6,17 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 from spark_midiv.settings import Settings
-from spark_midiv.stats import method
 from spark_midiv.stats.cells import Grid
-from spark_midiv.stats.default.tuning import Tuning
+from spark_midiv.stats.default.fit import DefaultFit
+from spark_midiv.stats.default.learning import learn
 from spark_midiv.stats.fitted import Fitted, Method, Sequences
+from spark_midiv.stats.format1.fit import Format1Fit
 from spark_midiv.stats.lowered import Lowered
 from spark_midiv.stats.paper import PaperFit
 from spark_midiv.stats.saving import canonical_json
 from spark_midiv.storage.lookup_table import LookupTable, Parsed
 
 FIT_FORMAT = 2
-DEFAULT_TUNING = Tuning()
-"""Only the studies of `make quality` use another."""
 STRATUM = "stratum"
 """A column that histograms have under --season. A sequence is compared with the others of its stratum."""
 
@@ -32,23 +31,20 @@ class Fits:
     settings: Settings
     saved: LookupTable
     format: int = FIT_FORMAT
-    tuning: Tuning = DEFAULT_TUNING
 
     @cached_property
     def parsed(self) -> Mapping[str, Fitted]:
         """The fits by name, of which the latest few stay parsed."""
-        return Parsed(self.saved, partial(_parsed, self.settings, self.format, self.tuning))
+        return Parsed(self.saved, partial(_parsed, self.settings, self.format))
 
     def grids(self) -> Mapping[str, Grid]:
         return Parsed(self.saved, _grid_in)
 
 
-def fit_one(
-    grid: Grid, settings: Settings, fleet: Sequences, reference: Sequences | None, tuning: Tuning = DEFAULT_TUNING
-) -> Fitted:
+def fit_one(grid: Grid, settings: Settings, fleet: Sequences, reference: Sequences | None) -> Fitted:
     if settings.preset == "paper":
         return PaperFit.fit(grid, method_of(settings), fleet, reference)
-    return method.fit(grid, method_of(settings), fleet, reference, tuning)
+    return learn(grid, method_of(settings), fleet, reference, settings.tuning)
 
 
 def method_of(settings: Settings) -> Method:
@@ -61,12 +57,14 @@ def as_saved(fitted: Fitted) -> str:
     return canonical_json({"grid": fitted.grid.to_json(), "fit": fitted.to_json(), **lowered})
 
 
-def _parsed(settings: Settings, form: int, tuning: Tuning, text: str) -> Fitted:
+def _parsed(settings: Settings, form: int, text: str) -> Fitted:
     saved = json.loads(text)
     grid, chosen = Grid.from_json(saved["grid"]), method_of(settings)
     if settings.preset == "paper":
         return PaperFit.from_json(grid, chosen, saved["fit"])
-    fitted = method.load(grid, chosen, saved["fit"], form, tuning)
+    if form == 1:
+        return Format1Fit.from_json(grid, chosen, saved["fit"])
+    fitted = DefaultFit.from_json(grid, chosen, saved["fit"], settings.tuning)
     return Lowered(fitted, saved["lowered"]) if "lowered" in saved else fitted
 
 

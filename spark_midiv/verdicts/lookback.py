@@ -23,7 +23,6 @@ from spark_midiv.storage.lookup_table import LookupTable
 from spark_midiv.verdicts import window
 from spark_midiv.verdicts.baselines import Baseline
 from spark_midiv.verdicts.by_fleet import each_fleet, fetched
-from spark_midiv.verdicts.fit import LEAST_SEQUENCES
 from spark_midiv.verdicts.fits import Fits, as_saved
 from spark_midiv.verdicts.measure import STATUS
 from spark_midiv.verdicts.memory import WINDOW
@@ -89,7 +88,7 @@ def from_lookback(
 
     members = planned.where("is_member", True).select(FIT, ORDINAL, COUNTS)
     fitted = each_fleet(members, partial(_fit, grids, settings), _FITTED, engine.tasks_for(number), by=FIT).cached()
-    stand_ins, usual = known if stands_in else LookupTable(), repr(exact_threshold([]))
+    stand_ins, usual = known if stands_in else LookupTable(), repr(exact_threshold([], settings.tuning))
     saved = LookupTable(
         chain(
             fetched(fitted.select(FIT, "saved"), number * _ROWS_IN_A_FIT),
@@ -162,10 +161,10 @@ def _plan(
         ends = window.window_ends(np.append(wanted[wanted >= ready], following), ready, settings)
         members = {_name(end, fleet): some for end, some in window.windows(ordinals, ends, settings).items()}
         latest = name if (name := _name(ends[-1], fleet)) in members else None
-    if latest is None and fleet not in has_fit and len(ordinals) >= LEAST_SEQUENCES:
+    if latest is None and fleet not in has_fit and len(ordinals) >= settings.tuning.least_sequences:
         # This fit judges nothing. It takes the fleet's cells into the model.
         latest = _name(_UNREADY, fleet)
-        members[latest] = np.lexsort([packed, ordinals])[-window.MOST_SEQUENCES :]
+        members[latest] = np.lexsort([packed, ordinals])[-settings.tuning.window_sequences :]
     for name, some in members.items():
         yield from ({"is_member": True, FIT: name, ORDINAL: ordinals[row], COUNTS: packed[row]} for row in some)
     is_kept = window.in_window(ordinals, following, settings, spans.kept_periods(settings)) | (ready is None)

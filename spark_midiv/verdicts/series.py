@@ -15,16 +15,13 @@ from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.saving import canonical_json
+from spark_midiv.tuning import Tuning
 from spark_midiv.verdicts.calendar import Calendar
-from spark_midiv.verdicts.forecast import LEAST_PERIODS, Forecast, among, forecast
+from spark_midiv.verdicts.forecast import Forecast, among, forecast
 from spark_midiv.verdicts.memory import VOLUME
 from spark_midiv.verdicts.window import window_ends
 
 _CELLS_AT_ONCE = 500_000
-_DOUBT_OF_A_PART = 0.2
-"""The relative error of a partly covered period's share, for each unit of the share that is not covered."""
-_PLAIN_SCORE = 2.5
-"""A count with a lower score is as expected, since no flag has one."""
 
 
 class Series(NamedTuple):
@@ -149,7 +146,7 @@ class Volumes:
             shares[ordinals == ordinal] = share
         # The hour that a clock change adds may be a busy one or an empty one, so it only widens the error.
         sizes, doubt = (lengths, abs(lengths - 1) / 2) if self.calendar.months else (1.0, abs(lengths - 1))
-        return sizes * shares, np.hypot(doubt, _DOUBT_OF_A_PART * (1 - shares))
+        return sizes * shares, np.hypot(doubt, self.settings.tuning.part_doubt * (1 - shares))
 
     def _rates(self, counts: FloatArray, ordinals: IntArray) -> FloatArray:
         """Return the counts to learn from: those of whole periods, for the usual length."""
@@ -160,26 +157,28 @@ class Volumes:
     ) -> tuple[FloatArray, FloatArray]:
         """Return the expected counts and the scores, given the history from the period ``begin`` on."""
         expected, scores = np.full((2, *counts.shape), np.nan)
-        rows = (history > 0).sum(axis=1) >= LEAST_PERIODS
+        tuning = self.settings.tuning
+        rows = (history > 0).sum(axis=1) >= tuning.volume_periods
         if rows.any():
             calendar, periods = self.calendar, history.shape[1]
-            asked = self.settings.season
-            season = asked if asked and 2 * calendar.cycle(asked) <= periods else calendar.natural_season(periods)
+            asked, natural = self.settings.season, calendar.natural_season(periods, tuning.season_cycles)
+            season = asked if asked and 2 * calendar.cycle(asked) <= periods else natural
             slots = calendar.slots(calendar.starts(np.append(begin + np.arange(periods), ordinals)), season)
             fitted = forecast(
-                history[rows], slots[:periods], calendar.cycle(season), local=bool(self.settings.lookback)
+                history[rows], slots[:periods], calendar.cycle(season), tuning, local=bool(self.settings.lookback)
             )
 
             def judged_by(volumes: Volumes) -> tuple[FloatArray, FloatArray]:
                 sizes, doubt = volumes._exposures(ordinals)
                 usual = fitted.expected(ordinals - begin, slots[periods:]) * sizes
-                return usual, _either_way(fitted.scores(counts[rows], usual, ordinals - begin, slots[periods:], doubt))
+                signed = fitted.scores(counts[rows], usual, ordinals - begin, slots[periods:], doubt, tuning)
+                return usual, _either_way(signed)
 
             found = judged_by(self)
             if np.isin(ordinals, list(self.covered)).any():
                 # Rows that carry their load's time seem to cover a part of a period, and are all of it.
                 whole = judged_by(replace(self, covered={}))
-                is_whole = (found[1] > _PLAIN_SCORE) & (whole[1] < _PLAIN_SCORE) & (counts[rows] > found[0])
+                is_whole = (found[1] > tuning.plain_score) & (whole[1] < tuning.plain_score) & (counts[rows] > found[0])
                 found = np.where(is_whole, whole[0], found[0]), np.where(is_whole, whole[1], found[1])
             expected[rows], scores[rows] = found
         return np.where(np.isnan(scores), np.nan, expected), scores
@@ -195,22 +194,21 @@ def remembered_samples(history: Mapping[str, str]) -> dict[int, float]:
     return dict(totals)
 
 
-def usual_size(samples: IntArray) -> str | None:
+def usual_size(samples: IntArray, tuning: Tuning) -> str | None:
     """Return what `size_scores` needs to know of a fleet that has no periods, if it has sequences enough."""
-    if np.count_nonzero(samples) < LEAST_PERIODS:
+    if np.count_nonzero(samples) < tuning.volume_periods:
         return None
-    fitted = among(np.sort(samples)[np.newaxis].astype(np.float64))
+    fitted = among(np.sort(samples)[np.newaxis].astype(np.float64), tuning)
     return canonical_json({name: float(value[0, 0]) for name, value in vars(fitted).items()})
 
 
-def size_scores(usual: str, samples: IntArray) -> tuple[FloatArray, FloatArray]:
+def size_scores(usual: str, samples: IntArray, tuning: Tuning) -> tuple[FloatArray, FloatArray]:
     """Return the expected counts and the scores of sequences that have no periods."""
     fitted = Forecast(**{name: np.array([[value]]) for name, value in json.loads(usual).items()})
     now = np.zeros(len(samples), np.int64)
     expected = fitted.expected(now, now)
-    return expected[0], _either_way(
-        fitted.scores(samples[np.newaxis].astype(np.float64), expected, now, now, np.zeros(len(now)))
-    )[0]
+    signed = fitted.scores(samples[np.newaxis].astype(np.float64), expected, now, now, np.zeros(len(now)), tuning)
+    return expected[0], _either_way(signed)[0]
 
 
 def combined(score: FloatArray, volume_score: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -11,22 +11,23 @@ from spark_midiv.engines.batches import Rows, rows_by_name, with_columns
 from spark_midiv.engines.hashing import draws
 from spark_midiv.engines.reducing import first_rows, reduced
 from spark_midiv.storage.lookup_table import LookupTable
+from spark_midiv.tuning import Tuning
 from spark_midiv.verdicts.by_fleet import each_fleet, fetched
 from spark_midiv.verdicts.memory import SIZE
 from spark_midiv.verdicts.series import size_scores, usual_size
 from spark_midiv.verdicts.volume import VOLUMES, with_volume_scored
 
-_SAMPLED_SIZES = 4000
 _FLEETS_A_TASK = 1000
 
 
-def learn_sizes(histograms: Histograms) -> LookupTable:
+def learn_sizes(histograms: Histograms, tuning: Tuning) -> LookupTable:
     """Return the usual number of samples in each fleet, learned from a bounded sample of its sequences."""
     engine, keys, fleets = histograms.engine, histograms.keys, len(histograms.sequences)
-    first = first_rows(["draw", N_SAMPLES], _SAMPLED_SIZES, of_each=[FLEET])
+    _, most = tuning.sampled
+    first = first_rows(["draw", N_SAMPLES], most, of_each=[FLEET])
 
     def learn(_: str, rows: pa.Table) -> Iterator[dict[str, str]]:
-        if usual := usual_size((first(rows) if len(rows) > _SAMPLED_SIZES else rows)[N_SAMPLES].to_numpy()):
+        if usual := usual_size((first(rows) if len(rows) > most else rows)[N_SAMPLES].to_numpy(), tuning):
             yield {"usual": usual}
 
     drawn = histograms.rows.select(*keys, FLEET, N_SAMPLES).map_tables(
@@ -38,14 +39,14 @@ def learn_sizes(histograms: Histograms) -> LookupTable:
     return engine.share(LookupTable((SIZE + fleet, usual) for fleet, usual in fetched(learned, fleets)))
 
 
-def with_sizes(measured: Dataset, history: LookupTable) -> Dataset:
+def with_sizes(measured: Dataset, history: LookupTable, tuning: Tuning) -> Dataset:
     """Return the measured rows with their volumes."""
 
     def sized(table: pa.Table) -> Rows:
         found, samples = np.full((2, len(table)), np.nan), table[N_SAMPLES].to_numpy()
         for fleet, rows in rows_by_name(table[FLEET]):
             if usual := history.get(SIZE + fleet) or history.get(SIZE + EVERY_GROUP):
-                found[:, rows] = size_scores(usual, samples[rows])
+                found[:, rows] = size_scores(usual, samples[rows], tuning)
         return with_columns(table, dict(zip(VOLUMES, found, strict=True)))
 
     return measured.map_tables(sized, measured.schema_with(VOLUMES)).map_tables(with_volume_scored)

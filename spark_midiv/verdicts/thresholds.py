@@ -60,7 +60,7 @@ def thresholds_by_fleet(measured: Dataset, fleets: int, settings: Settings) -> L
 def _points(measured: Dataset, settings: Settings) -> Dataset:
     def points(table: pa.Table) -> Rows:
         table = table.filter(is_known(table["score"]))
-        steps, values = points_of(table["score"].to_numpy(), paper=settings.preset == "paper")
+        steps, values = points_of(table["score"].to_numpy(), settings.tuning, paper=settings.preset == "paper")
         return {FLEET: table[FLEET], "step": steps, "point": values, "weight": np.ones(len(table), np.int64)}
 
     return measured.select(FLEET, "score").map_tables(points, _POINTS)
@@ -73,6 +73,5 @@ def _threshold(points: pa.Table, settings: Settings, centres: tuple[float, ...] 
     _, step = np.unique(points["step"].to_numpy(), return_inverse=True)
     values = np.full(step.max() + 1, -np.inf)
     np.maximum.at(values, step, points["point"].to_numpy())
-    return threshold_of(
-        values, np.bincount(step, points["weight"].to_numpy()), centres, paper=settings.preset == "paper"
-    )
+    weights = np.bincount(step, points["weight"].to_numpy())
+    return threshold_of(values, weights, settings.tuning, centres, paper=settings.preset == "paper")

@@ -14,6 +14,7 @@ from spark_midiv.engines.batches import Batches, Rows, is_among, is_known, key_b
 from spark_midiv.parsing.keys import key_texts, keys_of
 from spark_midiv.readers.columns import PERIOD
 from spark_midiv.storage.lookup_table import LookupTable
+from spark_midiv.tuning import Tuning
 from spark_midiv.verdicts.by_fleet import fetched
 from spark_midiv.verdicts.measure import EXPECTED_SAMPLES, NO_SAMPLES, OK, STATUS, TYPICAL, VOLUME_SCORE
 from spark_midiv.verdicts.memory import VOLUME, series_entry
@@ -76,13 +77,14 @@ def with_volume_scored(table: pa.Table) -> Rows:
     return with_columns(table, found)
 
 
-def ignore_partial_period(covered: Mapping[int, float], table: pa.Table) -> Rows:
+def ignore_partial_period(covered: Mapping[int, float], tuning: Tuning, table: pa.Table) -> Rows:
     """Take the score to 0 where values depart only as the ``covered`` share of a typical period might."""
     scores, p_values = table["score"].to_numpy().copy(), table["p_value"].to_numpy().copy()
     rows = np.flatnonzero(is_among(table[ORDINAL], covered) & (scores > 0) & is_known(table[COUNTS]))
     for row, one in zip(rows, table.select([ORDINAL, N_SAMPLES, COUNTS, TYPICAL]).take(rows).to_pylist(), strict=True):
         shares = np.frombuffer(one[TYPICAL], "<f8")
-        if could_be_a_part(unpack([one[COUNTS]], len(shares))[0], shares, one[N_SAMPLES], covered[one[ORDINAL]]):
+        (counts,) = unpack([one[COUNTS]], len(shares))
+        if could_be_a_part(counts, shares, one[N_SAMPLES], covered[one[ORDINAL]], tuning):
             scores[row], p_values[row] = 0.0, 0.5
     return with_columns(table, {"score": scores, "p_value": p_values})
 

@@ -1,6 +1,6 @@
 """A lookback's window: the histograms of the periods before one, and the fit that judges that period.
 
-Periods share a fit for a twelfth of the lookback. Its window ends at a multiple of that stride, counted from 1970, so
+Periods share a fit for a part of the lookback. Its window ends at a multiple of that stride, counted from 1970, so
 the fit is the same whichever batch a period comes in.
 """
 
@@ -21,14 +21,10 @@ from spark_midiv.stats.lowered import Lowered
 from spark_midiv.stats.saving import canonical_json
 from spark_midiv.stats.thresholds import exact_threshold
 from spark_midiv.verdicts.calendar import Calendar
-from spark_midiv.verdicts.fit import LEAST_SEQUENCES, sequences_of
+from spark_midiv.verdicts.fit import sequences_of
 from spark_midiv.verdicts.fits import fit_one
 
 TOO_LITTLE_HISTORY = "too little history"
-MOST_SEQUENCES = 2000
-_ENOUGH_SEQUENCES = 14
-_MOST_LAG = 1.5
-"""Steady drift lifts the latest scores by less. More is a change, which must not hide the next one."""
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _FAR_CELLS = 5
 _OUTGROWN_SHARE = 0.25
@@ -36,7 +32,7 @@ _OUTGROWN_SHARE = 0.25
 
 def sequences_a_period(settings: Settings) -> int:
     """Return how many sequences of each period a window keeps."""
-    return math.ceil(MOST_SEQUENCES / spans.lookback_periods(settings))
+    return math.ceil(settings.tuning.window_sequences / spans.lookback_periods(settings))
 
 
 def fit_window(grid: Grid, settings: Settings, ordinals: IntArray, counts: IntArray) -> tuple[Fitted, float]:
@@ -45,7 +41,7 @@ def fit_window(grid: Grid, settings: Settings, ordinals: IntArray, counts: IntAr
     Under steady drift the next period lies farther from the window's centre than most of the window does. So do the
     window's latest periods, and their median score is taken off. The threshold is theirs too.
     """
-    calendar = Calendar.of(settings)
+    calendar, tuning = Calendar.of(settings), settings.tuning
     slots = calendar.slots(calendar.starts(ordinals), settings.season) if settings.season else None
 
     def sequences(rows: NDArray[np.bool_]) -> Sequences:
@@ -54,11 +50,11 @@ def fit_window(grid: Grid, settings: Settings, ordinals: IntArray, counts: IntAr
         return found
 
     fitted = fit_one(grid, settings, sequences(np.ones(len(counts), bool)), None)
-    since = min(ordinals.max() + 1 - 2 * spans.refit_periods(settings), np.sort(ordinals)[-_ENOUGH_SEQUENCES:][0])
-    latest = sequences(ordinals >= since)
+    enough = np.sort(ordinals)[-tuning.enough_sequences :][0]
+    latest = sequences(ordinals >= min(ordinals.max() + 1 - 2 * spans.refit_periods(settings), enough))
     scores = fitted.measure(latest.counts, latest.strata).score
-    lag = float(np.clip(np.median(np.nan_to_num(scores)), 0, _MOST_LAG))
-    return Lowered(fitted, lag), exact_threshold(scores - lag)
+    lag = float(np.clip(np.median(np.nan_to_num(scores)), 0, tuning.most_lag))
+    return Lowered(fitted, lag), exact_threshold(scores - lag, tuning)
 
 
 def fuller_copies(ordinals: IntArray, is_new: NDArray[np.bool_], packed: NDArray[Any], grid: Grid) -> NDArray[np.bool_]:
@@ -119,12 +115,13 @@ def in_window(ordinals: IntArray, end: int, settings: Settings, periods: int | N
     """Say which histograms are among the ``periods`` before ``end``: by default, those of the lookback."""
     span = spans.lookback_periods(settings)
     # A long lookback keeps only some periods. Multiples of the golden ratio spread them over every season.
-    is_drawn = ordinals * _GOLDEN % 1 < MOST_SEQUENCES / span
+    is_drawn = ordinals * _GOLDEN % 1 < settings.tuning.window_sequences / span
     return (ordinals < end) & (ordinals >= end - (periods or span)) & is_drawn
 
 
 def windows(ordinals: IntArray, ends: IntArray, settings: Settings) -> dict[int, IntArray]:
     """Return the rows in the window before each end, where they are enough to fit on."""
-    least = max(LEAST_SEQUENCES, min(_ENOUGH_SEQUENCES, spans.warm_up_periods(settings) // 2))
+    tuning = settings.tuning
+    least = max(tuning.least_sequences, min(tuning.enough_sequences, spans.warm_up_periods(settings) // 2))
     inside = {end: np.flatnonzero(in_window(ordinals, end, settings)) for end in np.unique(ends).tolist()}
     return {end: rows for end, rows in inside.items() if len(rows) >= least}

@@ -3,7 +3,6 @@
 import contextlib
 import io
 import json
-from dataclasses import fields
 from types import SimpleNamespace
 
 import pandas as pd
@@ -12,10 +11,10 @@ import pyarrow.parquet as pq
 from spark_midiv.cli import main
 from spark_midiv.engines.local import LocalEngine
 from spark_midiv.engines.sorting import in_order
-from spark_midiv.options import flag_of
+from spark_midiv.options import flag_of, options_of
 from spark_midiv.settings import Settings
 
-FLAGS = {setting.name: flag_of(setting) for setting in fields(Settings)}
+FLAGS = {setting.name: flag_of(setting) for setting in options_of(Settings)}
 
 
 class TwoTasks(LocalEngine):

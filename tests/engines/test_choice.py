@@ -9,6 +9,7 @@ from spark_midiv.engines.spark import kmeans, session
 from spark_midiv.errors import Cause, NeedsSpark
 from spark_midiv.stats.thresholds import points_of
 from spark_midiv.stats.two_means import two_means
+from spark_midiv.tuning import Tuning
 from tests.job.fleets import OUTLIERS, assert_same, binomial_fleet, by_id
 
 
@@ -75,7 +76,7 @@ def test_pandas_gets_exact_ids_and_periods_on_the_runs_clock():
 def test_mllib_reaches_the_best_centres_where_its_first_start_stops_short(spark):
     rng = np.random.default_rng(0)
     scores = np.r_[rng.normal(size=4950), rng.normal(5, 1.5, 50)]
-    points, weights = (part.astype(float) for part in np.unique(points_of(scores)[1], return_counts=True))
+    points, weights = (part.astype(float) for part in np.unique(points_of(scores, Tuning())[1], return_counts=True))
     best = two_means(points, weights)
     assert kmeans.centres(spark, points, weights, 0) != pytest.approx(best)
     assert kmeans.best_centres(spark, points, weights, 0) == pytest.approx(best, rel=1e-13)

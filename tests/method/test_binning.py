@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from spark_midiv.errors import InputError
-from spark_midiv.stats.binning import MAX_CATEGORIES, category_bins, make_grid, numeric_bins
+from spark_midiv.stats.binning import category_bins, make_grid, numeric_bins
 from spark_midiv.stats.cells import Bins
+from spark_midiv.tuning.cells import CATEGORIES
 
 THOUSAND = np.arange(1000.0)
 
@@ -44,7 +45,7 @@ def test_few_categories_are_all_kept_commonest_first():
 
 def test_many_categories_are_bounded_and_the_rare_ones_pooled():
     texts = [f"{number:04}" for number in range(1000)]
-    assert category_bins(texts, np.ones(1000), 1000).points == tuple(texts[:MAX_CATEGORIES])
+    assert category_bins(texts, np.ones(1000), 1000).points == tuple(texts[:CATEGORIES])
     assert category_bins(texts, [10**6] + [1] * 999, 10**6 + 999).points == ("0000",)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from spark_midiv.reasons import reasons
 from spark_midiv.settings import DEFAULT_ORDERS, DIVERGENCES
-from spark_midiv.stats.method import load
+from spark_midiv.stats.default.fit import DefaultFit
 from tests.method.fitting import TWELVE_VALUES, binomial, binomials, f1, fit, measure
 
 CHANCES = np.repeat([0.45, 0.48], [90, 10])
@@ -36,7 +36,7 @@ def test_the_divergence_of_a_long_sequence_is_the_true_symmetrised_one(estimator
 def test_a_saved_fit_measures_each_row_alone_exactly_as_the_first_did_in_a_batch(reference):
     fitted = fit(TWELVE_VALUES, COUNTS, reference)
     saved = json.loads(json.dumps(fitted.to_json(), allow_nan=False))
-    loaded = load(TWELVE_VALUES, fitted.method, saved, 2, fitted.tuning)
+    loaded = DefaultFit.from_json(TWELVE_VALUES, fitted.method, saved, fitted.tuning)
     alone = np.hstack([loaded.measure(row[None]) for row in COUNTS[::9]])
     assert (alone == np.array(fitted.measure(COUNTS))[:, ::9]).all()
     assert loaded.to_json() == saved

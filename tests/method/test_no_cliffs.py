@@ -11,6 +11,7 @@ from spark_midiv.counting.in_memory import Arrays, count_arrays
 from spark_midiv.experiments.in_memory import CountedFleet
 from spark_midiv.stats.fdr import q_values
 from spark_midiv.stats.thresholds import exact_threshold, threshold_of
+from spark_midiv.tuning import Tuning
 from tests.method.fitting import TWELVE_VALUES, binomials, fit, measure, measure_rows
 
 
@@ -77,12 +78,12 @@ def test_a_large_cluster_is_flagged_with_advice_until_it_is_allowed_to_be_a_regi
 
 
 def test_the_cut_parts_typical_from_departing_and_not_strong_from_mild(rng):
-    assert 0 < exact_threshold(np.r_[rng.normal(size=100), [3.5] * 10, [40.0] * 60]) < 3
+    assert 0 < exact_threshold(np.r_[rng.normal(size=100), [3.5] * 10, [40.0] * 60], Tuning()) < 3
 
 
 @pytest.mark.parametrize("paper", [False, True])
 def test_one_centre_is_not_taken_for_a_cut(paper):
-    assert threshold_of([0.0, 4.0], [99, 1], [0.04], paper) == 2
+    assert threshold_of([0.0, 4.0], [99, 1], Tuning(), [0.04], paper) == 2
 
 
 def test_q_values_step_up_and_skip_what_was_not_tested():

@@ -79,7 +79,7 @@ def test_a_model_is_stale_when_the_bulk_has_moved_or_a_lookback_has_missed_perio
 def test_weekends_that_never_have_samples_are_not_called_absent():
     working = DAYS[(DAYS % 7 < 5) & (DAYS != 9)]
     periods = advice.PeriodTotals(MONDAY + working, *[np.full(len(working), 100)] * 5)
-    (line,) = advice.gaps(periods, Calendar("1d", "UTC"))
+    (line,) = advice.gaps(periods, Calendar("1d", "UTC"), 3)
     assert line.startswith("1 period is absent: 2024-01-10;")
 
 

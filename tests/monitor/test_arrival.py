@@ -2,6 +2,7 @@
 
 import pytest
 
+from spark_midiv.tuning import Tuning
 from spark_midiv.verdicts.arrival import sort_out
 
 COUNTED = dict.fromkeys(range(70, 100), 450) | {90: 0, 95: 40}
@@ -30,27 +31,27 @@ COUNTED = dict.fromkeys(range(70, 100), 450) | {90: 0, 95: 40}
     ],
 )
 def test_late_rows_and_stray_times_are_set_aside(samples, late, stray):
-    arrival = sort_out(samples, 99, COUNTED)
+    arrival = sort_out(samples, Tuning(), 99, COUNTED)
     assert (list(arrival.late), list(arrival.stray)) == (late, stray)
     assert arrival.judged == {day: number for day, number in samples.items() if day not in late + stray}
 
 
 def test_a_backtest_loses_its_stray_ends_and_keeps_a_feed_that_dwindles():
     days = dict.fromkeys(range(60), 450) | dict.fromkeys(range(60, 80), 3)
-    assert sort_out(days | {-19000: 5, 400: 1}).judged == days
+    assert sort_out(days | {-19000: 5, 400: 1}, Tuning()).judged == days
 
 
 def test_a_quiet_hour_after_a_usual_night_is_no_stray():
     hours = {24 * day + hour: 100 for day in range(5) for hour in range(8, 20)} | {24 * 5 + 8: 3}
-    assert sort_out(hours).judged == hours
+    assert sort_out(hours, Tuning()).judged == hours
 
 
 def test_a_models_own_training_data_is_judged_whole():
     days = {10: 30} | dict.fromkeys(range(11, 70), 450) | {day: number for day, number in COUNTED.items() if number}
-    arrival = sort_out(days, 99, COUNTED)
+    arrival = sort_out(days, Tuning(), 99, COUNTED)
     assert arrival.judged == days and not arrival.has_new_periods
 
 
 def test_the_whole_of_a_period_that_the_model_saw_in_part_is_news():
-    assert sort_out({100: 450}, 100, COUNTED).has_new_periods
-    assert not sort_out({99: 450}, 99, COUNTED).has_new_periods
+    assert sort_out({100: 450}, Tuning(), 100, COUNTED).has_new_periods
+    assert not sort_out({99: 450}, Tuning(), 99, COUNTED).has_new_periods

@@ -6,6 +6,7 @@ import pytest
 from spark_midiv.parsing.spans import DAY, HOUR
 from spark_midiv.settings import Settings
 from spark_midiv.stats.coverage import Coverage
+from spark_midiv.tuning import Tuning
 from spark_midiv.verdicts.calendar import Calendar
 from spark_midiv.verdicts.partial import could_be_a_part, covered_shares
 from spark_midiv.verdicts.series import Series, Volumes, combined
@@ -100,14 +101,14 @@ def test_a_last_period_covers_the_share_of_samples_that_usually_come_by_then(hou
     instants, coverage = instants[instants <= 199 * DAY + last_hour * HOUR], Coverage(DAY)
     coverage.add(instants, instants // DAY * DAY)
     ends = {day: np.sum(instants // DAY == day) for day in (0, 199)}
-    found = covered_shares(coverage, coverage.phases, Calendar("1d", "UTC"), ends)
+    found = covered_shares(coverage, coverage.phases, Calendar("1d", "UTC"), ends, Tuning())
     assert found == ({199: pytest.approx(share, abs=0.01)} if share else {})
 
 
 def test_a_morning_could_be_a_part_of_a_day_and_a_pile_of_rare_values_could_not():
     typical = np.array([0.3, 0.3, 0.39, 0.01])
-    assert could_be_a_part(np.array([300, 0, 0, 0]), typical, 300, 0.3)
-    assert not could_be_a_part(np.array([90, 80, 70, 60]), typical, 300, 0.3)
+    assert could_be_a_part(np.array([300, 0, 0, 0]), typical, 300, 0.3, Tuning())
+    assert not could_be_a_part(np.array([90, 80, 70, 60]), typical, 300, 0.3, Tuning())
 
 
 def test_the_stronger_of_two_tests_has_a_uniform_p_value():

@@ -1,7 +1,7 @@
 """Results made by hand, for tests that need no pipeline."""
 
 from collections import defaultdict
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import datetime, timezone
 
 import numpy as np
@@ -39,7 +39,7 @@ def summary_of(sequences=100, outliers=3, groups=1, boundary=4.0, warnings=(), *
     return {
         "version": "1.0",
         "command": "detect",
-        "settings": asdict(Settings(**settings)),
+        "settings": Settings(**settings).by_name(),
         "input": {"name": "readings.csv", "feed": "arrow", "scans": 1, "reading": {"delimiter": ";"}},
         "reference": None,
         "totals": {

@@ -9,13 +9,10 @@ from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.default.geometry import quantile
 from spark_midiv.stats.default.null import Examples, Null, strongest
 from spark_midiv.stats.default.statistics import Noise, Statistics
-from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.tuning import Tuning
 
-_SAMPLING_SHARES = np.array([1, 0.75, 0.5, 0.25, 0.1, 0.03, 0])
 _WILSON_HILFERTY = 1 / 3
-_CV_OF_A_ROOT = 0.3
-"""The coefficient of variation of the root of χ² with six degrees of freedom: the prior where examples are few."""
 
 
 @dataclass(frozen=True)
@@ -29,15 +26,15 @@ class LengthScale:
     sampling: float
 
     @classmethod
-    def fit(cls, divergences: FloatArray, lengths: FloatArray) -> "LengthScale":
-        shown = np.sort(lengths)[(np.array([0.05, 0.5, 0.95]) * (len(lengths) - 1)).astype(int)]
+    def fit(cls, divergences: FloatArray, lengths: FloatArray, tuning: Tuning) -> "LengthScale":
+        shares = np.array([tuning.shown_lengths, 0.5, 1 - tuning.shown_lengths])
+        shown = np.sort(lengths)[(shares * (len(lengths) - 1)).astype(int)]
         if shown[0] == shown[2]:
             return cls(shown, 1.0)
-        scales = np.log([cls(shown, share)(lengths) for share in _SAMPLING_SHARES])
+        scales = np.log([cls(shown, share)(lengths) for share in tuning.sampling_shares])
         residuals = np.log(divergences + 0.01 / lengths).mean(axis=0) - scales
-        return cls(
-            shown, float(_SAMPLING_SHARES[np.abs(residuals - quantile(residuals)[:, None]).sum(axis=1).argmin()])
-        )
+        misfits = np.abs(residuals - quantile(residuals)[:, None]).sum(axis=1)
+        return cls(shown, float(tuning.sampling_shares[misfits.argmin()]))
 
     def __call__(self, lengths: FloatArray) -> FloatArray:
         low, usual, high = self.lengths
@@ -64,12 +61,12 @@ class Scales:
     one_sample: float
 
     @classmethod
-    def fit(cls, found: Statistics, grain: int, bulk: float, cap: float) -> "Scales":
-        by_length = tuple(LengthScale.fit(part, found.lengths) for part in (found.cuts, found.cells))
+    def fit(cls, found: Statistics, grain: int, bulk: float, tuning: Tuning) -> "Scales":
+        by_length = tuple(LengthScale.fit(part, found.lengths, tuning) for part in (found.cuts, found.cells))
         one_sample = grain / float(quantile(found.lengths))
         parts = (found.cuts / by_length[0](found.lengths), found.cells / by_length[1](found.lengths), found.gains)
         levels = (
-            np.minimum(quantile(part, bulk) + floor, cap * (quantile(part) + floor))
+            np.minimum(quantile(part, bulk) + floor, tuning.level_cap * (quantile(part) + floor))
             for part, floor in zip(parts, (one_sample, one_sample, 1), strict=True)
         )
         return cls(by_length, tuple(levels), one_sample)
@@ -113,17 +110,21 @@ class Tests:
         is_local = 1.0 if examples.has_reference else (examples.bulk - 0.5) / (tuning.bulk - 0.5)
         power = tuning.centre_power + is_local * noise.structure * (tuning.near_power - tuning.centre_power)
         wandering = tuning.wandering * (1 - is_local) * noise.wander
-        rare_spread = tuning.rare_spread * max(1 + np.log(noise.bursts.max()), 3 / np.sqrt(noise.filled.mean()))
+        rare_spread = tuning.rare_spread * max(
+            1 + np.log(noise.bursts.max()), tuning.rare_cells / np.sqrt(noise.filled.mean())
+        )
         rare_spread += wandering
         powers = np.where(values.is_by_cells, min(power, _WILSON_HILFERTY), power)
         usual = quantile(values.divergences) + values.one_sample / 4
         # Both are relative spreads of a root, carried over to the power that is used.
         slope, rare = 2 * powers * usual**powers, np.ones(len(values.gains))
         # One sample weighs more among few cells. Only known-good sequences can vouch for less variation than that.
-        least_spread = max(tuning.least_spread, 2 / noise.filled.mean() ** (1 if examples.has_reference else 0.5))
+        cells = noise.filled.mean() if examples.has_reference else np.sqrt(noise.filled.mean())
+        least_spread = max(tuning.least_spread, tuning.few_cells / cells)
         if not examples.has_reference:
-            # Neighbours hide the body of a level's variation and leave its tail, unless samples are independent draws.
-            unevenness = np.log(noise.bursts.max() / noise.grain) / 4
+            # Comparing with neighbours removes most variation between sequences but not its extremes, so the fitted
+            # spread is too small, unless samples are independent draws.
+            unevenness = tuning.unevenness * np.log(noise.bursts.max() / noise.grain)
             least_spread = max(least_spread, min(tuning.least_spread + unevenness + noise.wander, 1.0))
         least = least_spread * np.sqrt(values.one_sample / usual / values.views) * (1 + values.is_by_cells) / 2
         is_even = (1 - noise.wander) * (noise.grain / noise.bursts.max()) ** 2
@@ -132,8 +133,10 @@ class Tests:
             _shaped(values, powers),
             examples,
             reach=np.append(np.where(values.is_by_cells, tuning.reach, tuning.near_reach), tuning.reach * rare),
-            least=np.append(slope * np.hypot(least, wandering / values.views**0.25), rare_spread * rare),
-            prior=np.append(slope * _CV_OF_A_ROOT / np.sqrt(values.views), rare_spread * rare),
+            least=np.append(
+                slope * np.hypot(least, wandering / values.views**tuning.wandering_power), rare_spread * rare
+            ),
+            prior=np.append(slope * tuning.prior_spread / np.sqrt(values.views), rare_spread * rare),
             tail=np.append(np.where(values.is_by_cells, by_cells, tuning.freedom), tuning.freedom * rare),
         )
         return cls(powers, null)

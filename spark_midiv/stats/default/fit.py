@@ -1,6 +1,6 @@
 """The default method once it is fitted to a fleet: how it measures, and what it saves."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,9 +15,9 @@ from spark_midiv.stats.default.geometry import Layout, layouts_of
 from spark_midiv.stats.default.null import Ranks, strongest
 from spark_midiv.stats.default.shared import Shared
 from spark_midiv.stats.default.statistics import Measurer, Noise, Statistics
-from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import Details, FloatArray, Measures, Method
 from spark_midiv.stats.saving import decode, encode
+from spark_midiv.tuning import Tuning
 
 _ROWS_AT_ONCE, _CELLS_AT_ONCE = 512, 2**20
 """Few enough to stay in the processor's cache, and in memory."""
@@ -60,14 +60,14 @@ class DefaultFit:
     grid: Grid
     method: Method
     parameters: Parameters
-    tuning: Tuning = field(default_factory=Tuning)
+    tuning: Tuning
 
     @classmethod
-    def from_json(cls, grid: Grid, method: Method, saved: dict[str, Any]) -> "DefaultFit":
+    def from_json(cls, grid: Grid, method: Method, saved: dict[str, Any], tuning: Tuning) -> "DefaultFit":
         parameters = decode(Parameters, saved)
         if parameters.exemplars.counts.shape[1:] != (grid.size,):
             raise ValueError("the exemplars are not on the grid")
-        return cls(grid, method, parameters)
+        return cls(grid, method, parameters, tuning)
 
     def to_json(self) -> dict[str, Any]:
         return dict(encode(self.parameters))

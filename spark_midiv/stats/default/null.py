@@ -9,12 +9,7 @@ from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from spark_midiv.stats.default.geometry import evenly, quantile
 from spark_midiv.stats.fitted import FloatArray
-
-_PRIOR_EXAMPLES = 2
-_FEW = 0.2
-_LEAST_KNOWN_KEPT = 50
-_TAIL_SHARES = np.array([0.9, 0.7, 0.5, 0.3, 0.1, 0.03, 0.01, 0.003])
-_LEAST_BEYOND = 8
+from spark_midiv.tuning import Tuning
 
 
 class Examples(NamedTuple):
@@ -24,11 +19,12 @@ class Examples(NamedTuple):
     bulk: float
     has_reference: bool
     caution: float
+    tuning: Tuning
 
     def pooled(self, values: FloatArray) -> FloatArray:
         """Thin the known-good to their quantiles, so that a large, tight reference cannot outvote the fleet."""
         known = np.sort(values[:, self.fleet :], axis=1)
-        kept = evenly(known.shape[1], max(self.fleet // 3, _LEAST_KNOWN_KEPT))
+        kept = evenly(known.shape[1], max(int(self.fleet * self.tuning.known_share), self.tuning.known_examples))
         return np.concatenate([values[:, : self.fleet], known[:, kept]], axis=1)
 
 
@@ -56,6 +52,7 @@ class Null:
         the ``prior`` where examples are few, and is never below ``least``. Each of the three has a value per test.
         However heavy the tail of the known-good examples, the null reaches as far as several of them do.
         """
+        tuning, imagined = examples.tuning, examples.tuning.prior_examples
         rising, tests = np.sort(examples.pooled(values), axis=1), np.arange(len(values))
         sizes = np.arange(1, rising.shape[1] + 1)
         halves, upper = sizes // 2, (sizes + 1) // 2
@@ -64,16 +61,16 @@ class Null:
         first, second = sums - sums[..., halves] + [rising[:, halves], rising[:, halves] ** 2]
         squares = np.maximum(second - 2 * medians * first + upper * medians**2, 0)
         reach, least, prior = (np.reshape(part, (-1, 1)) for part in (reach, least, prior))
-        spreads = np.maximum(np.sqrt((squares + _PRIOR_EXAMPLES * prior**2) / (upper + _PRIOR_EXAMPLES)), least)
+        spreads = np.maximum(np.sqrt((squares + imagined * prior**2) / (upper + imagined)), least)
         # The more outliers a stop would leave, the farther out they must begin.
-        reach = reach * (1 + 1 / upper + examples.caution * np.maximum(1 - sizes / sizes[-1] - _FEW, 0))
+        reach = reach * (1 + 1 / upper + examples.caution * np.maximum(tuning.bulk - sizes / sizes[-1], 0))
         stops = np.ones(rising.shape, bool)
         stops[:, :-1] = rising[:, 1:] > (medians + spreads * reach)[:, :-1]
         last = (stops & (sizes >= examples.bulk * sizes[-1])).argmax(axis=1)
-        learned_from = upper[last] * values.shape[1] / sizes[-1] + _PRIOR_EXAMPLES
+        learned_from = upper[last] * values.shape[1] / sizes[-1] + imagined
         centre, spread, known = medians[tests, last], spreads[tests, last], values[:, examples.fleet :]
-        if known.shape[1] >= 4 * _LEAST_BEYOND:
-            share = 1 - _LEAST_BEYOND / known.shape[1]
+        if known.shape[1] >= 4 * tuning.least_beyond:
+            share = 1 - tuning.least_beyond / known.shape[1]
             spread = np.maximum(spread, (quantile(known, share) - centre) / ndtri(share))
         return cls(centre, spread, 1 / (1 / np.asarray(tail) + 1 / learned_from))
 
@@ -91,14 +88,14 @@ class Ranks:
     ranked: FloatArray
 
     @classmethod
-    def fit(cls, typical: FloatArray) -> "Ranks":
-        """Follow the ranks as far as enough examples lie beyond, and rejoin the model two deviations on."""
+    def fit(cls, typical: FloatArray, tuning: Tuning) -> "Ranks":
+        """Follow the ranks as far as enough examples lie beyond, and rejoin the model some way on."""
         rising = np.sort(typical)
-        beyond = (_TAIL_SHARES * len(rising)).astype(np.int64)
-        modelled = np.unique(rising[len(rising) - beyond[beyond >= _LEAST_BEYOND]])
+        beyond = (np.array(tuning.ranked_shares) * len(rising)).astype(np.int64)
+        modelled = np.unique(rising[len(rising) - beyond[beyond >= tuning.least_beyond]])
         # A tie counts against significance.
         ranked = ndtri((np.searchsorted(rising, modelled) + 0.5) / (len(rising) + 1))
-        rejoined = max(modelled.max(initial=0), ranked.max(initial=0)) + 2
+        rejoined = max(modelled.max(initial=0), ranked.max(initial=0)) + tuning.rejoin
         return cls(np.append(modelled, rejoined), np.append(ranked, rejoined))
 
     def scores(self, modelled: FloatArray) -> FloatArray:

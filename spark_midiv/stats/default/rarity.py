@@ -5,11 +5,10 @@ from numpy.typing import NDArray
 
 from spark_midiv.stats.cells import Bins
 from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.tuning import Tuning
 
-_LEAST = 1e-3
 
-
-def plausible_counts(bins: Bins, pooled: FloatArray, tail_index: float) -> FloatArray:
+def plausible_counts(bins: Bins, pooled: FloatArray, tuning: Tuning) -> FloatArray:
     """Return a number up to 1 for each cell of a column, from the pooled counts of the other cells.
 
     After Good and Turing, a new category is as plausible as rare ones are many. A number beyond all others is as
@@ -22,9 +21,9 @@ def plausible_counts(bins: Bins, pooled: FloatArray, tail_index: float) -> Float
         points, is_seen = np.array(bins.points, np.float64), pooled[: bins.ordered] > 0
         lower, upper = (np.r_[points[0], points], np.r_[points, points[-1]]) if bins.kind == "ranges" else (points,) * 2
         jumps = np.maximum(_jumps(lower, upper, is_seen), _jumps(-upper[::-1], -lower[::-1], is_seen[::-1])[::-1])
-        found[: bins.ordered] = (1 + jumps) ** -tail_index
+        found[: bins.ordered] = (1 + jumps) ** -tuning.tail_index
     found[-1] = 1
-    return found.clip(_LEAST, 1)
+    return found.clip(tuning.least_plausibility, 1)
 
 
 def _jumps(lower: FloatArray, upper: FloatArray, is_seen: NDArray[np.bool_]) -> FloatArray:

@@ -9,14 +9,8 @@ from scipy.special import expit, ndtri
 from spark_midiv.stats.default.exemplars import Centres
 from spark_midiv.stats.default.geometry import Layout, dots, quantile
 from spark_midiv.stats.default.null import Examples, Null
-from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import FloatArray
-
-_LEAST_SEQUENCES, _LEAST_BELIEF = 20, 0.1
-_LEAST_EXPECTED = 5.0
-"""Cochran's rule: a count that is expected to be smaller is far from normal."""
-_SHARES, _STEPS = (part.reshape(-1, 1, 1) for part in np.meshgrid([0.04, 0.12, 0.35], [2, 2.8, 4, 6, 9, 13]))
-_FARTHEST = 1.2 * _STEPS.max()
+from spark_midiv.tuning import Tuning
 
 
 @dataclass(frozen=True)
@@ -42,25 +36,25 @@ class Shared:
         tuning: Tuning,
     ) -> "Shared | None":
         """Return the direction with the most evidence, in a fleet that otherwise varies as independent draws do."""
-        if examples.fleet < _LEAST_SEQUENCES:
+        if examples.fleet < tuning.shared_sequences:
             return None
         fleet, best = slice(examples.fleet), (-np.inf, 0, np.zeros(0))
         for view, (layout, own) in enumerate(zip(layouts, centres, strict=False)):
-            found = _best_direction(layout, own.shares[fleet], own.regime[fleet], lengths[fleet], tuning.plain_noise)
+            found = _best_direction(layout, own.shares[fleet], own.regime[fleet], lengths[fleet], tuning)
             if found is None:
                 return None
             best = max(best, (found[0], view, found[1]), key=lambda candidate: candidate[0])
         evidence, view, direction = best
         belief = float(expit(evidence - np.log(len(layouts))))
-        if belief < _LEAST_BELIEF:
+        if belief < tuning.least_belief:
             return None
-        short = float(quantile(lengths)) / 10
+        short = float(quantile(lengths)) * tuning.short_share
         positions = _positions(direction, centres[view], lengths, short)
         bold = examples._replace(caution=0.0)
         search = partial(Null.fit, positions[None], bold, tuning.near_reach, prior=1.0, tail=tuning.plain_freedom)
         # The side away from the minority shows whether the majority is as narrow as its noise.
         deviations = positions - search(1.0).centre[0]
-        behind = float(np.sqrt(np.mean(deviations[deviations <= 0].clip(-_STEPS.mean()) ** 2)))
+        behind = float(np.sqrt(np.mean(deviations[deviations <= 0].clip(-np.mean(tuning.minority_steps)) ** 2)))
         if behind > tuning.plain_noise:
             return None
         # A minority that the reference holds too is typical.
@@ -79,11 +73,11 @@ def _positions(direction: FloatArray, centres: Centres, lengths: FloatArray, sho
 
 
 def _best_direction(
-    layout: Layout, shares: FloatArray, centres: FloatArray, lengths: FloatArray, plain_noise: float
+    layout: Layout, shares: FloatArray, centres: FloatArray, lengths: FloatArray, tuning: Tuning
 ) -> tuple[float, FloatArray] | None:
     """Return the log Bayes factor of a minority in one view, and its direction; None if the noise is not plain."""
     mean = centres.mean(axis=0) + 1e-12
-    filled, roots = mean * quantile(lengths) >= _LEAST_EXPECTED, np.sqrt(mean)
+    filled, roots = mean * quantile(lengths) >= tuning.least_expected, np.sqrt(mean)
     if np.count_nonzero(filled) < 2:
         return -np.inf, mean
     residuals = (shares - centres) / roots * np.sqrt(lengths)[:, None]
@@ -92,8 +86,9 @@ def _best_direction(
     # Sequences so far out that any test finds them would set the direction.
     has_left = (shares - centres)[:, ~filled].sum(axis=1) > 0.5
     pearson = dots(residuals[:, filled], residuals[:, filled])
-    residuals = residuals[(pearson <= freedom + np.minimum(_FARTHEST**2, lengths / 2)) & ~has_left]
-    if len(residuals) < _LEAST_SEQUENCES or pearson.mean() < freedom / plain_noise:
+    farthest = tuning.farthest_step * max(tuning.minority_steps)
+    residuals = residuals[(pearson <= freedom + np.minimum(farthest**2, lengths / 2)) & ~has_left]
+    if len(residuals) < tuning.shared_sequences or pearson.mean() < freedom / tuning.plain_noise:
         return None
     residuals -= residuals.mean(axis=0)
     covariance = residuals[:, filled].T @ residuals[:, filled] / len(residuals)
@@ -108,28 +103,29 @@ def _best_direction(
     scores -= (scores @ mean)[:, None]
     scores /= np.sqrt(scores**2 @ mean + 1e-300)[:, None]
     # A direction that was chosen to suit the fleet pays for its freedom, as in Akaike's criterion.
-    evidence = _evidence(scores * roots @ residuals.T, np.array([freedom / 2, np.log(freedom + 1), 0, 0]))
+    evidence = _evidence(scores * roots @ residuals.T, np.array([freedom / 2, np.log(freedom + 1), 0, 0]), tuning)
     best = int(evidence.argmax())
     direction = np.concatenate([scores, -scores])[best]
     # The rest must be plain noise, whose widest direction has the variance that Marchenko and Pastur give.
     rest = (residuals - np.outer(residuals @ (direction * roots), direction * roots))[:, filled]
-    if np.linalg.eigvalsh(rest.T @ rest / len(rest))[-1] > plain_noise**2 * (1 + np.sqrt(freedom / len(rest))) ** 2:
+    widest = np.linalg.eigvalsh(rest.T @ rest / len(rest))[-1]
+    if widest > (tuning.plain_noise * (1 + np.sqrt(freedom / len(rest)))) ** 2:
         return None
     return float(evidence[best] - np.log(len(scores))), direction
 
 
-def _evidence(positions: FloatArray, penalties: FloatArray) -> FloatArray:
+def _evidence(positions: FloatArray, penalties: FloatArray, tuning: Tuning) -> FloatArray:
     """Return the log Bayes factor of a minority some step ahead, and then behind, along each row of centred positions.
 
     Its rivals are equally likely beforehand: plain noise, and a majority that is simply wider.
     """
-    # Two sequences at either end are no minority.
+    shares, steps = (part.reshape(-1, 1, 1) for part in np.meshgrid(tuning.minority_shares, tuning.minority_steps))
     positions = np.sort(positions, axis=1)
-    positions = positions.clip(positions[:, 2:3], positions[:, -3:-2])
+    positions = positions.clip(positions[:, [tuning.no_minority]], positions[:, [-1 - tuning.no_minority]])
     count, variances = positions.shape[1], np.tile(positions.var(axis=1), 2)
-    shifted = np.concatenate([positions, -positions]) + _SHARES * _STEPS
-    logs = np.logaddexp(np.log1p(-_SHARES), np.log(_SHARES) + _STEPS * shifted - _STEPS**2 / 2) - shifted**2 / 2
-    mixed = np.logaddexp.reduce(logs.sum(axis=2), axis=0) - np.log(len(_SHARES))
+    shifted = np.concatenate([positions, -positions]) + shares * steps
+    logs = np.logaddexp(np.log1p(-shares), np.log(shares) + steps * shifted - steps**2 / 2) - shifted**2 / 2
+    mixed = np.logaddexp.reduce(logs.sum(axis=2), axis=0) - np.log(len(shares))
     widest = np.maximum(variances, 1)
     wider = -count / 2 * (np.log(widest) + variances / widest) - np.log(count) / 2
     return np.asarray(mixed - np.logaddexp(wider, np.tile(penalties, 2) - count * variances / 2))

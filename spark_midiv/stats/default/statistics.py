@@ -12,12 +12,8 @@ from spark_midiv.stats.default.comparing import Comparer
 from spark_midiv.stats.default.exemplars import Centres
 from spark_midiv.stats.default.geometry import Layout, dots, quantile
 from spark_midiv.stats.default.rarity import plausible_counts
-from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import FloatArray
-
-_LEAST_GRAINS, _LEAST_CLUMPS = 10, 4
-_NOISY = 0.5
-"""Through the cuts, noise gives a χ² statistic of about 1, and the nearer half of a fleet scatters by half of that."""
+from spark_midiv.tuning import Tuning
 
 
 class Statistics(NamedTuple):
@@ -52,21 +48,23 @@ class Noise:
     longest: float
 
     @classmethod
-    def fit(cls, grid: Grid, counts: IntArray, centres: list[Centres], drift: FloatArray, pooled: IntArray) -> "Noise":
+    def fit(
+        cls, grid: Grid, counts: IntArray, centres: list[Centres], drift: FloatArray, pooled: IntArray, tuning: Tuning
+    ) -> "Noise":
         """A burst is how many times farther the median sequence lies from its centre than independent draws would."""
         first, columns = counts[:, grid.slices[0]], centres[: len(grid.bins)]
         lengths, grain = first.sum(axis=1), int(np.gcd.reduce(first.ravel()))
         length = quantile(lengths)
         # Samples that are all repeated alike hold no more than one of each. A constant column shows no such thing.
-        grain = grain if grain * _LEAST_GRAINS <= length else 1
+        grain = grain if grain * tuning.least_grains <= length else 1
         filled = np.array([max(np.minimum(own.local.mean(axis=0) * length, 1).sum() - 1, 1) for own in columns])
         local = np.array([_chi_square(own.shares, own.local, lengths) for own in columns])
         whole = np.array([_chi_square(own.shares, own.regime, lengths) for own in columns])
         bursts = np.maximum(quantile(local / drift[: len(columns)]) / filled, grain)
-        bursts = np.maximum(bursts, [_clump(counts[:, cells]) for cells in grid.slices[: len(columns)]])
+        bursts = np.maximum(bursts, [_clump(counts[:, cells], tuning) for cells in grid.slices[: len(columns)]])
         structure = np.clip(1 - (quantile(local) + grain) / (quantile(whole) + grain), 0, 1).mean()
         scatter = np.array([quantile(own.scatter * lengths) for own in columns])
-        wander = np.mean(1 - _NOISY * bursts / np.maximum(scatter, _NOISY * bursts))
+        wander = np.mean(1 - tuning.noisy_scatter * bursts / np.maximum(scatter, tuning.noisy_scatter * bursts))
         longest = float(min(length, pooled[grid.slices[0]].sum()))
         return cls(
             grain,
@@ -79,10 +77,10 @@ class Noise:
         )
 
 
-def _clump(counts: IntArray) -> float:
+def _clump(counts: IntArray, tuning: Tuning) -> float:
     """Return the median count in the cells that few sequences reach, where they do. For independent draws it is 1."""
-    rare = counts[:, np.count_nonzero(counts, axis=0) < len(counts) / 4]
-    return float(quantile(np.append(rare[rare > 0], [1] * _LEAST_CLUMPS)))
+    rare = counts[:, np.count_nonzero(counts, axis=0) < len(counts) * tuning.rare_reach]
+    return float(quantile(np.append(rare[rare > 0], [1] * tuning.least_clumps)))
 
 
 def _chi_square(shares: FloatArray, centres: FloatArray, lengths: FloatArray) -> FloatArray:
@@ -132,6 +130,6 @@ class Measurer:
     @cached_property
     def _plausible(self) -> list[FloatArray]:
         return [
-            plausible_counts(bins, self.noise.pooled[cells] / burst, self.tuning.tail_index)
+            plausible_counts(bins, self.noise.pooled[cells] / burst, self.tuning)
             for bins, cells, burst in zip(self.grid.bins, self.grid.slices, self.noise.bursts, strict=False)
         ]

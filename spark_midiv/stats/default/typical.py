@@ -5,17 +5,11 @@ import numpy as np
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.default.exemplars import Exemplars
 from spark_midiv.stats.default.geometry import Layout, evenly, quantile, squared_distances
-from spark_midiv.stats.default.tuning import Tuning
 from spark_midiv.stats.fitted import FloatArray, Sequences
 from spark_midiv.stats.two_means import two_means_cut
+from spark_midiv.tuning import Tuning
 
-# These bound a fit's size and time.
-_MOST_CELLS, _LEAST_EXEMPLARS, _LEAST_IN_A_STRATUM, _MOST_REGIMES = 400_000, 32, 8, 16
 _POWER_ITERATIONS = 8
-_MARGIN = 0.05
-"""A cluster's share of the exemplars may miss its share of the fleet by about this much."""
-_LEAST_FOR_A_SPREAD, _SEPARATED = 10, 4.0
-"""In standard deviations. The halves of a normal distribution are 2.7 apart, and those of a uniform one 3.5."""
 
 
 def from_reference(layouts: tuple[Layout, ...], fleet: Sequences, reference: Sequences, tuning: Tuning) -> Exemplars:
@@ -23,31 +17,32 @@ def from_reference(layouts: tuple[Layout, ...], fleet: Sequences, reference: Seq
     rows = np.column_stack([reference.counts, strata_of(reference)])
     rows = rows[np.lexsort(rows.T)]
     rows = np.concatenate([rows[:2], rows[2:][(rows[2:] != rows[:-2]).any(axis=1)]])
-    counts, strata = _thinned(rows[:, :-1], rows[:, -1], tuning.exemplars)
+    counts, strata = _thinned(rows[:, :-1], rows[:, -1], tuning)
     distances = np.array([among(layout, counts) for layout in layouts])
     spacings = spacing(distances)
-    if len(counts) < _LEAST_EXEMPLARS and len(fleet.counts) > len(counts):
+    if len(counts) < tuning.few_exemplars and len(fleet.counts) > len(counts):
         # A few exemplars may each be a regime, and only the fleet shows how near their like comes.
-        some = fleet.counts[evenly(len(fleet.counts), _LEAST_EXEMPLARS)]
+        some = fleet.counts[evenly(len(fleet.counts), tuning.few_exemplars)]
         nearest = [among(layout, np.vstack([some, counts]))[: len(some), len(some) :].min(axis=1) for layout in layouts]
         spacings = np.minimum(spacings, quantile(np.array(nearest)))
     bandwidths = tuning.bandwidth * spacings + 1e-15
-    return Exemplars("reference", counts, _regimes(distances.sum(axis=0), 1, tuning.gap), strata, bandwidths, 0.0)
+    return Exemplars("reference", counts, _regimes(distances.sum(axis=0), 1, tuning), strata, bandwidths, 0.0)
 
 
 def from_fleet(layouts: tuple[Layout, ...], fleet: Sequences, share: float, tuning: Tuning) -> Exemplars:
     """Keep the sequences that have that ``share`` of their stratum about as near as most sequences have."""
-    counts, strata = _thinned(fleet.counts, strata_of(fleet), tuning.exemplars)
+    counts, strata = _thinned(fleet.counts, strata_of(fleet), tuning)
     distances, is_alike = np.array([among(layout, counts) for layout in layouts]), strata[:, None] == strata
     last = np.ceil(share * (np.count_nonzero(is_alike, axis=1) - 1)).astype(np.int64)
     radii = np.sort(np.where(is_alike, distances, np.inf), axis=2)[:, np.arange(len(counts)), last]
-    radii += 0.25 / quantile(counts[:, layouts[0].cells].sum(axis=1))
+    radii += tuning.least_distance / quantile(counts[:, layouts[0].cells].sum(axis=1))
     usual = (1 - share) / 2
     radius = np.sqrt(np.mean((radii / quantile(radii, usual)[:, None]) ** 2, axis=0))
     core = radius <= max(tuning.core * quantile(radius, usual), quantile(radius, 1 - share))
     for stratum in np.unique(strata):
         core |= (strata == stratum) & (radius <= tuning.core * quantile(radius[strata == stratum], usual))
-    regimes = _regimes(distances.sum(axis=0)[np.ix_(core, core)], max(len(core) // _MOST_REGIMES, 3), tuning.gap)
+    least = max(len(core) // tuning.regimes, tuning.least_sequences)
+    regimes = _regimes(distances.sum(axis=0)[np.ix_(core, core)], least, tuning)
     # A smaller cluster is no regime, unless the larger ones leave out more than outliers can be.
     # Each stratum decides for itself: weekends are few in the fleet, and are all of their own strata.
     is_kept = np.ones(len(regimes), bool)
@@ -55,7 +50,7 @@ def from_fleet(layouts: tuple[Layout, ...], fleet: Sequences, share: float, tuni
         own = strata[core] == stratum
         sizes = np.bincount(regimes[own]) / np.count_nonzero(strata == stratum)
         larger = (sizes * (sizes > sizes[:, None])).sum(axis=1)
-        is_kept[own] = ((sizes >= share - _MARGIN) | (larger < 1 - share))[regimes[own]]
+        is_kept[own] = ((sizes >= share - tuning.regime_margin) | (larger < 1 - share))[regimes[own]]
     core[core], regimes = is_kept, np.unique(regimes[is_kept], return_inverse=True)[1]
     near = min(share / float(core.mean()), 1.0)
     return Exemplars("fleet", counts[core], regimes, strata[core], np.ones(len(layouts)), near)
@@ -77,23 +72,26 @@ def strata_of(sequences: Sequences) -> IntArray:
     return np.zeros(len(sequences.counts), np.int64) if sequences.strata is None else sequences.strata
 
 
-def _thinned(counts: IntArray, strata: IntArray, most: int) -> tuple[IntArray, IntArray]:
+def _thinned(counts: IntArray, strata: IntArray, tuning: Tuning) -> tuple[IntArray, IntArray]:
     """Return evenly spaced rows of each stratum."""
-    most = min(most, max(_MOST_CELLS // counts.shape[1], _LEAST_EXEMPLARS))
+    most = min(tuning.exemplars, max(tuning.exemplar_cells // counts.shape[1], tuning.few_exemplars))
     if len(counts) <= most:
         return counts, strata
     members = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
-    rows = np.concatenate([own[evenly(len(own), max(most // len(members), _LEAST_IN_A_STRATUM))] for own in members])
+    of_each = max(most // len(members), tuning.stratum_exemplars)
+    rows = np.concatenate([own[evenly(len(own), of_each)] for own in members])
     return counts[rows], strata[rows]
 
 
-def _regimes(distances: FloatArray, least: int, gap: float) -> IntArray:
+def _regimes(distances: FloatArray, least: int, tuning: Tuning) -> IntArray:
     """Number the clusters of at least so many, largest first, by splitting for as long as there is a gap."""
     pending, found = [np.arange(len(distances))], list[IntArray]()
     while pending:
         rows = pending.pop(0)
-        may_split = len(rows) >= max(2 * least, 3) and len(found) + len(pending) + 1 < _MOST_REGIMES
-        parts = _split(distances[np.ix_(rows, rows)], least, gap) if may_split else ()
+        may_split = (
+            len(rows) >= max(2 * least, tuning.least_sequences) and len(found) + len(pending) + 1 < tuning.regimes
+        )
+        parts = _split(distances[np.ix_(rows, rows)], least, tuning) if may_split else ()
         pending += [rows[part] for part in parts]
         found += [] if parts else [rows]
     regimes = np.empty(len(distances), np.int64)
@@ -102,7 +100,7 @@ def _regimes(distances: FloatArray, least: int, gap: float) -> IntArray:
     return regimes
 
 
-def _split(distances: FloatArray, least: int, gap: float) -> tuple[IntArray, ...]:
+def _split(distances: FloatArray, least: int, tuning: Tuning) -> tuple[IntArray, ...]:
     """Return two clusters along the first principal component, if they are far apart or have a gap between them."""
     if not distances.any():
         return ()
@@ -114,14 +112,14 @@ def _split(distances: FloatArray, least: int, gap: float) -> tuple[IntArray, ...
     along /= (along @ along) ** 0.25
     order = np.argsort(along, kind="stable")
     lower = int(np.count_nonzero(along <= two_means_cut(along)))
-    if min(lower, len(order) - lower) >= max(least, _LEAST_FOR_A_SPREAD):
+    if min(lower, len(order) - lower) >= max(least, tuning.least_for_a_spread):
         low, high = along[order[:lower]], along[order[lower:]]
-        if high.mean() - low.mean() > _SEPARATED * max(low.std(), high.std()):
+        if high.mean() - low.mean() > tuning.separation * max(low.std(), high.std()):
             return order[:lower], order[lower:]
     gaps = np.diff(along[order])[least - 1 : len(order) - least]
     first = least + int(gaps.argmax())
     parts = order[:first], order[first:]
     # A straggler at a cluster's edge is no regime: the gap must also be wide beside the spread of the tighter side,
     # or of the other if that is a lone sequence.
-    spreads = [along[part].var() for part in parts if len(part) > 2] or [0.0]
-    return parts if gaps.max() ** 2 > gap**2 * max(float(spacing(distances)), min(spreads)) else ()
+    spreads = [along[part].var() for part in parts if len(part) >= tuning.least_sequences] or [0.0]
+    return parts if gaps.max() ** 2 > tuning.gap**2 * max(float(spacing(distances)), min(spreads)) else ()
