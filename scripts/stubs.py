@@ -10,11 +10,12 @@ import spark_midiv
 from spark_midiv.ml.params import SETTING_OF
 from spark_midiv.options import option_of, options_of
 from spark_midiv.readers.settings import ReadSettings
-from spark_midiv.settings import EngineSettings, Settings
+from spark_midiv.settings import EngineSettings, LabelSettings, Settings
 
 PACKAGE = Path(spark_midiv.__file__).parent
 HEADER = "# Made by scripts/stubs.py from the declarations of the settings. Change those, not this.\n# fmt: off\n"
 SETTINGS = {setting.name: setting for setting in options_of(Settings)}
+LABELS = {setting.name: setting for setting in options_of(LabelSettings)}
 
 
 def accepted(setting: Field[Any]) -> str:
@@ -65,6 +66,7 @@ def detect(
     data: Data,
     *,
     reference: Data | None = None,
+    labels: Data | Sequence[Data] | None = None,
 {keywords(every, 4)}
 ) -> Result:
 {docstring(f"{inspect.getdoc(spark_midiv.detect)}{chr(10) * 2}Settings:{chr(10)}{told}", 4)}
@@ -75,24 +77,29 @@ class MIDivergenceDetector(ml.MIDivergenceDetector):
         self,
         *,
         reference: DataFrame | None = None,
+        labels: Data | Sequence[Data] | None = None,
 {keywords(by_either_name(), 8)}
     ) -> None: ...
 """
 
 
+def by_param() -> dict[str, Field[Any]]:
+    return {param: SETTINGS[name] for param, name in SETTING_OF.items()}
+
+
 def by_either_name() -> dict[str, Field[Any]]:
-    return {param: SETTINGS[name] for param, name in SETTING_OF.items()} | SETTINGS
+    return by_param() | SETTINGS
 
 
 def params_stub() -> str:
     members = []
-    for param, name in SETTING_OF.items():
-        title, kind = param[0].upper() + param[1:], accepted(SETTINGS[name])
+    for param, setting in (by_param() | LABELS).items():
+        title, kind = param[0].upper() + param[1:], accepted(setting)
         members += [
             f"    {param}: Param[{kind}]",
             f"    def get{title}(self) -> {kind}: ...",
             f"    def set{title}(self, value: {kind}) -> Self:",
-            docstring(option_of(SETTINGS[name]).help, 8),
+            docstring(option_of(setting).help, 8),
         ]
     return f"""{HEADER}from collections.abc import Sequence
 
@@ -109,7 +116,7 @@ class SettingsAsParams(Params):
     def setParams(
         self,
         *,
-{keywords(by_either_name(), 8)}
+{keywords(by_either_name() | LABELS, 8)}
     ) -> Self: ...
     def _settings(self) -> Settings: ...
 """

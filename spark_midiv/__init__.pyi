@@ -16,6 +16,7 @@ def detect(
     data: Data,
     *,
     reference: Data | None = None,
+    labels: Data | Sequence[Data] | None = None,
     id_cols: str | Sequence[str] = ...,
     value_cols: str | Sequence[str] = ...,
     exclude_cols: str | Sequence[str] = ...,
@@ -42,7 +43,7 @@ def detect(
     order: float | None = ...,
     estimator: str = 'ensemble',
     preset: str | None = ...,
-    max_outlier_share: float = 0.5,
+    max_outlier_share: float | str = 'auto',
     fdr: float = ...,
     min_divergence: float = 0.0,
     seed: int = 0,
@@ -65,6 +66,7 @@ def detect(
         data: A DataFrame of Spark's or of pandas', an RDD of Rows, dicts or tuples (ids, then values), or a path or
             list of paths.
         reference: Known-good data with the same columns. Without it, what is typical is learned from ``data``.
+        labels: Your answers: one table or several, each with the keys and a column ``answer`` or ``is_outlier``.
         **settings: The options of ``spark-midiv detect``, as in ``id_cols=["shop"], value_cols=["amount"], fdr=0.01``,
             and those for reading, as in ``separator=";"``. Under ``engine="auto"``, the run is local unless the
             data is Spark's, a session is active, or it needs Spark; one is then started if none is active.
@@ -100,7 +102,7 @@ def detect(
         estimator: ensemble, kernel or plugin
         preset: paper: Algorithm 2 as printed, with no guards
         max_outlier_share: without a reference, a cluster that holds more of the fleet is a regime, and typical; at most
-            0.5
+            0.5, or auto
         fdr: false discovery rate (default: 0.05, or 0.01 with --per-period)
         min_divergence: the least divergence worth a flag
         seed: seeds every random draw
@@ -120,11 +122,15 @@ def detect(
     """
 
 class MIDivergenceDetector(ml.MIDivergenceDetector):
-    """Learns what is typical of a fleet. Takes ``reference``, a DataFrame of known-good data, and any Params."""
+    """Learns what is typical of a fleet. Takes ``reference``, a DataFrame of known-good data, and any Params.
+
+    ``labels`` may also be DataFrames here, though only a detector whose labels are paths can be saved.
+    """
     def __init__(
         self,
         *,
         reference: DataFrame | None = None,
+        labels: Data | Sequence[Data] | None = None,
         idCols: str | Sequence[str] = ...,
         valueCols: str | Sequence[str] = ...,
         excludeCols: str | Sequence[str] = ...,
@@ -151,7 +157,7 @@ class MIDivergenceDetector(ml.MIDivergenceDetector):
         order: float | None = ...,
         estimator: str = 'ensemble',
         preset: str | None = ...,
-        maxOutlierShare: float = 0.5,
+        maxOutlierShare: float | str = 'auto',
         fdr: float = ...,
         minDivergence: float = 0.0,
         seed: int = 0,
@@ -166,7 +172,7 @@ class MIDivergenceDetector(ml.MIDivergenceDetector):
         position_col: str | None = ...,
         per_period: bool = False,
         category_cols: str | Sequence[str] = ...,
-        max_outlier_share: float = 0.5,
+        max_outlier_share: float | str = 'auto',
         min_divergence: float = 0.0,
         fast_path: bool = True,
     ) -> None: ...

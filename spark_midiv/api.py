@@ -12,7 +12,7 @@ from spark_midiv.options import defaults_of, with_keywords
 from spark_midiv.output.kept import KeptScores
 from spark_midiv.output.outcome import Outcome
 from spark_midiv.pipeline import run_detect
-from spark_midiv.readers.read import is_sparks, paths_in, table_of
+from spark_midiv.readers.read import each_table, is_sparks, paths_in, table_of
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.report.digest import Digest, digest
 from spark_midiv.report.fallback import plain_text, survived
@@ -79,13 +79,16 @@ class Result:
 
 
 @with_keywords(defaults_of(Settings, ReadSettings, EngineSettings))
-def detect(data: Data, *, reference: "Data | None" = None, **settings: Any) -> Result:
+def detect(
+    data: Data, *, reference: "Data | None" = None, labels: "Data | Sequence[Data] | None" = None, **settings: Any
+) -> Result:
     """Find the sequences in ``data`` whose values follow a different distribution.
 
     Args:
         data: A DataFrame of Spark's or of pandas', an RDD of Rows, dicts or tuples (ids, then values), or a path or
             list of paths.
         reference: Known-good data with the same columns. Without it, what is typical is learned from ``data``.
+        labels: Your answers: one table or several, each with the keys and a column ``answer`` or ``is_outlier``.
         **settings: The options of ``spark-midiv detect``, as in ``id_cols=["shop"], value_cols=["amount"], fdr=0.01``,
             and those for reading, as in ``separator=";"``. Under ``engine="auto"``, the run is local unless the
             data is Spark's, a session is active, or it needs Spark; one is then started if none is active.
@@ -96,11 +99,13 @@ def detect(data: Data, *, reference: "Data | None" = None, **settings: Any) -> R
     choice = EngineSettings(engine=settings.pop("engine", None)).engine
     told = ReadSettings(**{name: value for name, value in settings.items() if name in _READING})
     chosen = settings_from({name: value for name, value in settings.items() if name not in _READING})
+    answers = each_table(labels)
 
     def work(engine: Engine) -> Result:
         table = table_of(engine, data, chosen, "the input", told)
         known_good = None if reference is None else table_of(engine, reference, chosen, "the reference", told)
-        return Result(run_detect(table, known_good, chosen))
+        return Result(run_detect(table, known_good, chosen, labels=answers))
 
-    choice = "spark" if choice == "auto" and (is_sparks(data) or is_sparks(reference)) else choice
-    return run_on(choice, work, [*paths_in(data), *paths_in(reference)], partial(spark_for_a_caller, data, reference))
+    given = [data, reference, *answers]
+    choice = "spark" if choice == "auto" and any(map(is_sparks, given)) else choice
+    return run_on(choice, work, [path for one in given for path in paths_in(one)], partial(spark_for_a_caller, *given))

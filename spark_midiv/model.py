@@ -5,6 +5,7 @@ import io
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from itertools import chain
 from typing import IO, Any
 
 from spark_midiv.engines.base import Engine
@@ -40,13 +41,13 @@ class Model:
         digest = hashlib.sha256()
         for fleet, saved in self.fits.saved.items():
             digest.update(f"{fleet!r}{saved}{threshold_for(self.boundary, fleet)}".encode())
-        for entry in self.history.items():
+        for entry in chain(self.history.items(), self.fits.answers.items()):
             digest.update(repr(entry).encode())
         return digest.hexdigest()
 
     def share(self, engine: Engine) -> "Model":
         """Let the engine's tasks read the model, and return it."""
-        for table in (self.fits.saved, self.boundary, self.history):
+        for table in (self.fits.saved, self.fits.answers, self.boundary, self.history):
             if isinstance(table, LookupTable):
                 engine.share(table)
         return self
@@ -62,6 +63,7 @@ class Model:
             "cuts": self.boundary if by_fleet else {},
             "fit_format": self.fits.format,
             "fleets": self.fits.saved,
+            "answers": self.fits.answers,
             "history": self.history,
         }
         write_content(content, file)
@@ -78,7 +80,7 @@ class Model:
             content = _from_format_1(content)
         settings = Settings(**content["settings"], tuning=Tuning.from_json(content.get("tuning", {})))
         columns = {key: tuple(value) if isinstance(value, list) else value for key, value in content["columns"].items()}
-        fits = Fits(settings, content["fleets"], content["fit_format"])
+        fits = Fits(settings, content["fleets"], content["fit_format"], content.get("answers") or LookupTable())
         thresholds = content["cuts"] if content["boundary"] is None else content["boundary"]
         return cls(settings, Columns(**columns), fits, thresholds, content["history"])  # type: ignore[arg-type]
 
@@ -97,4 +99,5 @@ def load_model(folder: str, locate: Locate = locate) -> Model:
 def _from_format_1(content: dict[str, Any]) -> dict[str, Any]:
     by_fleet = isinstance(content["boundary"], dict)
     cuts = {"boundary": None, "cuts": as_table(content["boundary"])} if by_fleet else {}
-    return content | cuts | {"fit_format": 1, "history": LookupTable()}
+    settings = {"max_outlier_share": 0.5} | content["settings"]
+    return content | cuts | {"settings": settings, "fit_format": 1, "history": LookupTable()}

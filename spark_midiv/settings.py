@@ -61,6 +61,12 @@ def _omega(value: Any) -> float | str:
     return "auto" if value == "auto" else number(lambda omega: omega > 0, "a number above 0, or auto")(value)
 
 
+def _share(value: Any) -> float | str:
+    return (
+        "auto" if value == "auto" else number(lambda share: 0 < share <= 0.5, "above 0 and at most 0.5, or auto")(value)
+    )
+
+
 def _bins(value: Any) -> int | tuple[float, ...]:
     if isinstance(value, str) and "," in value:
         value = value.removesuffix(",").split(",")
@@ -146,10 +152,10 @@ class Settings(Options):
     )
     estimator: str = option("ensemble", "ensemble, kernel or plugin", one_of(["ensemble", "kernel", "plugin"]), "E")
     preset: str | None = option(None, "paper: Algorithm 2 as printed, with no guards", one_of(["paper"]), "NAME")
-    max_outlier_share: float = option(
-        0.5,
-        "without a reference, a cluster that holds more of the fleet is a regime, and typical; at most 0.5",
-        number(lambda share: 0 < share <= 0.5, "above 0, and at most 0.5"),
+    max_outlier_share: float | str = option(
+        "auto",
+        "without a reference, a cluster that holds more of the fleet is a regime, and typical; at most 0.5, or auto",
+        _share,
         "S",
     )
     fdr: float = option(
@@ -213,6 +219,19 @@ class Settings(Options):
             raise InputError(f"--order of renyi must be above 0; got {self.order:g}")
         elif self.divergence == "gamma" and self.order <= -1:
             raise InputError(f"--order of gamma must be above -1; got {self.order:g}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LabelSettings(Options):
+    """A model saves what it learned from the answers, and not where they were."""
+
+    labels: tuple[str, ...] = option(
+        (),
+        "your answers: a table of the keys and answer, such as a filled-in shortlist.csv",
+        text,
+        "FILE",
+        repeatable=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
 from spark_midiv.options import Options, option, options_of, text
 from spark_midiv.readers.settings import ReadSettings
-from spark_midiv.settings import EngineSettings, Settings
+from spark_midiv.settings import EngineSettings, LabelSettings, Settings
 
 if TYPE_CHECKING:
     from spark_midiv.engines.base import Engine
@@ -23,7 +23,7 @@ class ReferenceSettings(Options):
 
 DECLARED = {
     "output and engine": (*fields(OutputSettings), *fields(EngineSettings)),
-    "what to compare, and how": (*fields(ReferenceSettings), *options_of(Settings)),
+    "what to compare, and how": (*fields(ReferenceSettings), *fields(LabelSettings), *options_of(Settings)),
     "reading (detected unless given)": fields(ReadSettings),
 }
 
@@ -37,11 +37,12 @@ def run(args: argparse.Namespace) -> int:
     chosen = chosen_values(args, DECLARED)
     settings, reading = build(Settings, chosen), build(ReadSettings, chosen)
     known_good, choice = list(build(ReferenceSettings, chosen).reference), build(EngineSettings, chosen).engine
+    labels = build(LabelSettings, chosen).labels
 
     from spark_midiv.commands.job import Job
     from spark_midiv.readers.read import check_inputs
 
-    job = Job(build(OutputSettings, chosen), [*args.inputs, *known_good])
+    job = Job(build(OutputSettings, chosen), [*args.inputs, *known_good, *labels])
     data = check_inputs(args.inputs, reading, settings)
     known = check_inputs(known_good, reading, settings, is_reference=True) if known_good else None
 
@@ -50,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
             table, reference = data.table(engine, settings), known.table(engine, settings) if known else None
         from spark_midiv.pipeline import run_detect
 
-        return run_detect(table, reference, settings, job.watch)
+        return run_detect(table, reference, settings, job.watch, labels)
 
     quick_start = data.allows_quick_start and (known is None or known.allows_quick_start)
     return job.run(choice, detect, quick_start=quick_start, clusters=not (settings.group_col or settings.lookback))

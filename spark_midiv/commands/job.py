@@ -48,7 +48,8 @@ class Job:
         return self._finish()
 
     def _write(self, stage: Stage, outcome: "Outcome") -> None:
-        from spark_midiv.output.spreadsheet import write_outliers
+        from spark_midiv.output.ownership import SHORTLIST_CHECKSUM, SHORTLIST_FILE, checksum
+        from spark_midiv.output.spreadsheet import write_outliers, write_shortlist
         from spark_midiv.output.tables import write_table
         from spark_midiv.storage.model_file import MODEL_FILE
 
@@ -58,6 +59,8 @@ class Job:
             if (columns := len(outcome.columns.values)) > 1:
                 write_table(outcome.column_scores(), f"{stage.uri}/columns", totals["sequences"] * columns)
             write_outliers(stage.file("outliers.csv"), outcome)
+            write_shortlist(shortlist := stage.file(SHORTLIST_FILE), outcome)
+            outcome.summary[SHORTLIST_CHECKSUM] = checksum(shortlist.read_bytes())
             with stage.file(f"model/{MODEL_FILE}").open("wb") as file:
                 outcome.model.write(file)
         with self.watch.stage("report"):

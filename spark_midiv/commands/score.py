@@ -10,7 +10,7 @@ from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_
 from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.options import Options, option, switch, text
 from spark_midiv.readers.settings import ReadSettings
-from spark_midiv.settings import SCORING_SETTINGS, EngineSettings, Settings
+from spark_midiv.settings import SCORING_SETTINGS, EngineSettings, LabelSettings, Settings
 
 if TYPE_CHECKING:
     from spark_midiv.engines.base import Engine
@@ -24,7 +24,12 @@ class ModelSettings(Options):
 
 
 DECLARED = {
-    "model, output and engine": (*fields(ModelSettings), *fields(OutputSettings), *fields(EngineSettings)),
+    "model, answers, output and engine": (
+        *fields(ModelSettings),
+        *fields(LabelSettings),
+        *fields(OutputSettings),
+        *fields(EngineSettings),
+    ),
     "as in the model unless given": [setting for setting in fields(Settings) if setting.name in SCORING_SETTINGS],
     "reading (detected unless given)": fields(ReadSettings),
 }
@@ -48,6 +53,9 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("score needs --model DIR/model, where DIR is an output of detect")
     if told.follow and choice == "local":
         raise InputError("--follow needs Spark's streaming; leave out --engine local")
+    labels = build(LabelSettings, chosen).labels
+    if told.follow and args.labels:
+        raise InputError("a stream takes no --labels; give them to detect or score, and follow with that run's model")
     if told.follow:
         from spark_midiv.commands.follow import run_follow
 
@@ -59,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     from spark_midiv.readers.read import check_inputs
     from spark_midiv.storage import local_path
 
-    job = Job(build(OutputSettings, chosen), [*args.inputs, path])
+    job = Job(build(OutputSettings, chosen), [*args.inputs, path, *labels])
     known = load_model(path) if local_path(path) else None
     early = known.scoring_settings(changes) if known else None
     data = None
@@ -85,6 +93,6 @@ def run(args: argparse.Namespace) -> int:
                 # One empty folder is enough for the error, and must not take the rows of the other inputs with it.
                 if not takes_empty_input(model) or any(has_rows(one) for one in args.inputs):
                     raise
-        return run_score(engine, table, model, settings, job.watch)
+        return run_score(engine, table, model, settings, job.watch, labels)
 
     return job.run(choice, score, quick_start=data is None or data.allows_quick_start)

@@ -146,7 +146,7 @@ def _stored(choices: Iterable[tuple[str, Choice]]) -> Iterator[tuple[str, tuple[
         yield fleet, (json.dumps(choice.grid.to_json()) if choice.grid else None, choice._replace(grid=None))
 
 
-def _parsed(text: str) -> Grid:
+def _parsed(_: str, text: str) -> Grid:
     return Grid.from_json(json.loads(text))
 
 

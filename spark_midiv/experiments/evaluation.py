@@ -16,11 +16,9 @@ from spark_midiv.engines.sorting import in_order
 from spark_midiv.errors import InputError, NeedsSpark
 from spark_midiv.experiments.arguments import inside
 from spark_midiv.parsing.keys import key_bytes, key_texts, keys_of
-from spark_midiv.parsing.numbers import parse_booleans
-from spark_midiv.parsing.spelling import BadValue, Spelling
-from spark_midiv.readers.arrow_types import is_numeric, plain
+from spark_midiv.readers.arrow_types import is_numeric
 from spark_midiv.readers.columns import GROUP, Columns
-from spark_midiv.readers.names import find, listed, matches
+from spark_midiv.readers.names import find
 from spark_midiv.readers.read import read_table
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import Settings
@@ -28,6 +26,7 @@ from spark_midiv.shaping.conditions import RowFilter
 from spark_midiv.shaping.converter import Converter
 from spark_midiv.shaping.fields import Field, Fields, Reading
 from spark_midiv.shaping.keys import key_reading
+from spark_midiv.shaping.labels import key_fields, label_reading
 from spark_midiv.shaping.route import Route
 from spark_midiv.shaping.values import as_position, stored_as, time_reading
 
@@ -62,24 +61,12 @@ def evaluate(engine: Engine, folder: str, summary: dict[str, Any], path: str, la
 
 def _join(scores: Fields, labels: Fields, keys: dict[str, str], label_col: str, tasks: int) -> Dataset:
     """Return a row per sequence or label. ``is_outlier`` is null for a label alone, and ``label`` for a sequence."""
-    names = [*keys.values()]
-    for name in names:
-        if not matches(name, labels.names):
-            raise InputError(
-                f"no column {name!r} in {labels.table.name}; labels name a sequence by {listed(names)}, "
-                f"as the output does. Columns: {listed(labels.names)}"
-            )
+    given = key_fields(labels, [*keys.values()])
     of_scores = {name: Reading((scores[name],), scores[name].type) for name in ("score", "is_outlier")}
-    of_labels = {
-        "label": Reading(
-            (labels[find(label_col, labels.names, labels.table.name, "--label-col")],), pa.bool_(), _labels
-        )
-    }
-    for key, name in keys.items():
+    of_labels = {"label": label_reading(labels[find(label_col, labels.names, labels.table.name, "--label-col")])}
+    for (key, name), field in zip(keys.items(), given, strict=True):
         of_scores[key] = _key_reading(scores, scores[name], scores[name])
-        of_labels[key] = _key_reading(
-            labels, labels[find(name, labels.names, labels.table.name, "--labels")], scores[name]
-        )
+        of_labels[key] = _key_reading(labels, field, scores[name])
     schema = pa.schema(dict.fromkeys(keys, pa.binary()) | _JOINED)
     spelled = partial(_with_keys_spelled, {key: of_scores[key].type for key in keys})
     first, second = (
@@ -108,15 +95,6 @@ def _with_keys_spelled(types: Mapping[str, pa.DataType], table: pa.Table) -> Row
 def _key_reading(fields: Fields, field: Field, like: Field) -> Reading:
     is_time = stored_as(like) in ("date", "timestamp")
     return as_position(time_reading([field], fields)[0]) if is_time else key_reading(field, fields)
-
-
-def _labels(column: pa.Array) -> pa.Array:
-    texts = pc.replace_substring_regex(plain(column).cast(pa.string()), "[.,]0+$", "")
-    try:
-        return parse_booleans(texts, Spelling()).cast(pa.bool_())
-    except BadValue as error:
-        complaint = "is not a label; write 1 or true for an outlier, and 0 or false otherwise"
-        raise BadValue(error.text, error.row, complaint) from None
 
 
 def _match_counts(joined: Dataset, keys: list[str], path: str) -> dict[str, Any]:

@@ -28,6 +28,8 @@ class Scores(NamedTuple):
     score: FloatArray
     p_value: FloatArray
     is_outlier: NDArray[np.bool_]
+    rank: IntArray
+    is_shortlisted: NDArray[np.bool_]
 
 
 class CountedFleet(NamedTuple):

@@ -18,7 +18,7 @@ from spark_midiv.monitor.checks import absent_if_empty
 from spark_midiv.options import with_keywords
 from spark_midiv.output.kept import KeptScores
 from spark_midiv.pipeline import run_detect, run_score
-from spark_midiv.readers.read import table_of
+from spark_midiv.readers.read import each_table, paths_in, table_of
 from spark_midiv.settings import DEFAULT_FDR, SCORING_SETTINGS
 from spark_midiv.streaming.plan import for_streams, transform_stream
 
@@ -48,7 +48,7 @@ class MIDivergenceModel(MLModel, SettingsAsParams, MLReadable["MIDivergenceModel
         with SparkEngine.serving(dataset) as engine:
             with absent_if_empty(self._fitted):
                 table = table_of(engine, dataset, settings, "the input")
-            outcome = run_score(engine, table, self._fitted, settings)
+            outcome = run_score(engine, table, self._fitted, settings, labels=self.getLabels())
             for line in outcome.cautions:
                 warnings.warn(line, stacklevel=2)
             following = self.copy()
@@ -59,6 +59,8 @@ class MIDivergenceModel(MLModel, SettingsAsParams, MLReadable["MIDivergenceModel
         # A pandas DataFrame, an RDD or a path has no such attribute.
         if getattr(dataset, "isStreaming", False) is not True:
             return self.advance(dataset)[0]
+        if self.getLabels():
+            raise InputError("a stream takes no labels; give them to the detector, whose model remembers them")
         settings = self._current().settings
         names = [name for name in SCORING_SETTINGS if name != "fdr" or self.isSet("fdr")]
         model = for_streams(self._fitted, {name: getattr(settings, name) for name in names})
@@ -83,23 +85,29 @@ class MIDivergenceModel(MLModel, SettingsAsParams, MLReadable["MIDivergenceModel
 class MIDivergenceDetector(
     Estimator[MIDivergenceModel], SettingsAsParams, MLReadable["MIDivergenceDetector"], MLWritable
 ):
-    """Learns what is typical of a fleet. Takes ``reference``, a DataFrame of known-good data, and any Params."""
+    """Learns what is typical of a fleet. Takes ``reference``, a DataFrame of known-good data, and any Params.
+
+    ``labels`` may also be DataFrames here, though only a detector whose labels are paths can be saved.
+    """
 
     @with_keywords(DEFAULTS)
     def __init__(self, *, reference: DataFrame | None = None, **params: Any) -> None:
         super().__init__()
         self._reference = reference
-        self.setParams(**params)
+        labels = each_table(params.pop("labels", None))
+        self._label_frames = [] if paths_in(labels) else labels
+        self.setParams(**params, labels=[] if self._label_frames else labels)
 
     def _fit(self, dataset: DataFrame) -> MIDivergenceModel:
         settings = self._settings()
         with SparkEngine.serving(dataset, reference := self._reference) as engine:
             known_good = None if reference is None else table_of(engine, reference, settings, "the reference")
-            return MIDivergenceModel(
-                run_detect(table_of(engine, dataset, settings, "the input"), known_good, settings).model
-            )
+            table, labels = table_of(engine, dataset, settings, "the input"), [*self._label_frames, *self.getLabels()]
+            return MIDivergenceModel(run_detect(table, known_good, settings, labels=labels).model)
 
     def write(self) -> MLWriter:
+        if self._label_frames:
+            raise InputError("this detector's labels are a DataFrame; write them to a file, and give its path")
         return DetectorWriter(self, self._reference)
 
     @classmethod

@@ -115,10 +115,10 @@ class SettingsAsParams(Params):
     def getPreset(self) -> str | None: ...
     def setPreset(self, value: str | None) -> Self:
         """paper: Algorithm 2 as printed, with no guards"""
-    maxOutlierShare: Param[float]
-    def getMaxOutlierShare(self) -> float: ...
-    def setMaxOutlierShare(self, value: float) -> Self:
-        """without a reference, a cluster that holds more of the fleet is a regime, and typical; at most 0.5"""
+    maxOutlierShare: Param[float | str]
+    def getMaxOutlierShare(self) -> float | str: ...
+    def setMaxOutlierShare(self, value: float | str) -> Self:
+        """without a reference, a cluster that holds more of the fleet is a regime, and typical; at most 0.5, or auto"""
     fdr: Param[float]
     def getFdr(self) -> float: ...
     def setFdr(self, value: float) -> Self:
@@ -135,6 +135,10 @@ class SettingsAsParams(Params):
     def getFastPath(self) -> bool: ...
     def setFastPath(self, value: bool) -> Self:
         """let each task read its own part of the files"""
+    labels: Param[str | Sequence[str]]
+    def getLabels(self) -> str | Sequence[str]: ...
+    def setLabels(self, value: str | Sequence[str]) -> Self:
+        """your answers: a table of the keys and answer, such as a filled-in shortlist.csv"""
     def setParams(
         self,
         *,
@@ -164,7 +168,7 @@ class SettingsAsParams(Params):
         order: float | None = ...,
         estimator: str = 'ensemble',
         preset: str | None = ...,
-        maxOutlierShare: float = 0.5,
+        maxOutlierShare: float | str = 'auto',
         fdr: float = ...,
         minDivergence: float = 0.0,
         seed: int = 0,
@@ -179,8 +183,9 @@ class SettingsAsParams(Params):
         position_col: str | None = ...,
         per_period: bool = False,
         category_cols: str | Sequence[str] = ...,
-        max_outlier_share: float = 0.5,
+        max_outlier_share: float | str = 'auto',
         min_divergence: float = 0.0,
         fast_path: bool = True,
+        labels: str | Sequence[str] = ...,
     ) -> Self: ...
     def _settings(self) -> Settings: ...

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from spark_midiv.errors import InputError
-from spark_midiv.output.ownership import SUMMARY_FILE, refuse_holding, require_replaceable
+from spark_midiv.output.ownership import refuse_holding, require_replaceable
 from spark_midiv.output.stage import Stage
 from spark_midiv.storage import local_path
 
@@ -30,7 +30,7 @@ def check(folder: Path, overwrite: bool, inputs: Sequence[str]) -> None:
     for source in inputs:
         if any(path.is_relative_to(folder) for path in _paths_of(source)):
             raise refuse_holding(str(folder), source)
-    require_replaceable(str(folder), _files_in(folder), (folder / SUMMARY_FILE).read_bytes, overwrite)
+    require_replaceable(str(folder), _files_in(folder), lambda file: (folder / file).read_bytes(), overwrite)
     if folder.is_mount() or Path.cwd().is_relative_to(folder):
         raise InputError(
             f"{folder} is a mount point or the working folder, which cannot be replaced in one step; "

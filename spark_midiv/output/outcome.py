@@ -1,7 +1,6 @@
 """What a run leaves for the writers and the report."""
 
 from dataclasses import dataclass
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,15 +10,16 @@ from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Rows, matrix_of, with_columns
 from spark_midiv.model import Model
 from spark_midiv.output.tables import Named
-from spark_midiv.readers.columns import MEASURES, Columns
+from spark_midiv.readers.columns import ANSWER, IS_SHORTLISTED, RANK, SCORE_COLUMNS, Columns
+from spark_midiv.verdicts.explain import DIFFERENCE
 from spark_midiv.verdicts.measure import COLUMN_DIVERGENCES, COLUMN_SCORES
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """``rows`` has a row per sequence: its keys under the pipeline's names, ``fleet``, `MEASURES`, and ``counts``.
+    """``rows`` has a row per sequence: its keys under the pipeline's names, ``fleet``, `SCORE_COLUMNS`, and ``counts``.
 
-    ``counts`` and ``typical`` are kept for outliers and the strangest of the rest.
+    ``counts`` and ``typical`` are kept for the shortlist and the strangest of the rest.
     """
 
     rows: Dataset
@@ -36,12 +36,21 @@ class Outcome:
         return ["-score", *self.columns.keys]
 
     def scores(self) -> Named:
-        keys = self.columns.keys
-        return Named(self.rows.select(*keys, *MEASURES), [*keys.values(), *MEASURES])
+        return Named(self.rows.select(*self.columns.keys, *SCORE_COLUMNS), self.columns.of_scores)
 
     def outliers(self) -> Named:
         rows, names = self.scores()
         return Named(rows.where("is_outlier", True), names)
+
+    def shortlist(self) -> Named:
+        """Return the shortlisted rows, each with its reason, and with room for an answer."""
+        keys, figures = (
+            self.columns.keys,
+            (RANK, "is_outlier", "n_samples", "divergence", "score", "p_value", "q_value"),
+        )
+        rows = self.rows.where(IS_SHORTLISTED, True).select(*keys, *figures, DIFFERENCE)
+        names = [*keys.values(), *map(self.columns.free, (*figures, "reason", ANSWER))]
+        return Named(rows.map(iter, rows.schema_with({ANSWER: pa.string()})), names)
 
     def column_scores(self) -> Named:
         """Return a row for each sequence and value column: keys, column, divergence and score."""
@@ -59,8 +68,5 @@ class Outcome:
         schema = self.rows.select(*keys).schema_with(
             {"column": pa.string(), "divergence": pa.float64(), "score": pa.float64()}
         )
-        # A key may itself be called "column".
-        taken = {name.lower() for name in self.columns.keys.values()}
-        label = next(name for name in ("column" + "_" * more for more in count()) if name not in taken)
         rows = self.rows.select(*keys, *given).map_tables(by_column, schema)
-        return Named(rows, [*self.columns.keys.values(), label, "divergence", "score"])
+        return Named(rows, [*self.columns.keys.values(), self.columns.free("column"), "divergence", "score"])

@@ -75,7 +75,7 @@ def _check(locate: Locate, system: FileSystem, folder: str, overwrite: bool, inp
         ):
             raise refuse_holding(folder, source)
     files = _files_in(system, folder)
-    require_replaceable(folder, files, lambda: read_bytes(f"{folder}/{SUMMARY_FILE}", locate), overwrite)
+    require_replaceable(folder, files, lambda file: read_bytes(f"{folder}/{file}", locate), overwrite)
 
 
 def _paths_of(locate: Locate, source: str) -> list[str]:

@@ -1,40 +1,44 @@
-"""``outliers.csv``, written so that a spreadsheet shows users' text and never runs it."""
+"""``outliers.csv`` and ``shortlist.csv``, written so that a spreadsheet shows users' text and never runs it."""
 
 import csv
+import io
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import records
-from spark_midiv.engines.sorting import sorted_tables
+from spark_midiv.engines.sorting import Order, sorted_tables
 from spark_midiv.output.outcome import Outcome
+from spark_midiv.output.tables import Named
 from spark_midiv.parsing.clock import instant_text, local_time
 from spark_midiv.parsing.keys import is_instant
+from spark_midiv.parsing.retyped import FORMULA
+from spark_midiv.readers.columns import RANK
 
 _COLLECTED_AT_ONCE = 20_000
-_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
 def write_outliers(path: Path, outcome: Outcome) -> None:
-    rows, names = outcome.outliers()
-    instants = list(map(is_instant, rows.schema.types))
-    zone = outcome.summary["settings"]["time_zone"]
+    _write(path, outcome.outliers(), outcome.strongest_first, outcome.summary["totals"]["outliers"], outcome)
+
+
+def write_shortlist(path: Path, outcome: Outcome) -> None:
+    order = [RANK, "-is_outlier", *outcome.strongest_first]
+    _write(path, outcome.shortlist(), order, outcome.summary["totals"]["shortlisted"], outcome)
+
+
+def _write(path: Path, table: Named, order: Order, number: int, outcome: Outcome) -> None:
+    (rows, names), zone = table, outcome.summary["settings"]["time_zone"]
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as text:
-        # Quoted, a semicolon in a text cannot start a cell in a spreadsheet that splits on semicolons.
-        writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(map(as_cell, names))
-        for row in _strongest_first(outcome, rows):
-            writer.writerow(
-                _as_time(value, zone) if is_time else as_cell(value)
-                for is_time, value in zip(instants, row, strict=True)
-            )
+        text.write(as_line(names))
+        for some in sorted_tables(rows.collect(number / _COLLECTED_AT_ONCE) if number else [], order):
+            text.writelines(lines_of(some, zone))
         text.seek(0)
         plain = all(line.isascii() for line in text)
         text.seek(0)
@@ -43,11 +47,26 @@ def write_outliers(path: Path, outcome: Outcome) -> None:
             shutil.copyfileobj(text, file)
 
 
+def lines_of(table: pa.Table, zone: str) -> Iterator[str]:
+    """Yield each row as a line, with instants on the zone's clock."""
+    instants = list(map(is_instant, table.schema.types))
+    plain = pa.schema((one.name, pa.int64() if is_instant(one.type) else one.type) for one in table.schema)
+    for row in records(table.cast(plain).to_batches(_COLLECTED_AT_ONCE)):
+        yield as_line(_as_time(value, zone) if is_time else value for is_time, value in zip(instants, row, strict=True))
+
+
+def as_line(values: Iterable[Any]) -> str:
+    line = io.StringIO()
+    # Quoted, a semicolon in a text cannot start a cell in a spreadsheet that splits on semicolons.
+    csv.writer(line, quoting=csv.QUOTE_NONNUMERIC).writerow(map(as_cell, values))
+    return line.getvalue()
+
+
 def as_cell(value: Any) -> Any:
     """Put an apostrophe before a text that a spreadsheet would take for a formula."""
     if isinstance(value, bytes | bytearray):
         value = value.decode(errors="backslashreplace")
-    is_formula = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+    is_formula = isinstance(value, str) and FORMULA.match(value) and not _NUMBER.fullmatch(value)
     return f"'{value}" if is_formula else value
 
 
@@ -57,12 +76,4 @@ def _as_time(micros: int | None, zone: str) -> str | None:
         return None
     seconds, fraction = divmod(micros, 10**6)
     time = local_time(seconds, zone)
-    return time.replace(microsecond=fraction).isoformat(" ") if time else as_cell(instant_text(seconds, zone))
-
-
-def _strongest_first(outcome: Outcome, rows: Dataset) -> Iterator[tuple[Any, ...]]:
-    """Yield the rows, with instants in microseconds since 1970."""
-    number = outcome.summary["totals"]["outliers"]
-    plain = pa.schema((one.name, pa.int64() if is_instant(one.type) else one.type) for one in rows.schema)
-    for table in sorted_tables(rows.collect(number / _COLLECTED_AT_ONCE) if number else [], outcome.strongest_first):
-        yield from records(table.cast(plain).to_batches(_COLLECTED_AT_ONCE))
+    return time.replace(microsecond=fraction).isoformat(" ") if time else instant_text(seconds, zone)

@@ -5,6 +5,7 @@ Inside the pipeline, columns have the fixed names below, so no user's column nam
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import count
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -18,6 +19,9 @@ INSTANT = "instant"
 REPEATS = "repeats"
 MEASURES = ("n_samples", "divergence", "score", "p_value", "q_value", "is_outlier", "reason", "status")
 """The columns that the output gives each sequence, and whose names a key therefore cannot have."""
+RANK, IS_SHORTLISTED, ANSWER = "rank", "is_shortlisted", "answer"
+"""These came later, so a key may have their names; see `Columns.free`."""
+SCORE_COLUMNS = (*MEASURES, RANK, IS_SHORTLISTED)
 VOLUME_ALONE = "volume"
 """The name of the constant that stands in for a value column, where only the number of samples is judged."""
 
@@ -39,6 +43,16 @@ class Columns:
         group = {} if self.group is None else {GROUP: self.group}
         period = {PERIOD: PERIOD} if self.has_period else {}
         return group | {f"id_{index}": name for index, name in enumerate(self.ids)} | period
+
+    @property
+    def of_scores(self) -> list[str]:
+        """The user's names for the keys and `SCORE_COLUMNS`."""
+        return [*self.keys.values(), *map(self.free, SCORE_COLUMNS)]
+
+    def free(self, name: str) -> str:
+        """Return the name of one of the output's own columns, with underscores after it if a key has that name."""
+        taken = {key.lower() for key in self.keys.values()}
+        return next(free for free in (name + "_" * more for more in count()) if free not in taken)
 
     @property
     def value_columns(self) -> list[str]:

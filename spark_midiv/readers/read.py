@@ -161,6 +161,11 @@ def paths_in(data: Any) -> list[str]:
     return list(map(os.fspath, paths)) if all(isinstance(path, str | os.PathLike) for path in paths) else []
 
 
+def each_table(given: Any) -> list[Any]:
+    """Return as a list what may be None, one path or DataFrame, or several."""
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
 def is_sparks(data: Any) -> bool:
     """Say whether the data is a DataFrame of Spark's or of its pandas API, or an RDD, without importing PySpark."""
     return any(hasattr(type(data), method) for method in ("to_spark", "selectExpr", "mapPartitions"))

@@ -10,12 +10,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, FLEET, fleet_name, group_text
+from spark_midiv.counting.histograms import COUNTS, FLEET, group_text
 from spark_midiv.output.outcome import Outcome
 from spark_midiv.readers.columns import GROUP
 from spark_midiv.report import tallies
-from spark_midiv.report.findings import Digest, Finding, Group, HeatMap, Listed, Portrait, Regimes, Stretch, Tally
+from spark_midiv.report.findings import Digest, Finding, Group, HeatMap, Listed, Portrait, Stretch, Tally
 from spark_midiv.report.queries import MOST_GROUPS, Queries
+from spark_midiv.report.regimes import regimes_of
 from spark_midiv.report.story import MOST_TOLD, summary_entries
 from spark_midiv.stats.cells import Grid
 from spark_midiv.verdicts.explain import Evidence, histograms, reasons_of
@@ -54,13 +55,14 @@ def digest(outcome: Outcome, *, page: bool) -> Digest:
         strongest=tuple(rows),
         findings=_findings(list(rows), charts["finding"]),
         stretches=tuple(map(Stretch._make, charts["time"][list(Stretch._fields)].itertuples(index=False))),
+        regimes=regimes_of(outcome),
     )
     if page or not found.outliers:
         found = _with_evidence(found, outcome, queries, rows, page=page)
     if page:
         scores, p_values = _tallies(charts["measure"]), _tallies(charts["p_value"])
         groups = _groups(charts["group"], queries)
-        found = replace(found, scores=scores, p_values=p_values, groups=groups, regimes=_regimes(outcome))
+        found = replace(found, scores=scores, p_values=p_values, groups=groups)
     outcome.summary.update(summary_entries(found))
     return found
 
@@ -153,17 +155,6 @@ def _heat_map(found: Digest, queries: Queries, evidence: dict[Listed, Evidence])
         table[span] = np.array(greatest, float)
     spans = tuple((start + seconds * span, start + seconds * (span + 1)) for span in range(len(table)))
     return HeatMap(columns, table.T, spans=spans)
-
-
-def _regimes(outcome: Outcome) -> Regimes | None:
-    """Return the regimes of the first fleet that has several."""
-    for fleet in outcome.summary["fleets"]:
-        if len(fleet.get("regime_sizes") or ()) > 1:
-            has_groups = outcome.columns.group is not None
-            fitted = outcome.model.fits.parsed[fleet_name(fleet["group"]) if has_groups else EVERY_GROUP]
-            sizes, typical = zip(*fitted.regimes, strict=True)
-            return Regimes(fleet["group"] if has_groups else None, fitted.grid, sizes, np.array(typical))
-    return None
 
 
 def _known(value: float) -> float | None:

@@ -24,6 +24,7 @@ def survived(summary: dict[str, Any], part: str) -> Iterator[None]:
         )
         summary.setdefault("verdict", _verdict(summary))
         summary.setdefault("findings", [])
+        summary.setdefault("regimes", [])
 
 
 def plain_text(summary: dict[str, Any]) -> str:

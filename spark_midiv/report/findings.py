@@ -19,6 +19,7 @@ class Listed(NamedTuple):
     """A sequence near the top. ``keys`` are texts in the order of `Columns.keys`, and None where a key is null.
 
     ``departure`` is the label of its finding, and ``time`` its period's start in seconds since 1970.
+    ``answer`` is the user's, and ``line`` has its keys as a line of ``shortlist.csv`` starts, unless they are too long.
     """
 
     keys: tuple[str | None, ...]
@@ -30,6 +31,9 @@ class Listed(NamedTuple):
     reason: str | None
     departure: str | None = None
     time: float | None = None
+    is_shortlisted: bool = False
+    answer: bool | None = None
+    line: str | None = None
 
 
 class Portrait(NamedTuple):
@@ -102,19 +106,23 @@ class HeatMap(NamedTuple):
 
 
 class Regimes(NamedTuple):
-    """One fleet's regimes: the share of its sequences in each, and a row of typical shares for each."""
+    """One fleet's regimes: the share of its sequences in each, and a row of typical shares for each.
+
+    ``minorities`` has the size of each but the largest, and what sets it apart, where the run could have flagged it.
+    """
 
     group: str | None
     grid: Grid
     sizes: tuple[float, ...]
     typical: FloatArray
+    minorities: tuple[tuple[int, str], ...] = ()
 
 
 @dataclass(frozen=True)
 class Digest:
-    """``strongest`` has the outliers first, then the highest of the rest. ``findings`` has the weightiest first.
+    """``strongest`` has the outliers first, then the rest by rank. ``findings`` has the weightiest first.
 
-    Without outliers, ``nearest`` has a finding for each of the strangest sequences. The fields after ``stretches`` are
+    Without outliers, ``nearest`` has a finding for each of the strangest sequences. All after ``regimes`` is
     for the page alone: ``scores`` are tallied on `STEPS_PER_UNIT` steps per unit of `position`, and ``p_values`` on
     `P_VALUE_STEPS`.
     """
@@ -125,15 +133,30 @@ class Digest:
     findings: tuple[Finding, ...] = ()
     nearest: tuple[Finding, ...] = ()
     stretches: tuple[Stretch, ...] = ()
+    regimes: Regimes | None = None
     scores: tuple[Tally, ...] = ()
     p_values: tuple[Tally, ...] = ()
     groups: tuple[Group, ...] = ()
     heat_map: HeatMap | None = None
-    regimes: Regimes | None = None
 
     @property
     def outliers(self) -> list[Listed]:
         return [sequence for sequence in self.strongest if sequence.is_outlier]
+
+    @property
+    def worth_a_look(self) -> list[Listed]:
+        """The shortlist, less the outliers."""
+        return [sequence for sequence in self.strongest if sequence.is_shortlisted and not sequence.is_outlier]
+
+    @property
+    def more_to_look_at(self) -> int:
+        """How many those are in all."""
+        return int(self.summary["totals"]["shortlisted"] - self.summary["totals"]["outliers"])
+
+    @property
+    def has_learned(self) -> bool:
+        """Whether answers, given now or to an earlier run, had a say."""
+        return any(fleet.get("answers") for fleet in self.summary["fleets"])
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -1,13 +1,16 @@
 """The page's tables of sequences and of groups, which its script sorts and searches."""
 
+import json
 import math
 from collections.abc import Iterable, Sequence
 
+from spark_midiv.output.spreadsheet import as_line
+from spark_midiv.readers.columns import ANSWER
 from spark_midiv.report import svg
 from spark_midiv.report.findings import GROUP_STEPS_PER_UNIT, Digest, Group, Listed
 from spark_midiv.report.markup import Content, Html, note, section, tag
 from spark_midiv.report.score_chart import deciding_cut, measure_scale, merged
-from spark_midiv.report.wording import counted, figure, key_text, q_figure
+from spark_midiv.report.wording import NOT_FLAGGED, WORTH_A_LOOK, counted, figure, key_text, q_figure
 from spark_midiv.stats.labels import clip
 
 _MOST_BYTES = 1_000_000
@@ -20,24 +23,47 @@ _STRIP_BARS = 40
 
 
 def outliers_section(digest: Digest) -> Html | None:
-    """Return the outliers or, for a clean fleet, the sequences that came nearest."""
-    listed = digest.outliers or digest.strongest[:_MOST_UNFLAGGED]
-    if not listed:
+    """Return the outliers or, where nothing is shortlisted, the sequences that came nearest."""
+    if digest.outliers:
+        return section("outliers", "Outliers", *_sequences(digest, digest.outliers, "outlier", "outliers.csv"))
+    if digest.worth_a_look or not digest.strongest:
         return None
+    return section("outliers", "Nearest to a flag", *_sequences(digest, digest.strongest[:_MOST_UNFLAGGED], "sequence"))
+
+
+def shortlist_section(digest: Digest) -> Html | None:
+    if not digest.worth_a_look:
+        return None
+    caveat = note(f"These are not flagged. They are {NOT_FLAGGED}.")
+    return section("shortlist", WORTH_A_LOOK, caveat, *_sequences(digest, digest.worth_a_look, "row", "shortlist.csv"))
+
+
+def answers_section(digest: Digest) -> Html | None:
+    """Return the bar with the button that saves the answers. It stays hidden until the script shows it."""
+    if not any(sequence.line and (sequence.is_outlier or sequence.is_shortlisted) for sequence in digest.strongest):
+        return None
+    header = as_line([*digest.columns.keys.values(), digest.columns.free(ANSWER)]).rstrip("\r\n")
+    how = tag("span", "Then run again with ", tag("code", "--labels answers.csv"), ", and the rest learn from them.")
+    button = tag("button", "Save answers", type="button", data_line=json.dumps(header))
+    return tag("div", button, tag("span", role="status"), how, id="answers", hidden="")
+
+
+def _sequences(digest: Digest, listed: Sequence[Listed], noun: str, file: str | None = None) -> list[Html | None]:
+    """Return a table, after a note if it lacks some. Given the ``file`` with all, it has reasons and answers."""
     has_q_values = any(sequence.q_value is not None for sequence in listed)
     figures = {digest.measure: "number"} | ({"q-value": "number"} if has_q_values else {})
     figures |= {name: "number wide" for name in ("divergence", "samples") if name not in figures}
     headings = [(clip(name, _LONGEST_KEY), "key") for name in digest.columns.keys.values()] + list(figures.items())
-    rows = _within_budget(_sequence_row(one, figures) for one in listed)
-    if not digest.outliers:
-        return section("outliers", f"Highest {digest.measure}s", _table(headings, rows, "sequence"))
-    total = digest.summary["totals"]["outliers"]
-    left_out = f"The strongest {len(rows):,} of {total:,} are listed and searched here; outliers.csv has them all."
-    table = _table([*headings, ("reason", "long")], rows, "outlier")
-    return section("outliers", "Outliers", note(left_out) if len(rows) < total else None, table)
+    rows = _within_budget(_sequence_row(one, figures, is_explained=file is not None) for one in listed)
+    if file is None:
+        return [_table(headings, rows, noun)]
+    total = digest.summary["totals"]["outliers"] if listed[0].is_outlier else digest.more_to_look_at
+    left_out = f"The strongest {len(rows):,} of {total:,} are listed and searched here; {file} has them all."
+    table = _table([*headings, ("reason", "long"), ("an outlier?", "answer")], rows, noun)
+    return [note(left_out) if len(rows) < total else None, table]
 
 
-def _sequence_row(sequence: Listed, figures: dict[str, str]) -> Html:
+def _sequence_row(sequence: Listed, figures: dict[str, str], *, is_explained: bool) -> Html:
     cells = {
         "score": (sequence.score, figure(sequence.score)),
         "q-value": (sequence.q_value, q_figure(sequence.q_value)),
@@ -50,9 +76,17 @@ def _sequence_row(sequence: Listed, figures: dict[str, str]) -> Html:
         "tr",
         map(_key_cell, sequence.keys, orders),
         (_number_cell(*cells[name], kind) for name, kind in figures.items()),
-        tag("td", sequence.reason, class_="long") if sequence.is_outlier else None,
+        [tag("td", sequence.reason, class_="long"), _answer_cell(sequence)] if is_explained else None,
         data_finding=sequence.departure and clip(sequence.departure, LONGEST_LABEL),
     )
+
+
+def _answer_cell(sequence: Listed) -> Html:
+    buttons = (
+        tag("button", word, type="button", aria_pressed=str(sequence.answer is is_outlier).lower())
+        for word, is_outlier in (("yes", True), ("no", False))
+    )
+    return tag("td", sequence.line and buttons, class_="answer", data_line=sequence.line and json.dumps(sequence.line))
 
 
 def groups_section(digest: Digest) -> Html | None:
@@ -123,7 +157,12 @@ def _within_budget(rows: Iterable[Html]) -> list[Html]:
 def _table(headings: Sequence[tuple[str, str]], rows: list[Html], noun: str) -> Html:
     """Return a table with controls that stay hidden until the script shows them, so it reads whole without one."""
     head = (
-        tag("th", text if "strip" in kind else tag("button", text, type="button"), class_=kind, scope="col")
+        tag(
+            "th",
+            text if kind in ("long strip", "answer") else tag("button", text, type="button"),
+            class_=kind,
+            scope="col",
+        )
         for text, kind in headings
     )
     search = tag("input", type="search", placeholder=f"Search {noun}s", aria_label=f"Search {noun}s", hidden="")

@@ -3,8 +3,16 @@
 from spark_midiv.report.findings import Digest, Listed
 from spark_midiv.report.markup import Content, Html, tag
 from spark_midiv.report.nouns import worded_warnings
-from spark_midiv.report.story import basis, finding_text, story, verdict
-from spark_midiv.report.wording import figure, key_text, measure_of, q_figure, shortlist
+from spark_midiv.report.story import basis, finding_text, minorities, story, verdict
+from spark_midiv.report.wording import (
+    NOT_FLAGGED,
+    WORTH_A_LOOK,
+    figure,
+    key_text,
+    measure_of,
+    q_figure,
+    strongest_of_each,
+)
 from spark_midiv.stats.labels import clip
 
 MOST_ROWS = 20
@@ -14,9 +22,11 @@ _LEFT, _RIGHT = "text-align: left", "text-align: right"
 
 def render_notebook(digest: Digest) -> str:
     """Return the verdict, the findings with their strongest outliers, and the warnings."""
-    parts = [(finding_text(finding, digest), members) for finding, members in shortlist(digest, MOST_ROWS)]
+    parts = [(finding_text(finding, digest), members) for finding, members in strongest_of_each(digest, MOST_ROWS)]
     more = digest.summary["totals"]["outliers"] - sum(len(members) for _, members in parts)
-    if digest.nearest:
+    if digest.worth_a_look:
+        parts.append((f"{WORTH_A_LOOK}: {NOT_FLAGGED}", tuple(digest.worth_a_look[: MOST_ROWS // 2])))
+    elif digest.nearest:
         parts = [("The strangest, none of them flagged", tuple(finding.members[0] for finding in digest.nearest))]
     return str(
         tag(
@@ -24,7 +34,8 @@ def render_notebook(digest: Digest) -> str:
             tag("p", tag("strong", verdict(digest)), f" {story(digest)}"),
             tag("p", basis(digest)),
             _table(parts, digest) if parts else None,
-            tag("p", f"... and {more:,} more in ", tag("code", ".outliers")) if more else None,
+            tag("p", f"... and {more:,} more outliers in ", tag("code", ".outliers")) if more else None,
+            (tag("p", regime) for regime in minorities(digest)),
             (tag("p", tag("em", "Warning: "), warning) for warning in worded_warnings(digest)),
             # Notebooks would otherwise typeset text between dollar signs as mathematics.
             class_="tex2jax_ignore mathjax_ignore",

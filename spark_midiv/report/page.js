@@ -71,3 +71,44 @@ for (const link of document.querySelectorAll("a[data-finding]")) {
   const name = link.dataset.finding;
   link.addEventListener("click", () => narrowOutliers(name, (row) => row.dataset.finding === name));
 }
+
+// A row's line is its keys as the start of a line of CSV, which the page was given ready made.
+function takeAnswers(bar) {
+  const save = bar.querySelector("button");
+  const chosen = () => [...document.querySelectorAll("td.answer [aria-pressed=true]")];
+  const lineOf = (element) => JSON.parse(element.dataset.line);
+  let isUnsaved = false;
+
+  function show() {
+    const count = chosen().length;
+    save.disabled = !count;
+    bar.classList.toggle("unsaved", isUnsaved);
+    bar.querySelector("[role=status]").textContent = count ? `${count} answered.` : "Answer yes or no in any rows above.";
+  }
+
+  for (const button of document.querySelectorAll("td.answer button")) {
+    button.addEventListener("click", () => {
+      const wasPressed = button.getAttribute("aria-pressed") === "true";
+      for (const one of button.parentElement.children) one.setAttribute("aria-pressed", one === button && !wasPressed);
+      isUnsaved = true;
+      show();
+    });
+  }
+  save.addEventListener("click", () => {
+    const lines = [lineOf(save), ...chosen().map((button) => `${lineOf(button.parentElement)},${button.textContent}`)];
+    const link = document.createElement("a");
+    link.href = URL.createObjectURL(new Blob(["\ufeff", lines.join("\r\n"), "\r\n"], { type: "text/csv" }));
+    link.download = "answers.csv";
+    link.click();
+    isUnsaved = false;
+    show();
+  });
+  addEventListener("beforeunload", (event) => {
+    if (isUnsaved && chosen().length) event.preventDefault();
+  });
+  document.body.classList.add("answering");
+  bar.hidden = false;
+  show();
+}
+
+document.querySelectorAll("#answers").forEach(takeAnswers);

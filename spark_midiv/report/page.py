@@ -9,13 +9,13 @@ from typing import Any
 from spark_midiv.report.cards import findings_section
 from spark_midiv.report.findings import Digest
 from spark_midiv.report.heat import heat_section
-from spark_midiv.report.listings import groups_section, outliers_section
+from spark_midiv.report.listings import answers_section, groups_section, outliers_section, shortlist_section
 from spark_midiv.report.markup import Html, join, note, section, tag
 from spark_midiv.report.nouns import worded_warnings
 from spark_midiv.report.null_check import null_section
 from spark_midiv.report.regime_chart import regimes_section
 from spark_midiv.report.score_chart import scores_section
-from spark_midiv.report.story import basis, story, verdict
+from spark_midiv.report.story import basis, minorities, story, verdict
 from spark_midiv.report.svg import shared_shapes
 from spark_midiv.report.timeline import time_section
 from spark_midiv.report.wording import counted
@@ -41,8 +41,9 @@ def render_page(digest: Digest) -> str:
         tag("link", rel="icon", href="data:,"),
         tag("style", style),
     )
-    answers = findings_section, time_section, heat_section, regimes_section, outliers_section, groups_section
-    sections = [make(digest) for make in (*answers, _warnings_section, scores_section, null_section, _run_section)]
+    pictures = findings_section, time_section, heat_section, regimes_section
+    tables = outliers_section, shortlist_section, answers_section, groups_section, _warnings_section
+    sections = [make(digest) for make in (*pictures, *tables, scores_section, null_section, _run_section)]
     body = tag("body", shared_shapes(), tag("main", _header(digest), sections), tag("script", script))
     return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
 
@@ -70,6 +71,7 @@ def _header(digest: Digest) -> Html:
         tag("h1", verdict(digest)),
         tag("p", story(digest), class_="story"),
         note(f"Measured {_source(digest)}. {basis(digest)}"),
+        (note(clip(regime, _LONGEST_TEXT)) for regime in minorities(digest)[:_MOST_IN_HEADER]),
         first,
         note(tag("a", f"{counted(more, 'more warning')} below", href="#warnings")) if more else None,
         class_="verdict found" if digest.outliers else "verdict",

@@ -11,21 +11,23 @@ import pyarrow.compute as pc
 
 from spark_midiv.counting.histograms import N_SAMPLES, fleet_name
 from spark_midiv.engines.base import Dataset
-from spark_midiv.engines.batches import Rows, is_known, matrix_of, records
+from spark_midiv.engines.batches import Rows, is_known, matrix_of, records, with_columns
 from spark_midiv.engines.hashing import key_hashes
 from spark_midiv.engines.reducing import first_rows, reduce_to_driver, totals
+from spark_midiv.output.spreadsheet import lines_of
 from spark_midiv.parsing.clock import instant_text
 from spark_midiv.parsing.keys import is_instant, key_texts
 from spark_midiv.parsing.periods import SECOND
-from spark_midiv.readers.columns import GROUP, PERIOD
+from spark_midiv.readers.columns import ANSWER, GROUP, IS_SHORTLISTED, PERIOD
 from spark_midiv.report import tallies
 from spark_midiv.report.findings import Digest, Listed
-from spark_midiv.verdicts.explain import DEPARTURE, EVIDENCE, Evidence, evidence_in
-from spark_midiv.verdicts.measure import COLUMN_SCORES, EXPECTED_SAMPLES
+from spark_midiv.verdicts.explain import DEPARTURE, DIFFERENCE, EVIDENCE, Evidence, evidence_in
+from spark_midiv.verdicts.measure import COLUMN_SCORES, EXPECTED_SAMPLES, PRIORITY
 
 MOST_GROUPS = 200
 _LONGEST_TEXT = 1000
 _TALLIED = (GROUP, PERIOD, N_SAMPLES, "divergence", "score", "p_value", "is_outlier", DEPARTURE, EXPECTED_SAMPLES)
+_LISTED = ("q_value", DIFFERENCE, IS_SHORTLISTED, ANSWER)
 
 
 class Queries:
@@ -36,15 +38,28 @@ class Queries:
         self._keys = list(blank.columns.keys)
 
     def top(self, most: int) -> pa.Table:
-        """Return the first rows: outliers, then by their measure, and then by their keys."""
-        order = ["-is_outlier", f"-{self._blank.measure}", *self._keys]
-        return reduce_to_driver(self._some(*self._keys, *_TALLIED, "q_value", "reason"), first_rows(order, most), most)
+        """Return the first rows: outliers by their measure, then the shortlist and the rest, each by its priority."""
+        rows, measure = self._some(*self._keys, *_TALLIED, *_LISTED, PRIORITY), self._blank.measure
+        placed = rows.map_tables(
+            lambda table: with_columns(
+                table, {PRIORITY: pc.if_else(table["is_outlier"], table[measure], table[PRIORITY])}
+            )
+        )
+        order = ["-is_outlier", f"-{IS_SHORTLISTED}", f"-{PRIORITY}", f"-{measure}", *self._keys]
+        return reduce_to_driver(placed, first_rows(order, most), most)
 
     def listed(self, top: pa.Table) -> dict[Listed, int]:
         """Return those of the rows of `top` that have a measure, each with its hash."""
         top = top.filter(is_known(top[self._blank.measure]))
         keys = zip(*(map(partial(self.text, key), _texts(top[key])) for key in self._keys), strict=True)
-        made = {"reason": _shortened(top["reason"]), DEPARTURE: _shortened(top[DEPARTURE]), "time": _seconds(top)}
+        lines = (line.rstrip("\r\n") for line in lines_of(top.select(self._keys), self._blank.settings["time_zone"]))
+        made = {
+            "reason": _shortened(top[DIFFERENCE]),
+            DEPARTURE: _shortened(top[DEPARTURE]),
+            "time": _seconds(top),
+            ANSWER: top[ANSWER] if ANSWER in top.column_names else pa.nulls(len(top)),
+            "line": pa.array([line if len(line) <= _LONGEST_TEXT else None for line in lines], pa.string()),
+        }
         figures = records(
             pa.table({name: made[name] if name in made else top[name] for name in Listed._fields[1:]}).to_batches()
         )

@@ -20,33 +20,43 @@ _LONGEST_LABEL = 120
 
 
 def verdict(digest: Digest) -> str:
-    """Return the result in one sentence, such as ``Every day since 2024-03-31: 152 of 304 days are outliers.``"""
+    """Return the result in one sentence, such as ``2 of 365 days are outliers; 7 more are worth a look.``"""
+    flags, more, totals = _flags(digest), digest.more_to_look_at, digest.summary["totals"]
+    if not more:
+        return f"{flags}."
+    if totals["scored"] == 1:
+        return f"{flags}, but is worth a look."
+    return f"{flags}; {more:,}{' more' * bool(totals['outliers'])} {'is' if more == 1 else 'are'} worth a look."
+
+
+def _flags(digest: Digest) -> str:
     totals, noun = digest.summary["totals"], sequence_noun(digest)
     scored, outliers = totals["scored"], totals["outliers"]
     if not scored:
-        return f"No verdict: {noun.counted(totals['sequences'])} read, and none could be scored."
+        return f"No verdict: {noun.counted(totals['sequences'])} read, and none could be scored"
     if scored == 1 and digest.strongest:
-        return f"{titled(digest.strongest[0], digest)} is {'an' if outliers else 'not an'} outlier."
+        return f"{titled(digest.strongest[0], digest)} is {'an' if outliers else 'not an'} outlier"
     fleet = noun.counted(scored)
     if digest.columns.group is not None and digest.columns.ids:
         fleet += f" in {column_noun(digest.columns.group, Noun('group', 'groups')).counted(totals['groups'])}"
     if not outliers:
-        return f"No outliers among {fleet}."
+        return f"No outliers among {fleet}"
     if outliers == scored:
-        return f"All {fleet} are outliers."
+        return f"All {fleet} are outliers"
     count = f"{outliers:,} of {fleet} {'is an outlier' if outliers == 1 else 'are outliers'}"
     when = timing({one.first: one.outliers for one in digest.stretches if one.outliers}, digest)
     where = _place(digest.outliers, digest) if len(digest.outliers) == outliers else None
     if when and when.is_run:
-        return f"{when.text[0].upper()}{when.text[1:]}: {_joined(count, where)}."
-    return f"{_joined(count, when and when.text, where)}."
+        return f"{when.text[0].upper()}{when.text[1:]}: {_joined(count, where)}"
+    return f"{_joined(count, when and when.text, where)}"
 
 
 def story(digest: Digest) -> str:
     """Return what the outliers have in common, as in ``12 have higher temp; 3 have stuck temp.``, or who came near."""
     findings, total = digest.findings, digest.summary["totals"]["outliers"]
     if not findings:
-        return _near_miss(digest.strongest[0], digest) if digest.strongest and not digest.outliers else ""
+        has_near_miss = digest.strongest and not digest.summary["totals"]["shortlisted"]
+        return _near_miss(digest.strongest[0], digest) if has_near_miss else ""
     if findings[0].outliers == total > 1:
         return f"{'Both' if total == 2 else 'All'} have {_label(findings[0])}."
     first = findings[: MOST_TOLD + (len(findings) == MOST_TOLD + 1)]
@@ -108,6 +118,8 @@ def nearness(sequence: Listed, digest: Digest) -> str:
         return f"a q-value of {q_figure(sequence.q_value)}, where a flag needs {settings['fdr']:g} or less"
     if (sequence.divergence or 0) < settings["min_divergence"]:
         return f"a divergence of {figure(sequence.divergence)}, where a flag needs {settings['min_divergence']:g}"
+    if digest.has_learned and (digest.cut is None or (measure_of(sequence, digest) or 0) > digest.cut):
+        return f"a {measure}, but is like those that you dismissed"
     return f"a {measure}, below the k-means cut" + ("" if digest.cut is None else f" of {figure(digest.cut)}")
 
 
@@ -124,11 +136,25 @@ def basis(digest: Digest) -> str:
         typical += f", at the same time of the {season}"
     rule = f"false discovery rate {100 * settings['fdr']:g}%" + " in each period" * bool(settings.get("per_period"))
     rule = "paper preset, no error rate" if settings.get("preset") else rule
-    return f"Compared {counted(summary['totals']['samples'], 'sample')} with {typical}; {rule}."
+    compared = f"Compared {counted(summary['totals']['samples'], 'sample')} with {typical}; {rule}."
+    if answers := summary.get("answers"):
+        return f"{compared} Your answers apply: {answers['confirmed']:,} yes and {answers['dismissed']:,} no."
+    return compared + " The model's answers apply." * digest.has_learned
+
+
+def minorities(digest: Digest) -> list[str]:
+    """Return a sentence on each large minority that is taken for a regime, and so is not flagged."""
+    regimes, noun = digest.regimes, sequence_noun(digest)
+    where = f" of {clip(regimes.group, _LONGEST_NAME)}" if regimes and regimes.group is not None else ""
+    return [
+        f"{noun.counted(size)}{where} form a regime of their own, and are not flagged for this: {reason}."
+        for size, reason in (regimes.minorities if regimes else ())
+        if size > 1
+    ]
 
 
 def summary_entries(digest: Digest) -> dict[str, Any]:
-    """Return ``verdict`` and ``findings`` for summary.json."""
+    """Return ``verdict``, ``findings`` and ``regimes`` for summary.json."""
     findings = [
         {
             "text": finding_text(finding, digest),
@@ -141,7 +167,8 @@ def summary_entries(digest: Digest) -> dict[str, Any]:
         }
         for finding in digest.findings[:_MOST_SUMMARISED]
     ]
-    return {"verdict": f"{verdict(digest)} {story(digest)}".rstrip(), "findings": findings}
+    told = f"{verdict(digest)} {story(digest)}".rstrip()
+    return {"verdict": told, "findings": findings, "regimes": minorities(digest)}
 
 
 def _near_miss(nearest: Listed, digest: Digest) -> str:

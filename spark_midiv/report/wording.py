@@ -5,6 +5,9 @@ from collections import Counter
 
 from spark_midiv.report.findings import Digest, Finding, Listed
 
+WORTH_A_LOOK = "Worth a look"
+NOT_FLAGGED = "the strangest of the rest, though typical ones may differ as much"
+
 # Controls, lone surrogates and line separators, and the marks that reverse the direction of the text after them.
 _UNSAFE_CATEGORIES = {"Cc", "Cs", "Zl", "Zp"}
 _DIRECTION_MARKS = {*range(0x202A, 0x202F), *range(0x2066, 0x206A)}
@@ -51,7 +54,7 @@ def measure_of(sequence: Listed, digest: Digest) -> float | None:
     return sequence.score if digest.measure == "score" else sequence.divergence
 
 
-def shortlist(digest: Digest, rows: int) -> list[tuple[Finding, tuple[Listed, ...]]]:
+def strongest_of_each(digest: Digest, rows: int) -> list[tuple[Finding, tuple[Listed, ...]]]:
     """Return the first findings, each with its strongest members: at most ``rows`` in all, shared out evenly."""
     findings = digest.findings[: rows // 2]
     turns = sorted((rank, index) for index, one in enumerate(findings) for rank in range(min(len(one.members), rows)))

@@ -20,7 +20,8 @@ class Method:
     order: float | None = None
     estimator: str = "ensemble"
     seed: int = 0
-    max_outlier_share: float = 0.5
+    max_outlier_share: float | None = None
+    """None leaves it to the fleet."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,25 @@ class Sequences:
     """A small whole number for each row, such as its weekday. A sequence is compared only with its own stratum."""
 
 
+@dataclass(frozen=True)
+class Answered:
+    """The histograms of sequences that the user has answered for, each with 1 if it is an outlier and else 0."""
+
+    counts: IntArray
+    strata: IntArray
+    are_outliers: IntArray
+
+    def before(self, older: "Answered") -> "Answered":
+        """Return these, and then the older answers for other histograms."""
+        own = {row.tobytes() for row in self.counts}
+        is_other = [row.tobytes() not in own for row in older.counts]
+        pairs = zip(vars(self).values(), vars(older).values(), strict=True)
+        return Answered(*(np.concatenate([new, old[is_other]]) for new, old in pairs))
+
+    def first(self, most: int) -> "Answered":
+        return Answered(self.counts[:most], self.strata[:most], self.are_outliers[:most])
+
+
 class Measures(NamedTuple):
     """One entry per sequence; NaN where a method has no such measure, or no finite one."""
 
@@ -46,13 +66,19 @@ class Measures(NamedTuple):
 
 
 class Details(NamedTuple):
-    """`Measures`, and with a row per sequence: each value column by itself, each view's score, and the regime."""
+    """`Measures`, and with a row per sequence: each value column by itself, each view's score, and the regime.
+
+    ``priority`` is what a sequence is ranked by, and is above 0 where it may be shortlisted. A method that ranks by its
+    score has none. ``taught`` is 1 or -1 where answers make a sequence an outlier or typical, and else 0.
+    """
 
     measures: Measures
     column_divergences: FloatArray
     column_scores: FloatArray
     view_scores: FloatArray
     regime: IntArray
+    priority: FloatArray | None = None
+    taught: IntArray | None = None
 
 
 class Fitted(Protocol):

@@ -21,7 +21,8 @@ class Lowered:
 
     def measure_all(self, counts: IntArray, strata: IntArray | None = None) -> Details:
         details = self.fitted.measure_all(counts, strata)
-        return details._replace(measures=self._lowered(details.measures))
+        priority = None if details.priority is None else details.priority - self.by
+        return details._replace(measures=self._lowered(details.measures), priority=priority)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(object.__getattribute__(self, "fitted"), name)

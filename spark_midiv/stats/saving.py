@@ -4,7 +4,7 @@ import json
 import zlib
 from base64 import b64decode, b64encode
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from functools import cache
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
@@ -26,7 +26,8 @@ def encode(value: Any, kind: Any = None) -> Any:
     if isinstance(value, tuple):
         return [encode(item, get_args(kind)[0]) for item in value]
     if kind == IntArray:
-        planes = value.astype("<i8").reshape(-1, 1).view(np.uint8).T[: (int(value.max()).bit_length() + 7) // 8]
+        width = (int(value.max(initial=0)).bit_length() + 7) // 8 if value.min(initial=0) >= 0 else 8
+        planes = value.astype("<i8").reshape(-1, 1).view(np.uint8).T[:width]
         return {"shape": list(value.shape), "bytes": b64encode(zlib.compress(planes.tobytes())).decode()}
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
@@ -42,13 +43,15 @@ def decode(kind: Any, saved: Any) -> Any:
     if get_origin(kind) is tuple:
         return tuple(decode(get_args(kind)[0], item) for item in saved)
     if is_dataclass(kind) and isinstance(kind, type):
-        return kind(**{field.name: decode(_hints(kind)[field.name], saved[field.name]) for field in fields(kind)})
+        # A field that has a default may be newer than what was saved.
+        names = (field.name for field in fields(kind) if field.name in saved or field.default is MISSING)
+        return kind(**{name: decode(_hints(kind)[name], saved[name]) for name in names})
     return kind(saved)
 
 
 def _counts(text: str, shape: list[int]) -> IntArray:
     try:
-        planes = np.frombuffer(zlib.decompress(b64decode(text)), np.uint8).reshape(-1, *shape)
+        planes = np.frombuffer(zlib.decompress(b64decode(text)), np.uint8).reshape(-1 if all(shape) else 0, *shape)
     except zlib.error as error:
         raise ValueError(error) from error
     return sum((plane.astype(np.int64) << 8 * place for place, plane in enumerate(planes)), np.zeros(shape, np.int64))

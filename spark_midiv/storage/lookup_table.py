@@ -89,11 +89,11 @@ class LookupTable(Mapping[str, str]):
 
 
 class Parsed(Mapping[str, Value], Generic[Value]):
-    """A table's entries as objects, each parsed when it is asked for. The latest few are kept."""
+    """A table's entries as objects, each parsed from its name and text when asked for. The latest few are kept."""
 
     _MAX_KEPT = 256
 
-    def __init__(self, table: Mapping[str, str], parse: Callable[[str], Value]) -> None:
+    def __init__(self, table: Mapping[str, str], parse: Callable[[str, str], Value]) -> None:
         self.table, self._parse = table, parse
         self._kept: dict[str, Value] = {}
 
@@ -101,7 +101,7 @@ class Parsed(Mapping[str, Value], Generic[Value]):
         if name not in self._kept:
             if len(self._kept) >= self._MAX_KEPT:
                 del self._kept[next(iter(self._kept))]
-            self._kept[name] = self._parse(self.table[name])
+            self._kept[name] = self._parse(name, self.table[name])
         return self._kept[name]
 
     def __contains__(self, name: object) -> bool:

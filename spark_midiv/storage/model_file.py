@@ -14,7 +14,7 @@ FORMAT_VERSION = 3
 MODEL_FILE = "model.json"
 
 _FIRST_LINES = {number: f'{{"format_version":{number},"model":{{\n'.encode() for number in range(2, FORMAT_VERSION + 1)}
-_TABLES = ("cuts", "fleets", "history")
+_TABLES = ("answers", "cuts", "fleets", "history")
 """The entries that grow with the number of groups. In memory each is a `LookupTable` of JSON texts."""
 
 

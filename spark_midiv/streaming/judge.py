@@ -11,18 +11,22 @@ from spark_midiv.counting.rows import Assembler
 from spark_midiv.engines.batches import Batches, conformed
 from spark_midiv.model import Model
 from spark_midiv.monitor.period import score_period
-from spark_midiv.readers.columns import MEASURES
+from spark_midiv.readers.columns import IS_SHORTLISTED, RANK, SCORE_COLUMNS
 from spark_midiv.streaming.parcels import HISTOGRAMS, LATE, WARNING, unpack
 
 KIND = "spark_midiv_kind"
 """`SCORES`, `LATE` (the keys and ``n_samples``) or `WARNING` (its text as ``reason``)."""
 SCORES = "scores"
-_TYPES = {N_SAMPLES: pa.int64(), "is_outlier": pa.bool_()} | dict.fromkeys(("reason", "status", KIND), pa.string())
+_TYPES = (
+    dict.fromkeys((N_SAMPLES, RANK), pa.int64())
+    | dict.fromkeys(("is_outlier", IS_SHORTLISTED), pa.bool_())
+    | dict.fromkeys(("reason", "status", KIND), pa.string())
+)
 _log = logging.getLogger("spark_midiv")
 
 
 def judged_schema(keys: pa.Schema) -> pa.Schema:
-    return pa.schema([*keys, *((name, _TYPES.get(name, pa.float64())) for name in (*MEASURES, KIND))])
+    return pa.schema([*keys, *((name, _TYPES.get(name, pa.float64())) for name in (*SCORE_COLUMNS, KIND))])
 
 
 @dataclass(frozen=True)

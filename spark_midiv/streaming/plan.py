@@ -23,7 +23,6 @@ from spark_midiv.monitor.checks import advice_for, check_ids, check_settings, re
 from spark_midiv.monitor.habits import habits_of
 from spark_midiv.parsing.clock import parse_span
 from spark_midiv.readers.arrow_types import type_name
-from spark_midiv.readers.columns import MEASURES
 from spark_midiv.readers.read import as_told
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.readers.source import Table
@@ -112,7 +111,7 @@ def judged_stream(source: StreamSource, model: Model, *, is_watermarked: bool = 
     closed = closed_periods(parcels, lateness, assembler.added_up, source.identity(model))
     schema = judged_schema(keys)
     judged = closed.mapInArrow(Judging(model, assembler, schema), spark_schema(schema))
-    return judged.toDF(*model.columns.keys.values(), *MEASURES, KIND)
+    return judged.toDF(*model.columns.of_scores, KIND)
 
 
 def _partition_warnings(frame: DataFrame) -> Iterator[str]:

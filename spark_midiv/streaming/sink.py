@@ -5,6 +5,7 @@ import threading
 from collections import Counter
 from dataclasses import asdict
 from datetime import datetime, timezone
+from itertools import islice
 from typing import Any
 
 import pyarrow as pa
@@ -13,6 +14,7 @@ from pyspark.sql import DataFrame
 
 from spark_midiv import __version__
 from spark_midiv.model import Model
+from spark_midiv.output.summary import LISTED_FLEETS, settings_as_used
 from spark_midiv.parsing.clock import period_text
 from spark_midiv.readers.columns import PERIOD
 from spark_midiv.report.wording import counted, figure, q_figure, visible
@@ -31,6 +33,8 @@ class Sink:
 
     def __init__(self, folder: StreamFolder, model: Model) -> None:
         self._folder, self._model = folder, model
+        facts = (fitted.facts for fitted in islice(model.fits.parsed.values(), LISTED_FLEETS))
+        self._settings = settings_as_used(model.settings, facts)
         self._warnings: list[str] = []
         self._publishing = threading.Lock()
         self._is_closed = False
@@ -78,7 +82,7 @@ class Sink:
             "follow": True,
             "totals": dict(self.totals),
             "warnings": self._warnings,
-            "settings": self._model.settings.by_name(),
+            "settings": self._settings,
             "columns": asdict(self._model.columns),
         }
 

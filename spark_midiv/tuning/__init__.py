@@ -14,10 +14,11 @@ from typing import Any
 
 from spark_midiv.tuning.null import Exemplars, Flags, Null, SharedDeparture, Statistics
 from spark_midiv.tuning.periods import Periods, Volume
+from spark_midiv.tuning.ranking import Answers, Ranking, Variety
 
 
 @dataclass(frozen=True)
-class Tuning(Volume, Periods, Flags, SharedDeparture, Null, Statistics, Exemplars):
+class Tuning(Volume, Periods, Answers, Ranking, Variety, Flags, SharedDeparture, Null, Statistics, Exemplars):
     """All but the numbers in `cells`, which no model needs, since it saves the cells themselves."""
 
     @classmethod

@@ -81,8 +81,10 @@ class Statistics:
 class Null:
     bulk: float = 0.8
     """The share of sequences that sets a view's level, where outliers cannot be more than the rest."""
-    stand_ins: int = 16
-    """So many independent draws stand in for examples that are lacking."""
+    enough_examples: int = 20
+    """So many show how a fleet varies, and may share a departure. As many draws stand in where there are none."""
+    extreme_score: float = 4.5
+    """The fit is made again without the sequences that score higher; with 0, never."""
     known_examples: int = 50
     """Known-good examples are thinned to so many, so that a large, tight reference cannot outvote the fleet."""
     known_share: float = 1 / 3
@@ -111,6 +113,8 @@ class Null:
     """Over k cells it is at least this over √k, or over k with a reference."""
     unevenness: float = 0.25
     """Without a reference, it grows by this times the logarithm of a burst."""
+    bursty_spread: float = 0.32
+    """The least relative spread by cuts, times 1 − 1 / √burst: few bursts have a longer tail than their bulk shows."""
     wandering: float = 0.6
     """The least relative spread where half of the fleet are neighbours, and all their scatter is beyond noise."""
     wandering_power: float = 0.25
@@ -133,10 +137,8 @@ class Null:
 
 @dataclass(frozen=True)
 class SharedDeparture:
-    shared_sequences: int = 20
-    """A shared departure is sought among at least so many."""
     plain_noise: float = 1.35
-    """And only where the other variation is within this factor of independent draws."""
+    """A shared departure is sought where the other variation is within this factor of independent draws."""
     least_expected: float = 5.0
     """Cochran's rule: a count that is expected to be smaller is far from normal."""
     minority_shares: tuple[float, ...] = (0.04, 0.12, 0.35)
@@ -147,6 +149,8 @@ class SharedDeparture:
     """Sequences beyond this many times the last of those have no say in the direction."""
     no_minority: int = 2
     """So many sequences at either end are no minority."""
+    unskews: bool = True
+    """Whether positions are rid of the skew that independent draws give them, which a large fleet takes for one."""
     short_share: float = 0.1
     """A sequence under this share of the median length is far from normal, and its position is shrunk."""
     least_belief: float = 0.1

@@ -10,6 +10,7 @@ from spark_midiv.engines.batches import Rows, rows_by_name, with_columns
 from spark_midiv.settings import Settings
 from spark_midiv.storage.lookup_table import LookupTable
 from spark_midiv.verdicts import window
+from spark_midiv.verdicts.answers import Marks
 from spark_midiv.verdicts.fit import fit_fleets
 from spark_midiv.verdicts.fits import Fits
 from spark_midiv.verdicts.measure import NOT_IN_MODEL, NOT_IN_REFERENCE, SMALL_GROUP, STATUS
@@ -23,7 +24,7 @@ class Baseline:
     """Histograms, and what each is judged against.
 
     The column ``by`` names a row's fit and threshold; a row that has no fit gets the status ``without_fit``. Without
-    ``thresholds``, k-means finds them among these very scores.
+    ``thresholds``, k-means finds them among these very scores. ``marks`` are the user's answers.
     """
 
     histograms: Histograms
@@ -32,6 +33,7 @@ class Baseline:
     thresholds: Thresholds | None = None
     by: str = FLEET
     warnings: tuple[str, ...] = ()
+    marks: Marks | None = None
 
 
 def from_fleet(histograms: Histograms, settings: Settings) -> Baseline:

@@ -1,4 +1,4 @@
-"""Say what differs in each outlier."""
+"""Say what differs in each sequence of the shortlist."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -14,7 +14,7 @@ from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Rows, with_columns
 from spark_midiv.parsing.clock import DAY, WEEKDAYS, local_time, parse_span, span_text
 from spark_midiv.parsing.periods import SECOND
-from spark_midiv.readers.columns import PERIOD, Columns
+from spark_midiv.readers.columns import IS_SHORTLISTED, PERIOD, Columns
 from spark_midiv.reasons import MIN_MENTIONED_SCORE, Explainer, Reason, volume_reason
 from spark_midiv.reasons.departure import Context
 from spark_midiv.reasons.sample_count import volume_departure
@@ -25,6 +25,8 @@ from spark_midiv.verdicts.measure import COLUMN_SCORES, EXPECTED_SAMPLES, REGIME
 
 DEPARTURE = "departure"
 """A phrase such as ``higher temp``, shared by the outliers that depart alike."""
+DIFFERENCE = "difference"
+"""The reason of any shortlisted sequence. Only an outlier has it as ``reason`` too."""
 
 EVIDENCE = (
     *(FLEET, PERIOD, N_SAMPLES, COUNTS, STRAYS, TYPICAL),
@@ -39,16 +41,19 @@ Evidence = dict[str, Any]
 
 
 def explain(judged: Dataset, grids: Mapping[str, Grid], columns: Columns, settings: Settings) -> Dataset:
-    """Add ``reason`` and `DEPARTURE`, which only outliers have."""
+    """Add `DIFFERENCE`; and ``reason`` and `DEPARTURE`, which only outliers have."""
 
     def explained(table: pa.Table) -> Rows:
-        outliers, (texts, labels) = np.flatnonzero(table["is_outlier"].to_numpy()), np.full((2, len(table)), None)
-        reasons = reasons_of(evidence_in(table.take(outliers)), partial(grid_of, grids), columns, settings)
-        texts[outliers] = [reason and reason.text for reason in reasons]
-        labels[outliers] = [reason and reason.departure.label for reason in reasons]
-        return with_columns(table, {"reason": texts, DEPARTURE: labels})
+        listed, (texts, labels) = np.flatnonzero(table[IS_SHORTLISTED].to_numpy()), np.full((2, len(table)), None)
+        reasons = reasons_of(evidence_in(table.take(listed)), partial(grid_of, grids), columns, settings)
+        texts[listed] = [reason and reason.text for reason in reasons]
+        labels[listed] = [reason and reason.departure.label for reason in reasons]
+        of_outliers = np.where(table["is_outlier"].to_numpy(), [texts, labels], np.array(None))
+        return with_columns(table, {DIFFERENCE: texts, "reason": of_outliers[0], DEPARTURE: of_outliers[1]})
 
-    return judged.map_tables(explained, judged.schema_with({"reason": pa.string(), DEPARTURE: pa.string()}))
+    return judged.map_tables(
+        explained, judged.schema_with(dict.fromkeys((DIFFERENCE, "reason", DEPARTURE), pa.string()))
+    )
 
 
 def evidence_in(rows: pa.Table) -> list[Evidence]:

@@ -1,6 +1,7 @@
 """From histograms and a baseline to verdicts. Every flag of a batch, a stream, a test or a benchmark is made here."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,12 +10,15 @@ import pyarrow as pa
 
 from spark_midiv.counting.histograms import most_cells
 from spark_midiv.engines.base import Dataset
-from spark_midiv.engines.batches import Rows, is_known, rows_by_name, with_columns
+from spark_midiv.engines.batches import Rows, is_among, is_known, rows_by_name, with_columns
 from spark_midiv.engines.stopwatch import Stopwatch
+from spark_midiv.readers.columns import ANSWER
 from spark_midiv.settings import Settings
 from spark_midiv.verdicts.baselines import Baseline
 from spark_midiv.verdicts.calibrate import calibrate
-from spark_midiv.verdicts.measure import VOLUME_SCORE, measure
+from spark_midiv.verdicts.measure import PRIORITY, TAUGHT, VOLUME_SCORE, measure
+from spark_midiv.verdicts.rank import rank
+from spark_midiv.verdicts.slices import Families
 from spark_midiv.verdicts.thresholds import (
     Thresholds,
     one_threshold,
@@ -28,7 +32,7 @@ _BYTES_A_CELL = 16
 
 
 class Verdicts(NamedTuple):
-    """``rows`` are the histograms' with the columns of `MEASURED`, ``q_value`` and ``is_outlier``."""
+    """``rows`` are the histograms' with `MEASURED`, ``q_value``, ``is_outlier``, the rank and the shortlist."""
 
     rows: Dataset
     thresholds: Thresholds
@@ -40,8 +44,10 @@ def judge(
     with_volume: Callable[[Dataset], Dataset] | None = None,
     watch: Stopwatch | None = None,
 ) -> Verdicts:
-    """Measure, cluster, calibrate and flag. ``with_volume`` lets the number of samples into the measured scores."""
+    """Measure, cluster, calibrate, flag and rank. ``with_volume`` lets the number of samples into the scores."""
     histograms, thresholds, watch = baseline.histograms, baseline.thresholds, watch or Stopwatch(is_quiet=True)
+    if marks := baseline.marks:
+        histograms = replace(histograms, rows=marks.on(histograms.rows))
     needs_one_threshold = thresholds is None and not settings.group_col
     histograms.engine.expect_rows_of(_BYTES_A_CELL * most_cells(histograms.grids))
     with watch.stage("measure"):
@@ -56,21 +62,36 @@ def judge(
             else:
                 thresholds = one_threshold(histograms.engine, points, settings)
     with watch.stage("flag"):
-        calibrated = calibrate(with_volume(measured) if with_volume else measured, histograms, settings)
-        flag = partial(_flagged, thresholds, baseline.by, settings)
-        return Verdicts(calibrated.map_tables(flag, calibrated.schema_with({"is_outlier": pa.bool_()})), thresholds)
+        if with_volume:
+            # An absent period has a row only now, and may have an answer too.
+            measured = marks.on(with_volume(measured)) if marks else with_volume(measured)
+        families = Families.of(measured, histograms, settings)
+        calibrated, flag = calibrate(measured, families), partial(_flagged, thresholds, baseline.by, settings)
+        flagged = calibrated.map_tables(flag, calibrated.schema_with({"is_outlier": pa.bool_()}))
+        return Verdicts(rank(flagged, families, settings.tuning), thresholds)
 
 
 def _flagged(thresholds: Thresholds, by: str, settings: Settings, table: pa.Table) -> Rows:
-    """An outlier is within the false discovery rate, and in the upper cluster. No comparison with a null holds."""
-    score, threshold = table["score"].to_numpy(), np.full(len(table), np.inf)
+    """An outlier is within the false discovery rate, and in the upper cluster; or answers make it one.
+
+    No comparison with a null holds.
+    """
+    score, threshold, tuning = table["score"].to_numpy(), np.full(len(table), np.inf), settings.tuning
     for fit, rows in rows_by_name(table[by], is_known(table[by])):
         threshold[rows] = threshold_for(thresholds, fit)
-    departs = score > threshold
+    is_paper = settings.preset == "paper"
+    is_supported = is_paper or table["q_value"].to_numpy() <= settings.fdr
+    is_outlier = np.where(is_known(table[TAUGHT]), is_among(table[TAUGHT], [True]), (score > threshold) & is_supported)
     if settings.min_divergence:
-        departs &= table["divergence"].to_numpy() >= settings.min_divergence
+        is_outlier &= table["divergence"].to_numpy() >= settings.min_divergence
+    by_score = score - np.maximum(np.where(np.isinf(threshold), 0, threshold), 0 if is_paper else tuning.chance_score)
+    priority = np.where(is_known(table[PRIORITY]), table[PRIORITY].to_numpy(), by_score)
     if VOLUME_SCORE in table.column_names:
-        # The threshold and the least divergence are about values, so neither holds back a flag for volume.
-        departs |= table[VOLUME_SCORE].to_numpy() >= score
-    is_supported = settings.preset == "paper" or table["q_value"].to_numpy() <= settings.fdr
-    return with_columns(table, {"is_outlier": departs & is_supported})
+        # The threshold, the least divergence and other answers are about values, so none holds back a flag for volume.
+        is_outlier |= (table[VOLUME_SCORE].to_numpy() >= score) & is_supported
+        priority = np.fmax(priority, table[VOLUME_SCORE].to_numpy() - tuning.plain_score)
+    if ANSWER in table.column_names:
+        is_answered = is_known(table[ANSWER]) & ~np.isnan(score)
+        is_outlier = np.where(is_answered, is_among(table[ANSWER], [True]), is_outlier)
+        priority[is_answered & ~is_outlier] = np.finfo(np.float64).min
+    return with_columns(table, {"is_outlier": is_outlier, PRIORITY: priority})

@@ -23,7 +23,7 @@ from spark_midiv.storage.lookup_table import LookupTable
 from spark_midiv.verdicts import window
 from spark_midiv.verdicts.baselines import Baseline
 from spark_midiv.verdicts.by_fleet import each_fleet, fetched
-from spark_midiv.verdicts.fits import Fits, as_saved
+from spark_midiv.verdicts.fits import FIT_FORMAT, Fits, as_saved, fleet_of, window_name
 from spark_midiv.verdicts.measure import STATUS
 from spark_midiv.verdicts.memory import WINDOW
 from spark_midiv.verdicts.placing import ORDINAL, remembered
@@ -92,12 +92,13 @@ def from_lookback(
     saved = LookupTable(
         chain(
             fetched(fitted.select(FIT, "saved"), number * _ROWS_IN_A_FIT),
-            ((_name(_STAND_IN, fleet), text) for fleet, text in stand_ins.items()),
+            ((window_name(_STAND_IN, fleet), text) for fleet, text in stand_ins.items()),
         )
     )
     thresholds = LookupTable(
         chain(
-            fetched(fitted.select(FIT, "threshold"), number), ((_name(_STAND_IN, fleet), usual) for fleet in stand_ins)
+            fetched(fitted.select(FIT, "threshold"), number),
+            ((window_name(_STAND_IN, fleet), usual) for fleet in stand_ins),
         )
     )
     schema = histograms.rows.schema_with({FIT: pa.string(), STATUS: pa.string()})
@@ -113,11 +114,13 @@ def from_lookback(
 
     fits = LookupTable(chain(known.items(), latest(saved)))
     following = LookupTable(chain(((fleet, usual) for fleet in fits), latest(thresholds)))
-    return LookedBack(baseline, Fits(settings, fits), following, windows, tuple(sorted(outgrown)))
-
-
-def _name(end: int | str, fleet: str) -> str:
-    return f"{end} {fleet}"
+    return LookedBack(
+        baseline,
+        Fits(settings, fits, earlier.format if earlier else FIT_FORMAT),
+        following,
+        windows,
+        tuple(sorted(outgrown)),
+    )
 
 
 def _sample(histograms: Histograms, history: LookupTable, settings: Settings) -> Dataset:
@@ -159,11 +162,11 @@ def _plan(
     members, latest = {}, None
     if ready is not None and len(wanted):
         ends = window.window_ends(np.append(wanted[wanted >= ready], following), ready, settings)
-        members = {_name(end, fleet): some for end, some in window.windows(ordinals, ends, settings).items()}
-        latest = name if (name := _name(ends[-1], fleet)) in members else None
+        members = {window_name(end, fleet): some for end, some in window.windows(ordinals, ends, settings).items()}
+        latest = name if (name := window_name(ends[-1], fleet)) in members else None
     if latest is None and fleet not in has_fit and len(ordinals) >= settings.tuning.least_sequences:
         # This fit judges nothing. It takes the fleet's cells into the model.
-        latest = _name(_UNREADY, fleet)
+        latest = window_name(_UNREADY, fleet)
         members[latest] = np.lexsort([packed, ordinals])[-settings.tuning.window_sequences :]
     for name, some in members.items():
         yield from ({"is_member": True, FIT: name, ORDINAL: ordinals[row], COUNTS: packed[row]} for row in some)
@@ -175,7 +178,7 @@ def _plan(
 
 
 def _fit(grids: Mapping[str, Grid], settings: Settings, name: str, rows: pa.Table) -> Iterator[dict[str, str]]:
-    grid = grid_of(grids, name.split(" ", 1)[1])
+    grid = grid_of(grids, fleet_of(name))
     counts = unpack(rows[COUNTS].to_numpy(), grid.size)
     fitted, threshold = window.fit_window(grid, settings, rows[ORDINAL].to_numpy(), counts)
     yield {"saved": as_saved(fitted), "threshold": repr(threshold)}
@@ -189,8 +192,10 @@ def _with_fits(facts: LookupTable, settings: Settings, without_grid: str, table:
         statuses[is_known(table[STATUS])] = table[STATUS].drop_null().to_numpy()
     ordinals = table[ORDINAL].fill_null(0).to_numpy()
     for fleet, rows in rows_by_name(table[FLEET], is_timed):
-        fits[rows] = _name(_STAND_IN, fleet)
+        fits[rows] = window_name(_STAND_IN, fleet)
         if (ready := json.loads(facts.get(fleet, "{}")).get("ready")) is not None:
             rows = rows[ordinals[rows] >= ready]
-            fits[rows] = [_name(end, fleet) for end in window.window_ends(ordinals[rows], ready, settings).tolist()]
+            fits[rows] = [
+                window_name(end, fleet) for end in window.window_ends(ordinals[rows], ready, settings).tolist()
+            ]
     return with_columns(table, {FIT: fits, STATUS: statuses})

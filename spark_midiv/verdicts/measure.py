@@ -13,6 +13,7 @@ from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, STRAYS, Hi
 from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Rows, is_among, is_known, rows_by_name, with_columns
 from spark_midiv.engines.hashing import draws
+from spark_midiv.readers.columns import ANSWER
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import Fitted, Measures
 from spark_midiv.verdicts.fits import STRATUM, Fits
@@ -29,20 +30,25 @@ LATE = "late"
 STRAY_TIME = "stray time"
 
 TYPICAL = "typical"
-"""The shares that a sequence was compared with, as the bytes of doubles. Null unless it may be flagged or listed."""
+"""The shares that a sequence was compared with, as the bytes of doubles. Null unless it may be listed."""
 COLUMN_DIVERGENCES = "column_divergences"
 COLUMN_SCORES = "column_scores"
 """A number for each value column; null where there is only one."""
 VIEW_SCORES = "view_scores"
 REGIME = "regime"
 """These two are null where `TYPICAL` is, and the regime also where a fleet has only one."""
+PRIORITY = "priority"
+"""What a sequence is ranked by. It is above 0 where it may be shortlisted, and null in a fit that ranks by score."""
+TAUGHT = "taught"
+"""Whether answers for other sequences make this one an outlier; null where they leave its flag alone."""
 EXPECTED_SAMPLES = "expected_samples"
 VOLUME_SCORE = "volume_score"
 """Rows have these two under --volume. The score is from 0 up, for too many samples as for too few."""
 
 MEASURED = pa.schema(
     {
-        **dict.fromkeys(Measures._fields, pa.float64()),
+        **dict.fromkeys((*Measures._fields, PRIORITY), pa.float64()),
+        TAUGHT: pa.bool_(),
         STATUS: pa.string(),
         TYPICAL: pa.binary(),
         **dict.fromkeys((COLUMN_DIVERGENCES, COLUMN_SCORES, VIEW_SCORES), pa.list_(pa.float64())),
@@ -64,7 +70,7 @@ Measured = dict[str, NDArray[Any]]
 def measure(histograms: Histograms, fits: Fits, by: str, fdr: float, without_fit: str) -> Dataset:
     """Add the columns of `MEASURED`. The column ``by`` names a row's fit; where there is none, see ``without_fit``."""
     rows = _gathered(histograms, by, min(len(fits.saved), histograms.total))
-    inputs = [name for name in (by, N_SAMPLES, COUNTS, STRAYS, STRATUM, STATUS) if name in rows.names]
+    inputs = [name for name in (by, N_SAMPLES, COUNTS, STRAYS, STRATUM, STATUS, ANSWER) if name in rows.names]
     return rows.with_columns(partial(_measured, fits, by, fdr, without_fit), inputs, MEASURED)
 
 
@@ -99,18 +105,21 @@ def _with_shards(shards: Mapping[str, int], table: pa.Table) -> Rows:
 def _measured(fits: Fits, by: str, fdr: float, without_fit: str, table: pa.Table) -> Measured:
     found, packed = _unmeasured(len(table), without_fit), table[COUNTS].to_numpy()
     found[STATUS][table[N_SAMPLES].to_numpy() == 0] = NO_SAMPLES
+    chance = fits.settings.tuning.chance_score
     is_due = has_counts(table) & is_known(table[by])
     if STATUS in table.column_names:
         has_status = is_known(table[STATUS])
         found[STATUS][has_status], is_due = table[STATUS].drop_null().to_numpy(), is_due & ~has_status
     strata = table[STRATUM].to_numpy() if STRATUM in table.column_names else None
+    is_confirmed = is_among(table[ANSWER], [True]) if ANSWER in table.column_names else np.zeros(len(table), bool)
     for name, rows in rows_by_name(table[by], is_due):
         if name not in fits.saved:
             continue
         fitted = fits.parsed[name]
         for some in np.array_split(rows, min(len(rows), 1 + len(rows) * fitted.grid.size // _CELLS_AT_ONCE)):
             counts = unpack(packed[some], fitted.grid.size)
-            for column, values in _measure_fleet(fitted, counts, fdr, None if strata is None else strata[some]).items():
+            own_strata = None if strata is None else strata[some]
+            for column, values in _measure_fleet(fitted, counts, own_strata, is_confirmed[some], fdr, chance).items():
                 found[column][some] = values
     listed = np.flatnonzero(found[TYPICAL].astype(bool))
     found[COUNTS][listed], found[STRAYS][listed] = packed[listed], table[STRAYS].take(listed).to_numpy()
@@ -123,7 +132,14 @@ def _unmeasured(rows: int, status: str) -> Measured:
     return found
 
 
-def _measure_fleet(fitted: Fitted, counts: IntArray, fdr: float, strata: IntArray | None) -> Measured:
+def _measure_fleet(
+    fitted: Fitted,
+    counts: IntArray,
+    strata: IntArray | None,
+    is_confirmed: NDArray[np.bool_],
+    fdr: float,
+    chance: float,
+) -> Measured:
     details, found = fitted.measure_all(counts, strata), _unmeasured(len(counts), NOT_FINITE)
     measures = details.measures
     scored = np.flatnonzero(np.isfinite(measures.score))
@@ -134,10 +150,16 @@ def _measure_fleet(fitted: Fitted, counts: IntArray, fdr: float, strata: IntArra
         found[COLUMN_DIVERGENCES][scored] = _objects(list(details.column_divergences[scored]))
         found[COLUMN_SCORES][scored] = _objects(list(details.column_scores[scored]))
 
+    priority, is_wanted = measures.score - chance, is_confirmed | ~(measures.p_value > fdr)
+    if details.priority is not None and details.taught is not None:
+        priority, is_wanted = details.priority, is_wanted | (details.taught > 0)
+        found[PRIORITY][scored] = priority[scored]
+        found[TAUGHT][details.taught != 0] = (details.taught[details.taught != 0] > 0).tolist()
+
     # The report orders ties by their keys, which are not at hand here, so ties are listed too.
-    highest = scored[np.argsort(measures.score[scored])[-_MOST_TIES_LISTED:]]
-    strangest = highest[measures.score[highest] >= measures.score[highest[-STRANGEST_LISTED:]].min(initial=np.inf)]
-    listed = np.union1d(scored[~(measures.p_value[scored] > fdr)], strangest)
+    highest = scored[np.argsort(priority[scored])[-_MOST_TIES_LISTED:]]
+    strangest = highest[priority[highest] >= priority[highest[-STRANGEST_LISTED:]].min(initial=np.inf)]
+    listed = np.union1d(scored[(is_wanted | (priority > 0))[scored]], strangest)
     if len(listed):
         typical = fitted.typical_for(counts[listed], None if strata is None else strata[listed])
         found[TYPICAL][listed] = _objects([row.tobytes() for row in typical.astype("<f8")])

@@ -10,13 +10,31 @@ import pyarrow as pa
 
 from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, unpack
 from spark_midiv.engines.base import Dataset
-from spark_midiv.engines.batches import Batches, Rows, is_among, is_known, key_bounds, whole_keys, with_columns
+from spark_midiv.engines.batches import (
+    Batches,
+    Rows,
+    is_among,
+    is_known,
+    key_bounds,
+    null_where,
+    whole_keys,
+    with_columns,
+)
 from spark_midiv.parsing.keys import key_texts, keys_of
 from spark_midiv.readers.columns import PERIOD
 from spark_midiv.storage.lookup_table import LookupTable
 from spark_midiv.tuning import Tuning
 from spark_midiv.verdicts.by_fleet import fetched
-from spark_midiv.verdicts.measure import EXPECTED_SAMPLES, NO_SAMPLES, OK, STATUS, TYPICAL, VOLUME_SCORE
+from spark_midiv.verdicts.measure import (
+    EXPECTED_SAMPLES,
+    NO_SAMPLES,
+    OK,
+    PRIORITY,
+    STATUS,
+    TAUGHT,
+    TYPICAL,
+    VOLUME_SCORE,
+)
 from spark_midiv.verdicts.memory import VOLUME, series_entry
 from spark_midiv.verdicts.partial import could_be_a_part
 from spark_midiv.verdicts.placing import ORDINAL, remembered
@@ -80,13 +98,16 @@ def with_volume_scored(table: pa.Table) -> Rows:
 def ignore_partial_period(covered: Mapping[int, float], tuning: Tuning, table: pa.Table) -> Rows:
     """Take the score to 0 where values depart only as the ``covered`` share of a typical period might."""
     scores, p_values = table["score"].to_numpy().copy(), table["p_value"].to_numpy().copy()
-    rows = np.flatnonzero(is_among(table[ORDINAL], covered) & (scores > 0) & is_known(table[COUNTS]))
+    rows = np.flatnonzero(is_among(table[ORDINAL], covered) & is_known(table[COUNTS]))
+    is_part = np.zeros(len(table), bool)
     for row, one in zip(rows, table.select([ORDINAL, N_SAMPLES, COUNTS, TYPICAL]).take(rows).to_pylist(), strict=True):
         shares = np.frombuffer(one[TYPICAL], "<f8")
         (counts,) = unpack([one[COUNTS]], len(shares))
-        if could_be_a_part(counts, shares, one[N_SAMPLES], covered[one[ORDINAL]], tuning):
-            scores[row], p_values[row] = 0.0, 0.5
-    return with_columns(table, {"score": scores, "p_value": p_values})
+        is_part[row] = could_be_a_part(counts, shares, one[N_SAMPLES], covered[one[ORDINAL]], tuning)
+    p_values[is_part & (scores > 0)], scores[is_part & (scores > 0)] = 0.5, 0.0
+    # Without a priority of its own, a row ranks by that score.
+    unknown = {name: null_where(is_part, table[name]) for name in (PRIORITY, TAUGHT)}
+    return with_columns(table, {"score": scores, "p_value": p_values, **unknown})
 
 
 def _with_series(keys: list[str], table: pa.Table) -> Rows:

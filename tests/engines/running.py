@@ -57,7 +57,7 @@ def run_on_both(folder, *arguments, **settings):
             pd.testing.assert_frame_equal(
                 table_in(local.output / name), table_in(spark.output / name), check_exact=True
             )
-    for name in ("outliers.csv", "model/model.json"):
+    for name in ("outliers.csv", "shortlist.csv", "model/model.json"):
         assert (local.output / name).read_bytes() == (spark.output / name).read_bytes(), name
     unlike = dict.fromkeys(("engine", "seconds"))
     assert local.summary | unlike == spark.summary | unlike

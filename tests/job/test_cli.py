@@ -11,7 +11,7 @@ from tests.conftest import ROOT
 from tests.job.fleets import OUTLIERS, assert_same, binomial_fleet, by_id, flagged
 from tests.monitor.days import shops
 
-OUTPUT = {"scores", "outliers.csv", "summary.json", "model", "report.html"}
+OUTPUT = {"scores", "outliers.csv", "shortlist.csv", "summary.json", "model", "report.html"}
 
 
 def test_outliers_give_status_3_when_asked_and_a_whole_output(command_line_run):

@@ -17,7 +17,7 @@ def test_the_planted_outliers_are_flagged_and_explained(result):
 
 
 def test_scores_have_the_documented_columns(result):
-    names = "sequence_id n_samples divergence score p_value q_value is_outlier reason status"
+    names = "sequence_id n_samples divergence score p_value q_value is_outlier reason status rank is_shortlisted"
     assert result.scores.columns == result.outliers.columns == names.split()
 
 

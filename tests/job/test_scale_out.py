@@ -15,7 +15,7 @@ from spark_midiv.model import load_model
 from spark_midiv.settings import Settings
 from spark_midiv.storage import lookup_table
 from spark_midiv.storage.lookup_table import LookupTable
-from spark_midiv.verdicts import by_fleet, calibrate, measure
+from spark_midiv.verdicts import by_fleet, calibrate, measure, slices
 from spark_midiv.verdicts.fits import Fits
 from tests.engines.running import run_on, table_in
 from tests.job.fleets import OUTLIERS, assert_same, binomial_fleet, by_id, flagged
@@ -24,7 +24,7 @@ from tests.job.fleets import OUTLIERS, assert_same, binomial_fleet, by_id, flagg
 @pytest.mark.parametrize("sequences_a_task", [100, 10**6], ids=["in slices", "whole"])
 @pytest.mark.parametrize("per_period", [False, True])
 def test_q_values_are_exact_within_each_family(engine, monkeypatch, sequences_a_task, per_period):
-    monkeypatch.setattr(calibrate, "SEQUENCES_A_TASK", sequences_a_task)
+    monkeypatch.setattr(slices, "SEQUENCES_A_TASK", sequences_a_task)
     rng = np.random.default_rng(0)
     p = np.r_[rng.random(2000), rng.random(500).round(2), rng.random(500) ** 200, [0, 0, 1, 1, 5e-324], [np.nan] * 20]
     periods = rng.choice(pd.date_range("2024-01-01", periods=2, tz="UTC"), len(p))
@@ -33,7 +33,7 @@ def test_q_values_are_exact_within_each_family(engine, monkeypatch, sequences_a_
     rows = engine.of_table(pa.Table.from_pandas(table).replace_schema_metadata()).by_key(["p_value"], 2)
     histograms = Histograms(rows, {}, table["fleet"].value_counts().to_dict(), len(p))
     settings = Settings(time_col="time", period="1d", per_period=per_period)
-    found = calibrate.calibrate(rows, histograms, settings).to_table().to_pandas()
+    found = calibrate.calibrate(rows, slices.Families.of(rows, histograms, settings)).to_table().to_pandas()
     assert (len(found), found["q_value"].isna().sum()) == (len(p), 20)
     for _, family in found.dropna().groupby(["fleet", "period"] if per_period else "fleet"):
         np.testing.assert_allclose(family["q_value"], false_discovery_control(family["p_value"]), 1e-12, 1e-320)

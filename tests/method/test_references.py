@@ -34,10 +34,7 @@ def test_a_majority_that_has_drifted_is_flagged_and_the_rest_is_not(rng):
     assert f1(found.is_outlier, chances == 0.5) >= 0.95
 
 
-BEYOND_A_LARGE_REFERENCE = pytest.mark.xfail(reason="14 of the 200 are flagged, which lie beyond all 500 known-good")
-
-
-@pytest.mark.parametrize("known", [1, 5, pytest.param(500, marks=BEYOND_A_LARGE_REFERENCE)])
+@pytest.mark.parametrize("known", [1, 5, 500])
 def test_a_reference_less_varied_than_the_fleet_raises_few_flags(rng, known):
     counts = binomials(rng, 0.45 + 0.015 * rng.normal(size=200))
     assert measure(TWELVE_VALUES, counts, binomials(rng, [0.45] * known)).is_outlier.sum() <= 2

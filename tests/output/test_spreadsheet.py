@@ -6,7 +6,7 @@ import pytest
 
 from spark_midiv.output.outcome import Outcome
 from spark_midiv.output.spreadsheet import write_outliers
-from spark_midiv.readers.columns import MEASURES, Columns
+from spark_midiv.readers.columns import SCORE_COLUMNS, Columns
 
 TEXTS = {
     "=1+1": "'=1+1",
@@ -25,8 +25,11 @@ TEXTS = {
 def test_texts_stay_text_numbers_stay_exact_and_times_are_in_the_stated_zone(engine, tmp_path, monkeypatch, at_once):
     monkeypatch.setattr("spark_midiv.output.spreadsheet._COLLECTED_AT_ONCE", at_once)
     start = datetime(2024, 10, 27, 1, tzinfo=timezone.utc)
-    rows = [(text, 2**62 + 1, start, 9, 1.0, -float(i), 0.1, 0.1, True, text, "ok") for i, text in enumerate(TEXTS)]
-    names = "id_0 id_1 period n_samples divergence score p_value q_value is_outlier reason status"
+    rows = [
+        (text, 2**62 + 1, start, 9, 1.0, -float(i), 0.1, 0.1, True, text, "ok", i + 1, True)
+        for i, text in enumerate(TEXTS)
+    ]
+    names = "id_0 id_1 period n_samples divergence score p_value q_value is_outlier reason status rank is_shortlisted"
     summary = {"settings": {"time_zone": "Europe/Paris"}, "totals": {"outliers": len(rows)}}
     columns = Columns(None, ("=name", "serial"), True, ("value",), ("number",))
     write_outliers(
@@ -45,8 +48,8 @@ def test_texts_stay_text_numbers_stay_exact_and_times_are_in_the_stated_zone(eng
 def test_an_outlier_whose_time_is_before_the_year_1_in_the_stated_zone_is_still_written(engine, tmp_path):
     # Many programs write 0001-01-01 00:00 UTC for a time that was never set.
     times = pa.array([1729992600000001, -62135596800 * 10**6], pa.timestamp("us", "UTC"))
-    measures = ([value] * 2 for value in (9, 1.0, 5.0, 0.0, 0.0, True, "", "ok"))
-    rows = pa.table([times, *measures], ["id_0", *MEASURES])
+    measures = ([value] * 2 for value in (9, 1.0, 5.0, 0.0, 0.0, True, "", "ok", 1, True))
+    rows = pa.table([times, *measures], ["id_0", *SCORE_COLUMNS])
     summary = {"settings": {"time_zone": "America/New_York"}, "totals": {"outliers": 2}}
     columns = Columns(None, ("started",), False, ("value",), ("number",))
     write_outliers(tmp_path / "o.csv", Outcome(engine.of_table(rows), columns, summary, None))

@@ -47,6 +47,7 @@ def summary_of(sequences=100, outliers=3, groups=1, boundary=4.0, warnings=(), *
             "sequences": sequences,
             "scored": sequences,
             "outliers": outliers,
+            "shortlisted": outliers,
             "groups": groups,
             "statuses": {"ok": sequences},
         },

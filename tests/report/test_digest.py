@@ -50,6 +50,10 @@ def rows():
             "p_value": pa.array((n + 0.5) / SIZE, mask=unscored),
             "q_value": pa.array(np.full(SIZE, 0.01), mask=unscored),
             "is_outlier": n < 1200,
+            "is_shortlisted": n < 1200,
+            "priority": pa.array(score, mask=unscored),
+            "rank": pa.array(n + 1, mask=unscored),
+            "difference": ["why"] * SIZE,
             "reason": ["why"] * SIZE,
             "departure": pa.array(np.where(n % 3 == 1, "rare", "common"), mask=n >= 1200),
             "counts": pack(np.tile(COUNTS, (SIZE, 2))),
@@ -128,7 +132,8 @@ def test_tallying_by_partition_in_another_zone_changes_nothing(spark, engine, ro
 
 def test_the_paper_preset_ranks_by_divergence(local, rows):
     changed = dict.fromkeys(("p_value", "q_value"), pa.nulls(SIZE, pa.float64())) | {
-        "divergence": pc.negate(rows["score"])
+        "divergence": pc.negate(rows["score"]),
+        "priority": pc.negate(rows["score"]),
     }
     rows = pa.table(with_columns(rows.drop_columns(["group", "period"]), changed))
     found = digest(outcome_of(local.of_table(rows), columns_of(), preset="paper"), page=True)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from spark_midiv.stats.default.geometry import Layout, evenly, quantile
 from spark_midiv.stats.default.typical import among
-from spark_midiv.stats.fitted import Method, Sequences
+from spark_midiv.stats.fitted import Sequences
 
 _ENOUGH_SEQUENCES = 20
 _MANY = 0.2
@@ -14,7 +14,7 @@ _MOST_COMPARED = 50
 
 def warnings_for(
     layouts: tuple[Layout, ...],
-    method: Method,
+    max_outlier_share: float,
     fleet: Sequences,
     reference: Sequences | None,
     is_outlier: NDArray[np.bool_],
@@ -25,7 +25,7 @@ def warnings_for(
             f"fewer than {_ENOUGH_SEQUENCES} sequences are too few to calibrate well, so p-values are rough; "
             "add sequences, or a --reference with ids"
         )
-    elif not reference and min(share, method.max_outlier_share) > _MANY and _are_alike(layouts, fleet, is_outlier):
+    elif not reference and min(share, max_outlier_share) > _MANY and _are_alike(layouts, fleet, is_outlier):
         warnings.append(
             "over a fifth of the sequences are flagged, and resemble each other; if they are a regime, such as "
             f"weekends, and not a fault, use --max-outlier-share {_MANY if share > 0.25 else 0.15}"

@@ -27,11 +27,11 @@ class Comparer:
         ordered, logs = layout.bins.ordered if layout.bins else 0, np.zeros(len(shares))
         for window, weight in zip(*ensemble_of(self.method.estimator, (ordered,)), strict=True):
             p, q = smooth_alike(shares, centres, lengths, window, ordered) if window else (shares, centres)
-            logs += weight * np.log(self._blended(p, q))
+            logs += weight * np.log(self.blended(p, q))
         return np.where((shares == centres).all(axis=1), 0.0, np.exp(logs))
 
     def by_cuts(self, layout: Layout, shares: FloatArray, centres: FloatArray) -> FloatArray:
-        return self._blended(layout.sides(shares), layout.sides(centres))
+        return self.blended(layout.sides(shares), layout.sides(centres))
 
     def of_gains(self, shares: FloatArray, centres: FloatArray, padding: FloatArray) -> FloatArray:
         """Return the divergence in the direction that a gain in a rare cell raises, with no bound on the ratios."""
@@ -41,9 +41,10 @@ class Comparer:
     @cached_property
     def unit(self) -> float:
         """The divergence of a small departure, over its χ² divergence."""
-        return float(self._blended(np.array([[0.505, 0.495]]), np.full((1, 2), 0.5))[0]) / 1e-4
+        return float(self.blended(np.array([[0.505, 0.495]]), np.full((1, 2), 0.5))[0]) / 1e-4
 
-    def _blended(self, p: FloatArray, q: FloatArray) -> FloatArray:
+    def blended(self, p: FloatArray, q: FloatArray) -> FloatArray:
+        """Return the symmetrised divergence between each two rows."""
         # Above ϖ = 1 the blend grows, so that ϖ times the largest excess of a ratio over 1 stays the same.
         amplified = max(self.omega, 1.0) if self.method.divergence == "mi" else 1.0
         blend = 1 / (1 + (1 / self.blend - 1) / amplified)

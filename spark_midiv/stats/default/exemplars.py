@@ -21,7 +21,7 @@ _FAR = 1024.0
 class Exemplars:
     """Histograms of typical sequences, each with its regime and its stratum. The ``strategy`` says what a centre is:
     for ``reference``, the mean of the known-good exemplars under a kernel with a view's one of ``bandwidths``; for
-    ``fleet``, the mean of the nearest ``share`` of them.
+    ``fleet``, the mean of the nearest ``share`` of them, or ``by_regime`` of those in the nearest one's regime.
     """
 
     strategy: str
@@ -30,6 +30,7 @@ class Exemplars:
     strata: IntArray
     bandwidths: FloatArray
     share: float
+    by_regime: bool = False
 
 
 class Centres(NamedTuple):
@@ -79,6 +80,8 @@ class ViewExemplars:
         regime, scatter = shares_of(totals), np.zeros(len(rows))
 
         distances -= least[:, None]
+        if self.exemplars.by_regime and self.exemplars.regimes.any():
+            distances += _FAR * (self.exemplars.regimes != self.exemplars.regimes[nearest, None])
         weights = self._by_kernel(distances) if self.exemplars.strategy == "reference" else self._by_rank(distances)
         local = shares_of(weights @ self._weighted)
         at = self.layout.points(local)

@@ -107,7 +107,7 @@ class Tests:
     @classmethod
     def fit(cls, values: Values, examples: Examples, noise: Noise, tuning: Tuning) -> "Tests":
         # Neighbours that are half of the fleet leave its far ends unexplained, whatever they do for the rest.
-        is_local = 1.0 if examples.has_reference else (examples.bulk - 0.5) / (tuning.bulk - 0.5)
+        is_local = examples.locality
         power = tuning.centre_power + is_local * noise.structure * (tuning.near_power - tuning.centre_power)
         wandering = tuning.wandering * (1 - is_local) * noise.wander
         rare_spread = tuning.rare_spread * max(
@@ -127,6 +127,8 @@ class Tests:
             unevenness = tuning.unevenness * np.log(noise.bursts.max() / noise.grain)
             least_spread = max(least_spread, min(tuning.least_spread + unevenness + noise.wander, 1.0))
         least = least_spread * np.sqrt(values.one_sample / usual / values.views) * (1 + values.is_by_cells) / 2
+        in_bursts = (1 - values.is_by_cells) * (1 - quantile(noise.bursts) ** -0.5)
+        least = np.maximum(least, tuning.bursty_spread * in_bursts / np.sqrt(values.views))
         is_even = (1 - noise.wander) * (noise.grain / noise.bursts.max()) ** 2
         by_cells = tuning.freedom + max(is_local, is_even) * (tuning.plain_freedom - tuning.freedom)
         null = Null.fit(

@@ -36,7 +36,7 @@ class Shared:
         tuning: Tuning,
     ) -> "Shared | None":
         """Return the direction with the most evidence, in a fleet that otherwise varies as independent draws do."""
-        if examples.fleet < tuning.shared_sequences:
+        if examples.fleet < tuning.enough_examples:
             return None
         fleet, best = slice(examples.fleet), (-np.inf, 0, np.zeros(0))
         for view, (layout, own) in enumerate(zip(layouts, centres, strict=False)):
@@ -49,7 +49,7 @@ class Shared:
         if belief < tuning.least_belief:
             return None
         short = float(quantile(lengths)) * tuning.short_share
-        positions = _positions(direction, centres[view], lengths, short)
+        positions = _positions(direction, centres[view], lengths, short, tuning)
         bold = examples._replace(caution=0.0)
         search = partial(Null.fit, positions[None], bold, tuning.near_reach, prior=1.0, tail=tuning.plain_freedom)
         # The side away from the minority shows whether the majority is as narrow as its noise.
@@ -63,13 +63,22 @@ class Shared:
             view, direction, belief, short, search(max(float(known.std()) if len(known) > 2 else 0.0, behind, 1.0))
         )
 
-    def scores(self, centres: list[Centres], lengths: FloatArray) -> FloatArray:
-        return self.null.scores(_positions(self.direction, centres[self.view], lengths, self.short)[None])
+    def scores(self, centres: list[Centres], lengths: FloatArray, tuning: Tuning) -> FloatArray:
+        return self.null.scores(_positions(self.direction, centres[self.view], lengths, self.short, tuning)[None])
 
 
-def _positions(direction: FloatArray, centres: Centres, lengths: FloatArray, short: float) -> FloatArray:
-    worth = lengths * np.minimum(lengths / short, 1)
-    return np.asarray(((centres.shares - centres.regime) * direction).sum(axis=1) * np.sqrt(worth))
+def _positions(
+    direction: FloatArray, centres: Centres, lengths: FloatArray, short: float, tuning: Tuning
+) -> FloatArray:
+    positions = ((centres.shares - centres.regime) * direction).sum(axis=1) * np.sqrt(lengths)
+    skews = tuning.unskews * (centres.regime * direction**3).sum(axis=1) / np.sqrt(lengths)
+    return np.asarray(_unskewed(positions, skews) * np.sqrt(np.minimum(lengths / short, 1)))
+
+
+def _unskewed(positions: FloatArray, skews: FloatArray) -> FloatArray:
+    """Return standardised values with that skewness as normal ones, by Wilson and Hilferty's cube root."""
+    roots = np.cbrt(1 + skews * positions / 2)
+    return np.asarray(3 * positions / (roots**2 + roots + 1) + skews / 6)
 
 
 def _best_direction(
@@ -87,8 +96,9 @@ def _best_direction(
     has_left = (shares - centres)[:, ~filled].sum(axis=1) > 0.5
     pearson = dots(residuals[:, filled], residuals[:, filled])
     farthest = tuning.farthest_step * max(tuning.minority_steps)
-    residuals = residuals[(pearson <= freedom + np.minimum(farthest**2, lengths / 2)) & ~has_left]
-    if len(residuals) < tuning.shared_sequences or pearson.mean() < freedom / tuning.plain_noise:
+    is_near = (pearson <= freedom + np.minimum(farthest**2, lengths / 2)) & ~has_left
+    residuals = residuals[is_near]
+    if len(residuals) < tuning.enough_examples or pearson.mean() < freedom / tuning.plain_noise:
         return None
     residuals -= residuals.mean(axis=0)
     covariance = residuals[:, filled].T @ residuals[:, filled] / len(residuals)
@@ -102,8 +112,10 @@ def _best_direction(
     scores[3] = scores[2] ** 2
     scores -= (scores @ mean)[:, None]
     scores /= np.sqrt(scores**2 @ mean + 1e-300)[:, None]
+    skews = tuning.unskews * (scores**3 @ mean)[:, None] / np.sqrt(lengths[is_near])
+    positions = _unskewed(scores * roots @ residuals.T, skews)
     # A direction that was chosen to suit the fleet pays for its freedom, as in Akaike's criterion.
-    evidence = _evidence(scores * roots @ residuals.T, np.array([freedom / 2, np.log(freedom + 1), 0, 0]), tuning)
+    evidence = _evidence(positions, np.array([freedom / 2, np.log(freedom + 1), 0, 0]), tuning)
     best = int(evidence.argmax())
     direction = np.concatenate([scores, -scores])[best]
     # The rest must be plain noise, whose widest direction has the variance that Marchenko and Pastur give.

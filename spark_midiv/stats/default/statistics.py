@@ -53,10 +53,8 @@ class Noise:
     ) -> "Noise":
         """A burst is how many times farther the median sequence lies from its centre than independent draws would."""
         first, columns = counts[:, grid.slices[0]], centres[: len(grid.bins)]
-        lengths, grain = first.sum(axis=1), int(np.gcd.reduce(first.ravel()))
+        lengths, grain = first.sum(axis=1), grain_of(first, tuning)
         length = quantile(lengths)
-        # Samples that are all repeated alike hold no more than one of each. A constant column shows no such thing.
-        grain = grain if grain * tuning.least_grains <= length else 1
         filled = np.array([max(np.minimum(own.local.mean(axis=0) * length, 1).sum() - 1, 1) for own in columns])
         local = np.array([_chi_square(own.shares, own.local, lengths) for own in columns])
         whole = np.array([_chi_square(own.shares, own.regime, lengths) for own in columns])
@@ -75,6 +73,13 @@ class Noise:
             float(wander),
             longest,
         )
+
+
+def grain_of(counts: IntArray, tuning: Tuning) -> int:
+    """Return how often every sample of a column is repeated. Such samples hold no more than one of each."""
+    grain = int(np.gcd.reduce(counts.ravel()))
+    # The counts of a constant column have a common divisor too.
+    return grain if grain * tuning.least_grains <= quantile(counts.sum(axis=1)) else 1
 
 
 def _clump(counts: IntArray, tuning: Tuning) -> float:

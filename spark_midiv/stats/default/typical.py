@@ -1,5 +1,8 @@
 """Choose a fleet's exemplars, from its reference or else from its own dense part, and sort them into regimes."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from spark_midiv.stats.cells import IntArray
@@ -29,8 +32,28 @@ def from_reference(layouts: tuple[Layout, ...], fleet: Sequences, reference: Seq
     return Exemplars("reference", counts, _regimes(distances.sum(axis=0), 1, tuning), strata, bandwidths, 0.0)
 
 
-def from_fleet(layouts: tuple[Layout, ...], fleet: Sequences, share: float, tuning: Tuning) -> Exemplars:
-    """Keep the sequences that have that ``share`` of their stratum about as near as most sequences have."""
+def widened(layouts: tuple[Layout, ...], known: Exemplars, fleet: Sequences, tuning: Tuning) -> Exemplars:
+    """Widen the kernel by the square of how much more a uniform fleet varies than its reference.
+
+    Neighbours from a tighter reference explain only the fleet's middle, beside which its edges would pass for outliers.
+    """
+    least = tuning.least_distance / quantile(fleet.counts[:, layouts[0].cells].sum(axis=1))
+    ratios = variation(layouts, fleet.counts, tuning) / np.maximum(variation(layouts, known.counts, tuning), least)
+    is_shown = len(known.counts) >= tuning.few_exemplars
+    return replace(known, bandwidths=known.bandwidths * np.maximum(ratios * is_shown, 1) ** 2)
+
+
+def from_fleet(
+    layouts: tuple[Layout, ...],
+    fleet: Sequences,
+    share: float,
+    tuning: Tuning,
+    locate: Callable[[IntArray], FloatArray] | None = None,
+) -> tuple[Exemplars, Exemplars]:
+    """Return the sequences that have that ``share`` of their stratum about as near as most have, and the others.
+
+    Regimes are sought by shape, or among the points that ``locate`` gives for some histograms.
+    """
     counts, strata = _thinned(fleet.counts, strata_of(fleet), tuning)
     distances, is_alike = np.array([among(layout, counts) for layout in layouts]), strata[:, None] == strata
     last = np.ceil(share * (np.count_nonzero(is_alike, axis=1) - 1)).astype(np.int64)
@@ -42,7 +65,8 @@ def from_fleet(layouts: tuple[Layout, ...], fleet: Sequences, share: float, tuni
     for stratum in np.unique(strata):
         core |= (strata == stratum) & (radius <= tuning.core * quantile(radius[strata == stratum], usual))
     least = max(len(core) // tuning.regimes, tuning.least_sequences)
-    regimes = _regimes(distances.sum(axis=0)[np.ix_(core, core)], least, tuning)
+    apart = squared_distances(*[locate(counts[core])] * 2) if locate else distances.sum(axis=0)[np.ix_(core, core)]
+    regimes = _regimes(apart, least, tuning)
     # A smaller cluster is no regime, unless the larger ones leave out more than outliers can be.
     # Each stratum decides for itself: weekends are few in the fleet, and are all of their own strata.
     is_kept = np.ones(len(regimes), bool)
@@ -53,7 +77,8 @@ def from_fleet(layouts: tuple[Layout, ...], fleet: Sequences, share: float, tuni
         is_kept[own] = ((sizes >= share - tuning.regime_margin) | (larger < 1 - share))[regimes[own]]
     core[core], regimes = is_kept, np.unique(regimes[is_kept], return_inverse=True)[1]
     near = min(share / float(core.mean()), 1.0)
-    return Exemplars("fleet", counts[core], regimes, strata[core], np.ones(len(layouts)), near)
+    kept = Exemplars("fleet", counts[core], regimes, strata[core], np.ones(len(layouts)), near)
+    return kept, replace(kept, counts=counts[~core], strata=strata[~core])
 
 
 def among(layout: Layout, counts: IntArray) -> FloatArray:
@@ -66,6 +91,12 @@ def spacing(distances: FloatArray, share: float = 0.0) -> FloatArray:
     """Return the median squared distance to the neighbour that has that share of the others nearer."""
     count = distances.shape[-1]
     return np.asarray(quantile(np.sort(distances, axis=-1)[..., min(1 + int(share * count), count - 1)]))
+
+
+def variation(layouts: tuple[Layout, ...], counts: IntArray, tuning: Tuning) -> FloatArray:
+    """Return how far some histograms vary in each view, as a squared distance."""
+    some = counts[evenly(len(counts), tuning.exemplars)]
+    return np.array([spacing(among(layout, some), tuning.drift_neighbour) for layout in layouts])
 
 
 def strata_of(sequences: Sequences) -> IntArray:

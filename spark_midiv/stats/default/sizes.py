@@ -1,0 +1,109 @@
+"""Histograms on their values' own scale. Cells of equal share show that a value is unusual, but not how far it lies."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtri
+
+from spark_midiv.stats.cells import Bins, Grid, IntArray
+from spark_midiv.stats.default.geometry import Layout, dots, quantile, shares_of
+from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.tuning import Tuning
+
+_FARTHEST = 1e12
+"""In usual cells. No square of such a value overflows."""
+_ROUNDING = 1e-9
+STEPS = 2.0**17
+
+
+def rounded(points: FloatArray) -> FloatArray:
+    """Return points on a grid so coarse that their distances are exact, and so the same in any batch."""
+    return np.asarray(np.rint(points * STEPS) / STEPS)
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """The ``middles`` and ``units`` of a fleet's figures, and how many of them are ``varying``.
+
+    A numeric column's figures are its mean within each band of quantiles, and its deviation. A category's, or another
+    cell's that has no place on the scale, is the root of its share. ``bends`` has each column's, as `_bend` gives it.
+    """
+
+    middles: FloatArray
+    units: FloatArray
+    varying: int
+    bends: FloatArray
+
+    @classmethod
+    def fit(cls, grid: Grid, layouts: tuple[Layout, ...], counts: IntArray, tuning: Tuning) -> "Sizes":
+        bends = np.array(
+            [_bend(*column, counts, tuning.size_share) for column in zip(grid.bins, layouts, strict=False)]
+        )
+        figures, deviations = _figures(grid, layouts, counts, bends, tuning.bands)
+        middles = np.nan_to_num(_known_quantile(figures, 0.5))
+        distances = np.nan_to_num(_known_quantile(np.abs(figures - middles), tuning.size_share))
+        errors = np.nan_to_num(_known_quantile(deviations, 0.5)) / np.sqrt(quantile(counts[:, grid.slices[0]].sum(1)))
+        units = np.hypot(distances / ndtri((1 + tuning.size_share) / 2), tuning.size_noise * errors)
+        varying = np.count_nonzero((np.abs(figures - middles) > _ROUNDING).any(axis=0))
+        return cls(middles, np.where(units > _ROUNDING, units, 1.0), max(int(varying), 1), bends)
+
+    def points(self, grid: Grid, layouts: tuple[Layout, ...], counts: IntArray, tuning: Tuning) -> FloatArray:
+        """Return a row of standardised figures for each histogram. Two typical rows lie about 1 apart."""
+        figures, _ = _figures(grid, layouts, counts, self.bends, tuning.bands)
+        standard = np.nan_to_num((figures - self.middles) / self.units)
+        return rounded(np.arcsinh(standard / tuning.size_knee) * (tuning.size_knee / np.sqrt(2 * self.varying)))
+
+
+def _figures(
+    grid: Grid, layouts: tuple[Layout, ...], counts: IntArray, bends: FloatArray, bands: tuple[float, ...]
+) -> tuple[FloatArray, FloatArray]:
+    """Return a row of figures for each histogram, and about how far each would vary in sequences of one sample."""
+    figures, deviations = [], []
+    for bins, layout, (start, rate) in zip(grid.bins, layouts, bends, strict=False):
+        shares = layout.shares(counts)
+        figures.append(np.sqrt(shares[:, layout.apart]))
+        deviations.append(np.ones_like(figures[-1]))
+        if len(layout.rising):
+            shares, places = shares_of(shares[:, layout.rising]), _places(bins) - start
+            places = places.clip(max=0) + np.log1p(rate * places.clip(min=0)) / rate if rate else places
+            places, below = np.broadcast_to(places, shares.shape), np.pad(shares.cumsum(axis=1), ((0, 0), (1, 0)))
+            ends = list(pairwise((0, *bands, 1)))
+            means = [dots(np.diff(below.clip(low, high)), places) / (high - low) for low, high in ends]
+            deviation = np.sqrt(dots(shares, (places - dots(shares, places)[:, None]) ** 2))
+            is_known = np.where(shares.any(axis=1), 1, np.nan)[:, None]
+            figures.append(np.column_stack([*means, deviation]) * is_known)
+            deviations.append(deviation[:, None] * is_known / np.sqrt([*(high - low for low, high in ends), 1]))
+    return np.hstack(figures), np.hstack(deviations)
+
+
+def _bend(bins: Bins, layout: Layout, counts: IntArray, share: float) -> tuple[float, float]:
+    """Return the start and the rate of the shifted logarithm under which the sequences' levels are symmetric.
+
+    Shops' takings differ by factors, and on a straight scale the largest shops would always lie far from the rest.
+    """
+    if not len(layout.rising):
+        return 0.0, 0.0
+    below = np.pad(shares_of(layout.shares(counts)[:, layout.rising]).cumsum(axis=1), ((0, 0), (1, 0)))
+    levels = 2 * dots(np.diff(below.clip(0.25, 0.75)), np.broadcast_to(_places(bins), below[:, 1:].shape))
+    low, middle, high = np.quantile(levels, [1 - share, 0.5, share])
+    is_skewed = _ROUNDING < middle - low < high - middle
+    return (low, (high + low - 2 * middle) / (middle - low) ** 2) if is_skewed else (0.0, 0.0)
+
+
+@lru_cache(maxsize=1024)
+def _places(bins: Bins) -> FloatArray:
+    """Return where each rising cell lies, in usual cells from the middle one. An open cell continues the last step."""
+    points = np.nan_to_num(bins.points or (0.0,)) / 4
+    steps = np.diff(points) if len(points) > 1 else np.ones(1)
+    with np.errstate(over="ignore"):
+        inner = (points[1:] + points[:-1]) / 2 if bins.kind == "ranges" else points[: len(bins.points)]
+        places = np.r_[points[0] - steps[0], inner, points[-1] + steps[-1]] - quantile(points)
+        return np.asarray((places / max(quantile(steps), np.finfo(float).tiny)).clip(-_FARTHEST, _FARTHEST))
+
+
+def _known_quantile(figures: FloatArray, share: float) -> FloatArray:
+    """Return each column's quantile without its NaNs, which sort last."""
+    places = share * (np.count_nonzero(~np.isnan(figures), axis=0) - 1)
+    return np.take_along_axis(np.sort(figures, axis=0), places.astype(np.int64)[None], axis=0)[0]
