@@ -61,10 +61,12 @@ class Answers:
     """That slope."""
     prior_offset: float = -3.3
     """That offset. Where the fleet varies only by chance, ``chance_score`` is taken off too."""
-    answer_variance: float = 9.0
+    answer_variance: float = 16.0
     """How far the log-odds may stray from that: the variance of the Gaussian process."""
-    answer_reach: float = 0.3
+    answer_reach: float = 0.4
     """Its kernel is exp(−d² / (reach × (r₁² + r₂²))), where r is a sequence's distance from the fleet's centre."""
+    crowd: float = 0.4
+    """A "yes" that this share of the fleet resembles counts as half of one."""
     outlier_odds: float = -0.7
     """Answers turn a flag on or off where they take the log-odds across this, which is one chance in three."""
     least_evidence: float = 0.5

@@ -171,8 +171,7 @@ class DefaultFit:
         # Values that are ordinary were not what the user confirmed, and must not make their like outliers.
         teaches = ~(self.has_volume & (answers == 1) & (strangeness <= ranker.threshold))
         points, pool = np.hstack(located.points)[teaches], np.hstack(self._neighbours.pooled)
-        floor = tuning.chance_score * ranker.by_chance
-        return Lesson.learn(points, strangeness[teaches], answers[teaches], pool, floor, tuning)
+        return Lesson.learn(points, strangeness[teaches], answers[teaches], pool, ranker, tuning)
 
     def _centres(self, counts: IntArray, strata: IntArray | None) -> list[Centres]:
         return [view.centres(counts, strata, self._is_own_reference) for view in self._views]

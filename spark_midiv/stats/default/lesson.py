@@ -4,13 +4,14 @@ Its prior mean rises with the strangeness, so that far from every answer the ran
 never negative, so a "no" raises no sequence and a "yes" lowers none.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
 
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.default.geometry import dots, squared_distances
+from spark_midiv.stats.default.neighbours import Ranker
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.tuning import Tuning
 
@@ -24,7 +25,7 @@ class Lesson:
     """The answered sequences' ``points``, each with its ``weight``.
 
     A point's ``verdict`` is 1 for yes, -1 for no, and 0 where its histogram is too common to stand for one sequence.
-    ``floor`` is the strangeness that chance alone gives.
+    ``floor`` is the strangeness that chance alone gives, and a flag below ``cleared`` needs the odds on its side.
     """
 
     points: FloatArray
@@ -32,6 +33,7 @@ class Lesson:
     verdicts: IntArray
     centre: FloatArray
     floor: float
+    cleared: float
     tuning: Tuning
 
     @classmethod
@@ -41,35 +43,41 @@ class Lesson:
         strangeness: FloatArray,
         answers: IntArray,
         pool: FloatArray,
-        floor: float,
+        ranker: Ranker,
         tuning: Tuning,
     ) -> "Lesson":
         """``answers`` are 1 for an outlier and else 0. ``pool`` has the points of a sample of the fleet."""
-        is_rare = np.count_nonzero(squared_distances(points, pool) == 0, axis=1) <= 1
-        is_rare &= np.count_nonzero(squared_distances(points, points) == 0, axis=1) == 1
-        blank = cls(points, np.zeros(len(points)), (2 * answers - 1) * is_rare, pool.mean(axis=0), floor, tuning)
-        kernel, prior = blank._kernel(points, squared_distances(points, points)), blank._prior(strangeness)
+        among, from_pool = squared_distances(points, points), squared_distances(pool, points)
+        is_rare = np.count_nonzero(from_pool == 0, axis=0) <= 1
+        is_rare &= np.count_nonzero(among == 0, axis=1) == 1
+        # Where a whole fleet has left its reference, a "no" speaks for the flags of the lower cluster beneath it too.
+        cleared = min(strangeness[answers == 0].max(initial=-np.inf), ranker.threshold)
+        verdicts, floor = (2 * answers - 1) * is_rare, tuning.chance_score * ranker.by_chance
+        blank = cls(points, np.zeros(len(points)), verdicts, pool.mean(axis=0), floor, cleared, tuning)
+        # Most of a fleet is typical, so a "yes" that much of it resembles counts as one among several answers there.
+        crowds = blank._kernel(pool, from_pool).mean(axis=0) / tuning.answer_variance
+        trials = 1 + answers * (crowds / tuning.crowd) ** 2
+        kernel, prior = blank._kernel(points, among), blank._prior(strangeness)
         weights, odds = blank.weights, prior
         for _ in range(_MOST_STEPS):
             # Newton's method, damped where an answer is a surprise, since there it would overshoot.
             chances = expit(odds)
-            curvature = np.maximum(chances * (1 - chances), np.abs(answers - chances) / 4)
-            system = np.eye(len(points)) + curvature[:, None] * kernel
-            step = np.linalg.solve(system, answers - chances - weights)
+            surprises = answers - trials * chances
+            curvature = np.maximum(trials * chances * (1 - chances), np.abs(surprises) / 4)
+            step = np.linalg.solve(np.eye(len(points)) + curvature[:, None] * kernel, surprises - weights)
             weights = weights + step
             odds = prior + kernel @ weights
             if np.abs(step).max(initial=0) < _SETTLED:
                 break
-        return cls(
-            points, np.rint(weights * _WEIGHT_STEPS) / _WEIGHT_STEPS, blank.verdicts, blank.centre, floor, tuning
-        )
+        return replace(blank, weights=np.rint(weights * _WEIGHT_STEPS) / _WEIGHT_STEPS)
 
     def applied(self, points: FloatArray, strangeness: FloatArray) -> tuple[FloatArray, IntArray]:
         """Return the strangeness in the light of the answers, and a verdict: 1, -1, or 0 where they leave the flag."""
         tuning, distances = self.tuning, squared_distances(points, self.points)
         evidence = (self._kernel(points, distances) * self.weights).sum(axis=1)
         side = np.sign(self._prior(strangeness) + evidence - tuning.outlier_odds)
-        verdicts = np.where(side * evidence >= tuning.least_evidence, side, 0).astype(np.int64)
+        is_said = (side * evidence >= tuning.least_evidence) | ((side < 0) & (strangeness < self.cleared))
+        verdicts = np.where(is_said, side, 0).astype(np.int64)
         # A model has no ids, so it knows an answered sequence again by its histogram.
         answered = ((distances == 0) * self.verdicts).sum(axis=1)
         knee = tuning.prior_knee
