@@ -7,10 +7,12 @@ import sys
 import time
 from pathlib import Path
 
-from benchmarks.quality import ablation, monitoring, public, studies, sweeps
+from benchmarks.quality import ablation, left_out, monitoring, public, studies, sweeps
 from benchmarks.quality.runs import Runner
+from benchmarks.quality.sets import sets_in
 
 _STUDIES = {
+    "left-out": left_out.study,
     "public": public.study,
     "calibration": studies.calibration,
     "hard": studies.hard,
@@ -38,16 +40,16 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="seeds the fleets (default: 0)")
     parser.add_argument("--update", type=Path, metavar="PAGE", help="also replace the tables of docs/results.md")
     args = parser.parse_args(argv)
-    if args.data and not any(args.data.glob("*/labels.csv")):
-        parser.error(f"no folder of {args.data} has a labels.csv")
+    if args.data and not sets_in(args.data):
+        parser.error(f"no folder of {args.data} has a labels.csv and a reference.parquet")
     if args.update and not (args.update.is_file() and _TABLES.search(args.update.read_text(encoding="utf-8"))):
         parser.error(f"{args.update} is not a page with the marks <!-- tables --> and <!-- end of tables -->")
 
-    started, parts, runner = time.process_time(), [], Runner(args.seed, args.quick, args.data)
+    started, parts, runner = time.monotonic(), [], Runner(args.seed, args.quick, args.data)
     for name in args.only or _STUDIES:
         parts.append("\n\n".join(_STUDIES[name](runner)) + "\n\n")
         print(parts[-1], end="", flush=True)
-    parts.append(f"Seed {args.seed}; Python {sys.version.split()[0]}; {time.process_time() - started:.0f} s of CPU.\n")
+    parts.append(f"Seed {args.seed}; Python {sys.version.split()[0]}; {time.monotonic() - started:.0f} s.\n")
     print(parts[-1], end="")
     if args.update:
         page = _TABLES.sub(lambda _: "".join(["\n", *parts, "\n"]), args.update.read_text(encoding="utf-8"))

@@ -1,131 +1,130 @@
-"""The labelled public sets, with and without their references and the order of their samples."""
+"""The labelled public sets: the rank, the shortlist, the flags and the answers, beside the peers."""
 
-from dataclasses import dataclass
-from functools import cache, cached_property
-from pathlib import Path
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pycatch22
-from scipy.spatial.distance import cdist
-from scipy.special import ndtr
 
-from benchmarks.quality.peers import PEERS, benjamini_hochberg, peer_columns
-from benchmarks.quality.runs import Rates, Runner
-from spark_midiv.counting.in_memory import Arrays, count_arrays
-from spark_midiv.experiments.in_memory import CountedFleet
+from benchmarks.quality.feature_peers import FLAGGED_SHARE, feature_peers
+from benchmarks.quality.peers import PEERS, peer_columns
+from benchmarks.quality.runs import Rates, Runner, each
+from benchmarks.quality.sets import PublicSet, sets_in
 from spark_midiv.experiments.markdown import table
 from spark_midiv.experiments.processes import Draws
 
-MODES = {
-    "Reference": (True, False, 0.5),
-    "Reference, order": (True, True, 0.5),
-    "None, share 0.2": (False, False, 0.2),
-    "None": (False, False, 0.5),
-}
-"""Whether the reference and the order are used, and ``--max-outlier-share``."""
+MODES = {"No reference": False, "With the reference": True}
 NOT_MEASURED = "Not measured: give `--data` a folder of labelled sets."
-_NEIGHBOURS = 3
+LEGEND = "AUC / AP of `rank`; F1 of the shortlist; F1 of `is_outlier` / share of typical sequences flagged"
+TAUGHT_LEGEND = "AP / F1 / share of typical sequences flagged"
+_KEPT_SHARE, _DRAWS = 0.95, 5
 
 
-@dataclass(frozen=True)
-class PublicSet:
-    folder: Path
+class Figures(NamedTuple):
+    """Of a run's ``flags`` and its ``shortlist``; and of the sequences not asked about, ``before`` and ``after``."""
 
-    @cached_property
-    def parts(self) -> list[Arrays]:
-        """The samples and the reference, each in order."""
-        return [
-            Arrays(pd.factorize(frame["sequence_id"])[0], _values(frame), None, frame["position"].to_numpy())
-            for frame in self._frames
-        ]
+    flags: Rates
+    shortlist: Rates
+    before: Rates
+    after: Rates
 
-    @cached_property
-    def truth(self) -> np.ndarray:
-        labels = pd.read_csv(self.folder / "labels.csv", dtype={"sequence_id": str}, index_col="sequence_id")
-        return labels["is_outlier"][self._frames[0]["sequence_id"].unique()].to_numpy() == 1
+    @classmethod
+    def of(cls, public: PublicSet, with_reference: bool, wrong: int = 0, **settings: Any) -> "Figures":
+        first, truth, unasked = public.detect(with_reference, **settings), public.truth, public.unasked
+        last = public.taught(first, with_reference, wrong, **settings)
+        return cls(
+            *(Rates.of(-first.rank, flagged, truth) for flagged in (first.is_outlier, first.is_shortlisted)),
+            *(Rates.of(-run.rank[unasked], run.is_outlier[unasked], truth[unasked]) for run in (first, last)),
+        )
 
-    @cached_property
-    def _frames(self) -> list[pd.DataFrame]:
-        frames = (pd.read_parquet(self.folder / f"{name}.parquet") for name in ("samples", "reference"))
-        return [frame.sort_values(["sequence_id", "position"]) for frame in frames]
+    @classmethod
+    def mean(cls, many: Iterable["Figures"]) -> "Figures":
+        return cls(*map(Rates.mean, zip(*many, strict=True)))
 
-
-@cache
-def sets_in(data: Path) -> list[PublicSet]:
-    return [PublicSet(labels.parent) for labels in sorted(data.glob("*/labels.csv"))]
-
-
-@cache
-def counted(public: PublicSet, with_reference: bool, with_order: bool) -> CountedFleet:
-    samples, reference = (part if with_order else part._replace(positions=None) for part in public.parts)
-    return CountedFleet(*count_arrays(samples, reference if with_reference else None))
+    def __str__(self) -> str:
+        flags = self.flags
+        ranked = f"{flags.auc:.2f} / {flags.average_precision:.2f}"
+        return f"{ranked}; {self.shortlist.f1:.2f}; {flags.f1:.2f} / {flags.false_alarms:.1%}"
 
 
-def rates_of(public: PublicSet, mode: str) -> Rates:
-    *used, share = MODES[mode]
-    found = counted(public, *used).detect(max_outlier_share=share)
-    return Rates.of(found.score, found.is_outlier, public.truth)
+def taught(rates: Rates) -> str:
+    return f"{rates.average_precision:.2f} / {rates.f1:.2f} / {rates.false_alarms:.1%}"
 
 
 def study(runner: Runner) -> list[str]:
     if runner.data is None:
         return ["### Public data", NOT_MEASURED]
     sets = sets_in(runner.data)
-    ours = {mode: [rates_of(public, mode) for public in sets] for mode in MODES}
-    by_set = {one.folder.name: {mode: _shown(own[at]) for mode, own in ours.items()} for at, one in enumerate(sets)}
-    by_set["**Mean**"] = {mode: _shown(Rates.mean(own)) for mode, own in ours.items()}
-    peers = {mode: [_peers(public, MODES[mode][0]) for public in sets] for mode in ("Reference", "None")}
-    means = {
-        name: {mode: _shown(Rates.mean([own[name] for own in found if name in own])) for mode, found in peers.items()}
-        for name in (*PEERS, "catch22 or counts")
+
+    def run(work: Any, **settings: Any) -> dict[str, list[Any]]:
+        return {mode: each(partial(work, with_reference=known, **settings), sets) for mode, known in MODES.items()}
+
+    def means(found: dict[str, list[Figures]]) -> dict[str, Figures]:
+        return {mode: Figures.mean(own) for mode, own in found.items()}
+
+    def row(cells: dict[str, Any], shown: Any = str) -> dict[str, str]:
+        return {mode: shown(own) for mode, own in cells.items()}
+
+    ours, ordered, peers = run(Figures.of), means(run(Figures.of, position_col="position")), run(_peers)
+    by_set = {one.folder.name: row(ours, lambda own, at=at: str(own[at])) for at, one in enumerate(sets)}
+    by_set |= {
+        "**Mean**": row(means(ours)),
+        "Mean, with order": row(ordered),
+        "Sets with over a tenth of typical sequences flagged": row(
+            ours, lambda own: str(sum(one.flags.false_alarms > 0.1 for one in own))
+        ),
+        "Sets with no true flag": row(ours, lambda own: str(sum(one.flags.recall == 0 for one in own))),
+        "Sets with unsteady flags": row(run(is_unsteady, seed=runner.seed), lambda own: str(sum(own))),
     }
+    answers = {
+        "None": row(means(ours), lambda own: taught(own.before)),
+        "Twenty": row(means(ours), lambda own: taught(own.after)),
+        "Twenty, with order": row(ordered, lambda own: taught(own.after)),
+        "Twenty, of which two are wrong": row(means(run(Figures.of, wrong=1)), lambda own: taught(own.after)),
+    }
+    names = dict.fromkeys(name for own in peers["No reference"] for name in own)
     return [
         "### Public data",
-        "AUC / F1 / recall / share of typical sequences flagged, by what the run is given.",
+        f"The peers' means: AUC / {TAUGHT_LEGEND}.",
+        table("Peer", {name: row(peers, partial(_peer_shown, name)) for name in names}),
+        f"The defaults: {LEGEND}.",
         table("Set", by_set),
-        "The peers' means over the same sets. KS and Wasserstein leave out a set of categories; catch22 uses order.",
-        table("Peer", means),
+        f"The defaults' means on the sequences that were not asked about: {TAUGHT_LEGEND}.",
+        table("Answers", answers),
     ]
 
 
-def _shown(rates: Rates) -> str:
-    return f"{rates.auc:.2f} / {rates.f1:.2f} / {rates.recall:.2f} / {rates.false_alarms:.1%}"
+def is_unsteady(public: PublicSet, with_reference: bool, seed: int) -> bool:
+    """Say whether any of some runs without a random 5% of the sequences has both ten flags and twice more or fewer."""
+    whole, rng = public.detect(with_reference).is_outlier, np.random.default_rng(seed)
+    for _ in range(_DRAWS):
+        kept = rng.permutation(len(whole)) < _KEPT_SHARE * len(whole)
+        fewer, more = sorted([whole[kept].sum(), public.detect(with_reference, kept=kept).is_outlier.sum()])
+        if more >= max(fewer + 10, 2 * fewer):
+            return True
+    return False
 
 
-def _values(frame: pd.DataFrame) -> list[np.ndarray]:
-    columns = (frame[name] for name in frame if name not in ("sequence_id", "position", "time"))
-    return [column.to_numpy(float if pd.api.types.is_numeric_dtype(column) else object) for column in columns]
+def _peer_shown(name: str, found: list[dict[str, Rates]]) -> str:
+    mean = Rates.mean([own[name] for own in found if name in own])
+    return f"{mean.auc:.2f} / {taught(mean)}"
 
 
 def _peers(public: PublicSet, with_reference: bool) -> dict[str, Rates]:
-    is_text, size = public.parts[0].columns[0].dtype == object, len(public.parts[0].sequences)
-    values = np.vstack([np.column_stack(part.columns) for part in public.parts])
-    if is_text:
-        values = pd.factorize(values.ravel())[0].reshape(values.shape)
+    rates = {
+        name: Rates.of(scores, scores > np.quantile(scores, 1 - FLAGGED_SHARE), public.truth)
+        for name, scores in feature_peers(public, with_reference).items()
+    }
+    columns = [np.concatenate(own) for own in zip(*(part.columns for part in public.parts), strict=True)]
+    # These measures have no place for a missing value, so it lies below all others.
+    values = np.column_stack(
+        [pd.factorize(own)[0] if own.dtype == object else np.nan_to_num(own, nan=np.nanmin(own) - 1) for own in columns]
+    )
     samples, reference = (
         Draws(part.sequences, own, np.ones(len(own), int))
-        for part, own in zip(public.parts, np.split(values, [size]), strict=True)
+        for part, own in zip(public.parts, np.split(values, [len(public.parts[0].sequences)]), strict=True)
     )
-    found = peer_columns(samples, reference if with_reference else None, is_ordered=not is_text)
-    rates = {name: Rates.of(found[name], found[f"{name} flag"], public.truth) for name in PEERS if name in found}
-    features = [_features(rows, values.max() + 1 if is_text else 0) for rows in (samples, reference)]
-    scores, p_values = _by_neighbours(features[0], features[with_reference])
-    return rates | {"catch22 or counts": Rates.of(scores, benjamini_hochberg(p_values), public.truth)}
-
-
-def _features(rows: Draws, categories: int) -> np.ndarray:
-    """Return each sequence's count of each category, or else catch22's features with the mean and the deviation."""
-    sequences = np.split(rows.values, np.flatnonzero(np.diff(rows.sequence)) + 1)
-    if categories:
-        return np.array([np.bincount(own.ravel(), minlength=categories) for own in sequences], float)
-    found = [[pycatch22.catch22_all(column.tolist(), True)["values"] for column in own.T] for own in sequences]
-    return np.nan_to_num(np.reshape(found, (len(sequences), -1)))
-
-
-def _by_neighbours(features: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean distance to the nearest known sequences, and its p-value if their own distances are normal."""
-    scale = np.where(known.std(axis=0) > 0, known.std(axis=0), 1)
-    own = np.sort(cdist(known / scale, known / scale))[:, 1 : _NEIGHBOURS + 1].mean(axis=1)
-    scores = own if features is known else np.sort(cdist(features / scale, known / scale))[:, :_NEIGHBOURS].mean(axis=1)
-    return scores, ndtr((own.mean() - scores) / own.std())
+    is_ordered = all(own.dtype != object for own in columns)
+    found = peer_columns(samples, reference if with_reference else None, is_ordered=is_ordered)
+    return rates | {name: Rates.of(found[name], found[f"{name} flag"], public.truth) for name in PEERS if name in found}

@@ -1,6 +1,6 @@
 """Run the product's cells, fit and flags, and its peers, on the same data in memory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,7 +8,8 @@ from zlib import crc32
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
+from loky import get_reusable_executor
+from sklearn.metrics import average_precision_score, roc_auc_score
 
 from benchmarks.quality.peers import peer_columns
 from spark_midiv.experiments.fleets import GROUP_COL, Fleet, draw_fleet
@@ -22,16 +23,22 @@ class Rates(NamedTuple):
     f1: float
     recall: float
     false_alarms: float
+    average_precision: float
 
     @classmethod
     def of(cls, scores: np.ndarray, flagged: np.ndarray, truth: np.ndarray) -> "Rates":
         outliers, found = truth.sum(), (flagged & truth).sum()
-        auc = (rankdata(scores)[truth].sum() - outliers * (outliers + 1) / 2) / outliers / (~truth).sum()
-        return cls(auc, 2 * found / (flagged.sum() + outliers), found / outliers, flagged[~truth].mean())
+        auc, precision = roc_auc_score(truth, scores), average_precision_score(truth, scores)
+        return cls(auc, 2 * found / (flagged.sum() + outliers), found / outliers, flagged[~truth].mean(), precision)
 
     @classmethod
     def mean(cls, many: Sequence["Rates"]) -> "Rates":
         return cls(*np.mean(many, axis=0))
+
+
+def each(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """Do the work for every item, in a process for each core."""
+    return list(get_reusable_executor(env={"OMP_NUM_THREADS": "1"}).map(work, items))
 
 
 def peers_of(fleet: Fleet) -> dict[str, np.ndarray]:

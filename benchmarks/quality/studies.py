@@ -33,6 +33,8 @@ def calibration(runner: Runner) -> list[str]:
         f"Share of {runner.fleets(100)} clean fleets of 100 sequences with any flag. With a reference of 50 sequences, "
         f"{runner.fleets(50)} fleets.",
         _table({OURS: _means(plain)} | others | _beside_peers(plain), any_false=".0%"),
+        "Share of their sequences that are shortlisted.",
+        _table({OURS: _means(plain, flag="is_shortlisted")}, false_alarms=".1%"),
         "Share of a clean fleet's sequences whose p-value is at most each level, under the model of another clean "
         "fleet. Uniform p-values give the level itself.",
         table("Kind", _p_values(unseen) | _p_values(_by_length(unseen))),

@@ -52,12 +52,10 @@ def read_answers(
     names, answers = columns.keys, list[Answer]()
     wanted = Settings(id_cols=tuple(names.values()), value_cols=(columns.free(ANSWER),), time_zone=settings.time_zone)
     told = ReadSettings(dates=order if order in dates.ORDERS else None)
-    for source in sources:
+    for number, source in enumerate(sources, 1):
+        paths, name = paths_in(source), f"table {number} of the labels" if len(sources) > 1 else "labels"
         try:
-            paths = paths_in(source)
-            table = (
-                read_table(engine, paths, told, wanted) if paths else table_of(engine, source, wanted, "labels", told)
-            )
+            table = read_table(engine, paths, told, wanted) if paths else table_of(engine, source, wanted, name, told)
         except EmptyInput:  # So is the shortlist of a clean fleet.
             continue
         fields = Fields(table, wanted)

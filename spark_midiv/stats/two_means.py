@@ -45,3 +45,8 @@ def _best_split(points: FloatArray, mass: FloatArray) -> tuple[int, float, float
     best = int(np.argmax(np.sqrt(below) * np.sqrt(above) * (upper - lower)))
     centres = np.ldexp((scaled[0] + np.array([lower[best], upper[best]])).clip(scaled[0], scaled[-1]), exponent)
     return best, float(centres[0]), float(centres[1])
+
+
+def are_apart(low: FloatArray, high: FloatArray, deviations: float) -> bool:
+    """Say whether the means of two clusters lie so many deviations of the wider one apart."""
+    return bool(len(low) and len(high) and high.mean() - low.mean() > deviations * max(low.std(), high.std()))

@@ -87,8 +87,6 @@ class Null:
     """The fit is made again without the sequences that score higher; with 0, never."""
     known_examples: int = 50
     """Known-good examples are thinned to so many, so that a large, tight reference cannot outvote the fleet."""
-    known_share: float = 1 / 3
-    """Or to this share of the fleet's number, if that is more."""
     near_power: float = 0.8
     """The power of a divergence that has the null's shape, where neighbours explain all variation about a regime."""
     centre_power: float = 0.28

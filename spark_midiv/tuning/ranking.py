@@ -9,18 +9,10 @@ class Variety:
     """In a uniform fleet, the densest half's χ² in each column is within these factors of independent draws'."""
     least_bursts: float = 4.0
     """It may be larger where cells vary independently of each other, as in bursts, if a sequence holds so many."""
-    chance_dispersion: float = 1.5
-    """It varies only by chance if its median sequence, by cuts, is within this factor too."""
-    stop_doubt: float = 0.3
-    """In a varied fleet, the search for the null is averaged over reaches with this relative deviation."""
-    size_neighbours: tuple[float, ...] = (0.02, 0.05, 0.1, 0.2)
-    """The test of size takes the mean distance to the neighbours at these shares, up to that of a regime."""
-    size_spread: tuple[float, float] = (0.25, 0.35)
-    """The spread of the test of size: these shares of the distances' own, and of the fleet's widest deviation."""
+    size_spread: float = 0.3
+    """The spread of the test of size: this share of the distances' own and the fleet's widest deviation together."""
     size_freedom: float = 8.0
     """The degrees of freedom of its tail. So few leave a lone sequence at the fleet's edge unflagged."""
-    size_weight: float = 1.6
-    """Its weight, beside the 1 of the test by cuts."""
 
 
 @dataclass(frozen=True)

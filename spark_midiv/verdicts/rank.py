@@ -36,7 +36,7 @@ def rank(flagged: Dataset, families: Families, tuning: Tuning) -> Dataset:
 
 
 def _slices(table: pa.Table, wanted: int) -> IntArray:
-    priorities = np.nan_to_num(table[PRIORITY].to_numpy(), nan=-np.inf)
+    priorities = np.fmax(table[PRIORITY].to_numpy(), np.finfo(float).min)
     places = np.arcsinh(priorities) + 2 * _BEYOND_ALL_PRIORITIES * table["is_outlier"].to_numpy()
     return np.asarray(np.floor(-places * wanted).astype(np.int64))
 

@@ -8,7 +8,15 @@ import pytest
 from pyspark.ml import Pipeline, PipelineModel
 
 from spark_midiv import InputError
+from spark_midiv.api import Result
+from spark_midiv.engines.local import LocalEngine
 from spark_midiv.model import load_model
+from spark_midiv.pipeline import run_detect
+from spark_midiv.readers.read import table_of
+from spark_midiv.settings import Settings
+from spark_midiv.tuning import Tuning
+from tests.engines.running import run_on
+from tests.shortlist.fleets import detect, fleet
 
 STORED = Path(__file__).parent / "stored"
 FIRST = STORED / "format-1"
@@ -67,3 +75,16 @@ def test_a_model_from_a_newer_format_asks_for_an_upgrade(tmp_path):
     (tmp_path / "model.json").write_text(json.dumps({"format_version": 99}))
     with pytest.raises(InputError, match=r"format version 99.*upgrade"):
         load_model(str(tmp_path))
+
+
+def test_a_model_scores_by_the_numbers_that_it_saved(tmp_path):
+    samples, retuned = fleet(), Tuning(blend=0.3, neighbours=(0.3,), minor_weight=1.0, shortlist_share=0.2)
+    with LocalEngine(cores=1) as engine:
+        settings = Settings(tuning=retuned)
+        outcome = run_detect(table_of(engine, samples, settings, "the input"), None, settings)
+        (tmp_path / "model.json").write_bytes(outcome.model.to_bytes())
+        fitted = Result(outcome).to_pandas()
+    assert not fitted["score"].equals(detect(samples).to_pandas()["score"])
+    scored = run_on("local", tmp_path / "run", "score", samples, "--model", tmp_path / "model.json").scores
+    for name in ("score", "rank", "is_shortlisted"):
+        assert list(scored[name]) == pytest.approx(list(fitted[name]))

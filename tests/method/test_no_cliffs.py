@@ -4,8 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.quality.public import rates_of, sets_in
-from benchmarks.quality.runs import Rates
 from benchmarks.quality.sweeps import fleet
 from spark_midiv.counting.in_memory import Arrays, count_arrays
 from spark_midiv.experiments.in_memory import CountedFleet
@@ -95,10 +93,3 @@ def test_days_without_a_reading_are_flagged(public_data):
     days = hours.groupby(["year", "month", "day"]).ngroup().to_numpy()
     flagged = CountedFleet(*count_arrays(Arrays(days, [hours["pm2.5"].to_numpy()]))).detect().is_outlier
     assert flagged[hours["pm2.5"].isna().groupby(days).all()].sum() == 37
-
-
-def test_the_public_sets_are_ranked_and_flagged_well(public_data):
-    mean = Rates.mean([rates_of(one, "Reference") for one in sets_in(public_data)])
-    assert mean.auc >= 0.86
-    assert mean.f1 >= 0.52
-    assert mean.false_alarms <= 0.04

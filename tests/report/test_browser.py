@@ -7,7 +7,9 @@ import pytest
 from spark_midiv.report.findings import Group
 from spark_midiv.report.notebook import render_notebook
 from spark_midiv.report.page import render_page
+from tests.engines.running import run_on
 from tests.report.runs import HOSTILE, columns_of, digest_of, hostile_digest, listed, periods_digest, summary_of
+from tests.shortlist.fleets import SEQUENCES, detect, fleet, outliers
 
 IDS = ["9007199254740993", "9007199254740992", "10", "9", "-3"]
 SCORES = [1200.0, 100.0, 20.0, 9.5, 9.0]
@@ -122,3 +124,27 @@ def test_a_clean_fleets_page_says_so(show):
     page = show(digest_of([listed("a", score=2.0, is_outlier=False)]))
     assert page.locator("h1").text_content() == "No outliers among 100 sequences."
     assert page.locator("figure h3").all_text_contents() == ["a"]
+
+
+def test_answers_given_on_the_page_are_saved_as_a_file_that_a_run_learns_from(browser, tmp_path):
+    ids = ["=1+1", 'a,"b"', "Zürich\nSüd", "007", "</td>", *(f"unit {number}" for number in range(5, SEQUENCES))]
+    samples = fleet(ids=ids)
+    run, page = run_on("local", tmp_path, "detect", samples), browser.new_page()
+    page.goto((run.output / "report.html").as_uri())
+    assert page.locator("td.answer").count() == run.summary["totals"]["shortlisted"] > run.summary["totals"]["outliers"]
+    assert page.locator("#answers button").is_disabled()
+    rows = page.locator("#outliers tbody tr").all()
+    for row in rows:
+        row.get_by_role("button", name="yes").click()
+        row.get_by_role("button", name="no").click()
+    first, second = page.locator("td.answer").all()[len(rows) : len(rows) + 2]
+    first.get_by_role("button", name="yes").click()
+    second.get_by_role("button", name="yes").click(click_count=2)
+    with page.expect_download() as download:
+        page.click("#answers button")
+    download.value.save_as(path := tmp_path / download.value.suggested_filename)
+    page.close()
+    taught = detect(samples, labels=path)
+    assert taught.summary["answers"] == {"confirmed": 1, "dismissed": len(rows), "unused": 0}
+    (confirmed,) = run.scores["sequence_id"][run.scores["rank"] == len(rows) + 1]
+    assert confirmed in outliers(taught) and not set(outliers(taught)) & set(outliers(run.scores))

@@ -39,7 +39,7 @@ class Scorer:
         scores, weights = self.tests.scores(values), weights_of(values, tuning)
         if self.sizes and located:
             scores = np.concatenate([scores, self.sizes.scores(located, found.lengths)])
-            weights = np.append(weights, tuning.size_weight)
+            weights = np.append(weights, 1)
         if self.shared:
             taken = tuning.shared_weight * self.shared.belief
             scores = np.concatenate([scores, self.shared.scores(centres, found.lengths, tuning)])

@@ -198,13 +198,13 @@ class _Learner:
     def _examples(self) -> Examples:
         tuning, fleet = self.tuning, self._rows.fleet
         if self.reference:
-            return Examples(fleet, HALF, True, float(not self.variety.is_uniform), tuning.caution, 0.0, tuning)
+            return Examples(fleet, HALF, True, float(not self.variety.is_uniform), tuning.caution, tuning)
         if self.tolerates_minorities:
             # Only what is too small for a regime can be left out of the null.
             bulk = tuning.bulk + tuning.regime_margin
-            return Examples(fleet, bulk, False, 0.0, tuning.caution, tuning.stop_doubt, tuning)
+            return Examples(fleet, bulk, False, 0.0, tuning.caution, tuning)
         bulk = min(1 - self.share, tuning.bulk)
-        return Examples(fleet, bulk, False, (bulk - HALF) / (tuning.bulk - HALF), tuning.caution, 0.0, tuning)
+        return Examples(fleet, bulk, False, (bulk - HALF) / (tuning.bulk - HALF), tuning.caution, tuning)
 
     @cached_property
     def _shared(self) -> Shared | None:

@@ -43,7 +43,7 @@ class Space:
 class Located(NamedTuple):
     """Some sequences' ``points`` and their ``distances`` from their neighbours: first by shape, and then by size.
 
-    ``tested`` is the distance by size in the wider neighbourhoods that the test of size takes.
+    ``tested`` is the distance by size, not yet shrunk for noise, which the test of size takes.
     """
 
     points: tuple[FloatArray, FloatArray]
@@ -70,9 +70,8 @@ class Neighbours:
         """
         sides = self._sides(counts)
         points = self._points(counts, sides)
-        nearest, _ = self._nearest(points[0], self.pooled[0], self.shares, strata, may_be_kept)
-        shares = (*self.shares, *self.tuning.size_neighbours)
-        _, by_size = self._nearest(points[1], self.pooled[1], shares, strata, may_be_kept)
+        nearest, _ = self._nearest(points[0], self.pooled[0], strata, may_be_kept)
+        _, by_size = self._nearest(points[1], self.pooled[1], strata, may_be_kept)
         divergences = np.zeros(nearest.shape)
         for own, pooled, weight in zip(sides, self._pooled_sides, self.space.view_weights, strict=True):
             for found, others in zip(divergences, nearest, strict=True):
@@ -81,8 +80,8 @@ class Neighbours:
                 found += weight * is_filled * self.comparer.blended(own, pooled[others])
         by_shape = divergences / (_HELLINGER_IN_CHI_SQUARE * self.comparer.unit)
         noise = np.maximum(self.space.short / counts[:, self.grid.slices[0]].sum(axis=1), 1)
-        *distances, tested = (sum(np.sqrt(one)) / len(one) for one in (by_shape, *np.split(by_size, [len(nearest)])))
-        return Located(points, np.array(distances) / np.sqrt(noise), np.asarray(tested))
+        distances = np.array([sum(np.sqrt(one)) / len(one) for one in (by_shape, by_size)])
+        return Located(points, distances / np.sqrt(noise), distances[1])
 
     @cached_property
     def pooled(self) -> tuple[FloatArray, FloatArray]:
@@ -104,7 +103,6 @@ class Neighbours:
         self,
         points: FloatArray,
         pooled: FloatArray,
-        shares: tuple[float, ...],
         strata: IntArray | None,
         may_be_kept: NDArray[np.bool_] | bool,
     ) -> tuple[IntArray, FloatArray]:
@@ -120,7 +118,7 @@ class Neighbours:
             keys[is_apart], members = _LAST, size - is_apart.sum(axis=1)
         keys.sort(axis=1)
         is_own = (keys[:, 0] < size) & may_be_kept
-        places = np.minimum(np.outer(shares, members).astype(np.int64) + is_own, members - 1)
+        places = np.minimum(np.outer(self.shares, members).astype(np.int64) + is_own, members - 1)
         steps, nearest = np.divmod(keys[np.arange(len(points)), places], size)
         return nearest, steps / STEPS**2
 
@@ -170,9 +168,9 @@ class SizeTest:
         bulk = located.points[1][distances <= quantile(distances, tuning.size_share)]
         bulk = bulk[evenly(len(bulk), tuning.exemplars)]
         widest = np.linalg.norm(bulk - bulk.mean(axis=0), 2) / np.sqrt(len(bulk))
-        (median, spread), (of_own, of_widest) = medians_and_spreads(distances[None], tuning), tuning.size_spread
+        median, spread = medians_and_spreads(distances[None], tuning)
         freedom = 1 / (1 / tuning.size_freedom + 2 / len(distances))
-        return cls(by_length, Null(median, np.hypot(of_own * spread, of_widest * widest), np.array([freedom])))
+        return cls(by_length, Null(median, tuning.size_spread * np.hypot(spread, widest), np.array([freedom])))
 
     def scores(self, located: Located, lengths: FloatArray) -> FloatArray:
         return self.null.scores(located.tested[None] / np.sqrt(self.by_length(lengths)))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+from scipy.special import log_ndtr, ndtri, ndtri_exp
 
-from spark_midiv.stats.default.geometry import dots, evenly, quantile
+from spark_midiv.stats.default.geometry import evenly, quantile
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.tuning import Tuning
 
@@ -15,8 +15,7 @@ from spark_midiv.tuning import Tuning
 class Examples(NamedTuple):
     """Who the examples are: first so many of the ``fleet``, then known-good ones. The least ``bulk`` are typical.
 
-    ``locality`` runs from 0, where neighbours are half of the fleet, to 1. ``doubt`` is the relative deviation of the
-    reach at which the search for the null stops.
+    ``locality`` runs from 0, where neighbours are half of the fleet, to 1.
     """
 
     fleet: int
@@ -24,13 +23,12 @@ class Examples(NamedTuple):
     has_reference: bool
     locality: float
     caution: float
-    doubt: float
     tuning: Tuning
 
     def pooled(self, values: FloatArray) -> FloatArray:
         """Thin the known-good to their quantiles, so that a large, tight reference cannot outvote the fleet."""
         known = np.sort(values[:, self.fleet :], axis=1)
-        kept = evenly(known.shape[1], max(int(self.fleet * self.tuning.known_share), self.tuning.known_examples))
+        kept = evenly(known.shape[1], self.tuning.known_examples)
         return np.concatenate([values[:, : self.fleet], known[:, kept]], axis=1)
 
 
@@ -56,7 +54,6 @@ class Null:
 
         The centre is the median, and the spread the root mean square of the upper half about it. That is drawn towards
         the ``prior`` where examples are few, and is never below ``least``. Each of the three has a value per test.
-        A stop by a hair would make the flags hang on one example, so with ``doubt`` all stops count by their chance.
         However heavy the tail of the known-good examples, the null reaches as far as several of them do.
         """
         tuning, imagined = examples.tuning, examples.tuning.prior_examples
@@ -71,12 +68,11 @@ class Null:
         spreads = np.maximum(np.sqrt((squares + imagined * prior**2) / (upper + imagined)), least)
         # The more outliers a stop would leave, the farther out they must begin.
         reach = reach * (1 + 1 / upper + examples.caution * np.maximum(tuning.bulk - sizes / sizes[-1], 0))
-        leaps = np.full(rising.shape, np.inf)
-        leaps[:, :-1] = (rising[:, 1:] - medians[:, :-1]) / (spreads * reach)[:, :-1]
-        longest = np.maximum.accumulate(np.where(sizes >= examples.bulk * sizes[-1], leaps, -np.inf), axis=1)
-        stops = np.diff(ndtr((longest - 1) / examples.doubt) if examples.doubt else 1.0 * (longest > 1), prepend=0)
-        learned_from = (stops * upper).sum(axis=1) * values.shape[1] / sizes[-1] + imagined
-        centre, spread, known = dots(stops, medians), np.exp(dots(stops, np.log(spreads))), values[:, examples.fleet :]
+        stops = np.ones(rising.shape, bool)
+        stops[:, :-1] = rising[:, 1:] > (medians + spreads * reach)[:, :-1]
+        tests, last = np.arange(len(values)), (stops & (sizes >= examples.bulk * sizes[-1])).argmax(axis=1)
+        learned_from = upper[last] * values.shape[1] / sizes[-1] + imagined
+        centre, spread, known = medians[tests, last], spreads[tests, last], values[:, examples.fleet :]
         if known.shape[1] >= 4 * tuning.least_beyond:
             share = 1 - tuning.least_beyond / known.shape[1]
             spread = np.maximum(spread, (quantile(known, share) - centre) / ndtri(share))

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from spark_midiv.stats.cells import Bins, Grid, IntArray
 from spark_midiv.stats.default.geometry import Layout, dots, quantile, shares_of
 from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.stats.two_means import are_apart, two_means_cut
 from spark_midiv.tuning import Tuning
 
 _FARTHEST = 1e12
@@ -38,9 +39,7 @@ class Sizes:
 
     @classmethod
     def fit(cls, grid: Grid, layouts: tuple[Layout, ...], counts: IntArray, tuning: Tuning) -> "Sizes":
-        bends = np.array(
-            [_bend(*column, counts, tuning.size_share) for column in zip(grid.bins, layouts, strict=False)]
-        )
+        bends = np.array([_bend(*column, counts, tuning) for column in zip(grid.bins, layouts, strict=False)])
         figures, deviations = _figures(grid, layouts, counts, bends, tuning.bands)
         middles = np.nan_to_num(_known_quantile(figures, 0.5))
         distances = np.nan_to_num(_known_quantile(np.abs(figures - middles), tuning.size_share))
@@ -78,7 +77,7 @@ def _figures(
     return np.hstack(figures), np.hstack(deviations)
 
 
-def _bend(bins: Bins, layout: Layout, counts: IntArray, share: float) -> tuple[float, float]:
+def _bend(bins: Bins, layout: Layout, counts: IntArray, tuning: Tuning) -> tuple[float, float]:
     """Return the start and the rate of the shifted logarithm under which the sequences' levels are symmetric.
 
     Shops' takings differ by factors, and on a straight scale the largest shops would always lie far from the rest.
@@ -87,9 +86,21 @@ def _bend(bins: Bins, layout: Layout, counts: IntArray, share: float) -> tuple[f
         return 0.0, 0.0
     below = np.pad(shares_of(layout.shares(counts)[:, layout.rising]).cumsum(axis=1), ((0, 0), (1, 0)))
     levels = 2 * dots(np.diff(below.clip(0.25, 0.75)), np.broadcast_to(_places(bins), below[:, 1:].shape))
-    low, middle, high = np.quantile(levels, [1 - share, 0.5, share])
+    low, middle, high = np.quantile(_one_mode(levels, tuning), [1 - tuning.size_share, 0.5, tuning.size_share])
     is_skewed = _ROUNDING < middle - low < high - middle
     return (low, (high + low - 2 * middle) / (middle - low) ** 2) if is_skewed else (0.0, 0.0)
+
+
+def _one_mode(levels: FloatArray, tuning: Tuning) -> FloatArray:
+    """Return the larger side of any wide gap in the bulk of the levels, since a second regime would pass for skew."""
+    low, high = np.quantile(levels, [1 - tuning.size_share, tuning.size_share])
+    bulk = levels[(low <= levels) & (levels <= high)]
+    if len(bulk) < tuning.enough_examples or low == high:
+        return levels
+    cut = two_means_cut(bulk)
+    if not are_apart(bulk[bulk <= cut], bulk[bulk > cut], tuning.separation):
+        return levels
+    return _one_mode(max(levels[levels <= cut], levels[levels > cut], key=len), tuning)
 
 
 @lru_cache(maxsize=1024)

@@ -9,7 +9,7 @@ from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.default.exemplars import Exemplars
 from spark_midiv.stats.default.geometry import Layout, evenly, quantile, squared_distances
 from spark_midiv.stats.fitted import FloatArray, Sequences
-from spark_midiv.stats.two_means import two_means_cut
+from spark_midiv.stats.two_means import are_apart, two_means_cut
 from spark_midiv.tuning import Tuning
 
 _POWER_ITERATIONS = 8
@@ -143,10 +143,9 @@ def _split(distances: FloatArray, least: int, tuning: Tuning) -> tuple[IntArray,
     along /= (along @ along) ** 0.25
     order = np.argsort(along, kind="stable")
     lower = int(np.count_nonzero(along <= two_means_cut(along)))
-    if min(lower, len(order) - lower) >= max(least, tuning.least_for_a_spread):
-        low, high = along[order[:lower]], along[order[lower:]]
-        if high.mean() - low.mean() > tuning.separation * max(low.std(), high.std()):
-            return order[:lower], order[lower:]
+    is_large = min(lower, len(order) - lower) >= max(least, tuning.least_for_a_spread)
+    if is_large and are_apart(along[order[:lower]], along[order[lower:]], tuning.separation):
+        return order[:lower], order[lower:]
     gaps = np.diff(along[order])[least - 1 : len(order) - least]
     first = least + int(gaps.argmax())
     parts = order[:first], order[first:]

@@ -42,7 +42,7 @@ def variety_of(columns: tuple[Layout, ...], counts: IntArray, tuning: Tuning) ->
         sides, cuts = layout.sides(mean), max(len(layout.cuts), 1)
         expected = burst * max(np.count_nonzero(sides) / cuts - 1, 1 / cuts)
         by_cuts.append(quantile(_pearson(layout.sides(own), sides, draws)) / expected)
-    return Variety(True, bool(np.mean(by_cuts) < tuning.chance_dispersion))
+    return Variety(True, bool(np.mean(by_cuts) < high))
 
 
 def _densest_half(columns: tuple[Layout, ...], counts: IntArray, tuning: Tuning) -> IntArray:
