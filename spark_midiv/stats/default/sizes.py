@@ -65,9 +65,10 @@ def _figures(
         figures.append(np.sqrt(shares[:, layout.apart]))
         deviations.append(np.ones_like(figures[-1]))
         if len(layout.rising):
-            shares, places = shares_of(shares[:, layout.rising]), _places(bins) - start
+            shares = shares_of(shares[:, layout.rising])
+            places = _places(bins, shares) - start
             places = places.clip(max=0) + np.log1p(rate * places.clip(min=0)) / rate if rate else places
-            places, below = np.broadcast_to(places, shares.shape), np.pad(shares.cumsum(axis=1), ((0, 0), (1, 0)))
+            below = np.pad(shares.cumsum(axis=1), ((0, 0), (1, 0)))
             ends = list(pairwise((0, *bands, 1)))
             means = [dots(np.diff(below.clip(low, high)), places) / (high - low) for low, high in ends]
             deviation = np.sqrt(dots(shares, (places - dots(shares, places)[:, None]) ** 2))
@@ -84,8 +85,9 @@ def _bend(bins: Bins, layout: Layout, counts: IntArray, tuning: Tuning) -> tuple
     """
     if not len(layout.rising):
         return 0.0, 0.0
-    below = np.pad(shares_of(layout.shares(counts)[:, layout.rising]).cumsum(axis=1), ((0, 0), (1, 0)))
-    levels = 2 * dots(np.diff(below.clip(0.25, 0.75)), np.broadcast_to(_places(bins), below[:, 1:].shape))
+    shares = shares_of(layout.shares(counts)[:, layout.rising])
+    below = np.pad(shares.cumsum(axis=1), ((0, 0), (1, 0)))
+    levels = 2 * dots(np.diff(below.clip(0.25, 0.75)), _places(bins, shares))
     low, middle, high = np.quantile(_one_mode(levels, tuning), [1 - tuning.size_share, 0.5, tuning.size_share])
     is_skewed = _ROUNDING < middle - low < high - middle
     return (low, (high + low - 2 * middle) / (middle - low) ** 2) if is_skewed else (0.0, 0.0)
@@ -103,15 +105,30 @@ def _one_mode(levels: FloatArray, tuning: Tuning) -> FloatArray:
     return _one_mode(max(levels[levels <= cut], levels[levels > cut], key=len), tuning)
 
 
+def _places(bins: Bins, shares: FloatArray) -> FloatArray:
+    """Return where each histogram's samples lie in each rising cell: towards the neighbour in which they are denser.
+
+    A range may span the gap between the fleet and its outliers, and a tail that reaches into it stays at the near end.
+    """
+    middles, widths = _cells(bins)
+    if bins.kind != "ranges":
+        return np.broadcast_to(middles, shares.shape)
+    densities = np.pad(shares / widths, ((0, 0), (1, 1)))
+    before, own, after = densities[:, :-2], densities[:, 1:-1], densities[:, 2:]
+    return np.asarray(middles + widths / 2 * ((after - before) / (before + own + after + np.finfo(float).tiny)))
+
+
 @lru_cache(maxsize=1024)
-def _places(bins: Bins) -> FloatArray:
-    """Return where each rising cell lies, in usual cells from the middle one. An open cell continues the last step."""
+def _cells(bins: Bins) -> tuple[FloatArray, FloatArray]:
+    """Return the rising cells' middles and widths, in usual cells. An open cell continues the last step."""
     points = np.nan_to_num(bins.points or (0.0,)) / 4
     steps = np.diff(points) if len(points) > 1 else np.ones(1)
+    usual = max(quantile(steps), np.finfo(float).tiny)
     with np.errstate(over="ignore"):
         inner = (points[1:] + points[:-1]) / 2 if bins.kind == "ranges" else points[: len(bins.points)]
-        places = np.r_[points[0] - steps[0], inner, points[-1] + steps[-1]] - quantile(points)
-        return np.asarray((places / max(quantile(steps), np.finfo(float).tiny)).clip(-_FARTHEST, _FARTHEST))
+        middles = np.r_[points[0] - steps[0], inner, points[-1] + steps[-1]] - quantile(points)
+        widths = np.r_[2 * steps[0], np.diff(points), 2 * steps[-1]]
+        return (middles / usual).clip(-_FARTHEST, _FARTHEST), (widths / usual).clip(1 / _FARTHEST, _FARTHEST)
 
 
 def _known_quantile(figures: FloatArray, share: float) -> FloatArray:
