@@ -85,6 +85,6 @@ def test_a_model_scores_by_the_numbers_that_it_saved(tmp_path):
         (tmp_path / "model.json").write_bytes(outcome.model.to_bytes())
         fitted = Result(outcome).to_pandas()
     assert not fitted["score"].equals(detect(samples).to_pandas()["score"])
-    scored = run_on("local", tmp_path / "run", "score", samples, "--model", tmp_path / "model.json").scores
+    scored = run_on("local", tmp_path / "run", "score", samples, "--model", tmp_path).scores
     for name in ("score", "rank", "is_shortlisted"):
         assert list(scored[name]) == pytest.approx(list(fitted[name]))

@@ -43,6 +43,20 @@ def test_large_fleets_and_long_bursts_keep_to_the_false_discovery_rate(trait):
     assert sum(measure_rows(rows).is_outlier.any() for rows in clean) <= 2
 
 
+@pytest.mark.parametrize(
+    ("spread", "sequences", "regime", "far"), [(3, 1000, 0, 3), (1, 200, 0.28, 3), (3, 200, 0.28, 3), (10, 500, 0.4, 0)]
+)
+def test_the_edges_of_a_varied_fleet_are_not_flagged_for_the_wide_cells_beside_them(spread, sequences, regime, far):
+    def flagged(rng):
+        levels = rng.normal(9 * (np.arange(sequences) < regime * sequences))
+        levels[:far] = [40, 25, -20][:far]
+        return measure_rows(rng.normal(spread * levels[:, None], 1, (sequences, 200))).is_outlier
+
+    found = np.array([flagged(np.random.default_rng(seed)) for seed in range(4)])
+    assert found[:, :far].all()
+    assert found[:, far:].mean() <= 0.003
+
+
 def test_the_largest_shops_are_not_flagged_where_levels_differ_by_factors():
     def has_flag(rng):
         return measure_rows(rng.lognormal(rng.normal(3, 0.5, (200, 1)), 0.6, (200, 200))).is_outlier.any()

@@ -108,6 +108,10 @@ class _Learner:
         return bool(self._pool[0].regimes.any())
 
     @property
+    def _is_varied(self) -> bool:
+        return self.tolerates_minorities and not self.variety.is_uniform
+
+    @property
     def share(self) -> float:
         """The largest share of the fleet that can be outliers of one kind."""
         return round(1 - self.tuning.bulk, 9) if self.tolerates_minorities else self.method.max_outlier_share or HALF
@@ -127,8 +131,7 @@ class _Learner:
         view_tests = each_view and Tests.fit(each_view, self._examples, noise, tuning)
 
         ranker, located = self._ranker(comparer) if tuning.neighbours else (None, None)
-        is_varied = self.tolerates_minorities and not self.variety.is_uniform
-        sizes = SizeTest.fit(located, found.lengths, tuning) if located and is_varied else None
+        sizes = SizeTest.fit(located, found.lengths, tuning) if located and self._is_varied else None
         scorer = Scorer(scales, tests, self._shared, sizes)
         scores = scorer.scores(found, centres, located, tuning)
         is_outlier = q_values(ndtr(-scores[judged])) <= tuning.fit_fdr
@@ -192,7 +195,9 @@ class _Learner:
     @cached_property
     def _noise(self) -> Noise:
         pooled = (self.reference or self.fleet).pooled
-        return Noise.fit(self.grid, self._rows.counts, self._centres, self._drift, pooled, self.tuning)
+        noise = Noise.fit(self.grid, self._rows.counts, self._centres, self._drift, pooled, self.tuning)
+        # A few far outliers look like bursts, beside which a varied fleet's levels would pass for noise.
+        return replace(noise, wander=1.0) if self._is_varied else noise
 
     @cached_property
     def _examples(self) -> Examples:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -16,6 +17,7 @@ from spark_midiv.tuning import Tuning
 _FARTHEST = 1e12
 """In usual cells. No square of such a value overflows."""
 _ROUNDING = 1e-9
+_QUARTILES = 0.25, 0.75
 STEPS = 2.0**17
 
 
@@ -40,42 +42,69 @@ class Sizes:
     @classmethod
     def fit(cls, grid: Grid, layouts: tuple[Layout, ...], counts: IntArray, tuning: Tuning) -> "Sizes":
         bends = np.array([_bend(*column, counts, tuning) for column in zip(grid.bins, layouts, strict=False)])
-        figures, deviations = _figures(grid, layouts, counts, bends, tuning.bands)
+        figures, deviations, blurs = _figures(grid, layouts, counts, bends, tuning.bands)
         middles = np.nan_to_num(_known_quantile(figures, 0.5))
         distances = np.nan_to_num(_known_quantile(np.abs(figures - middles), tuning.size_share))
         errors = np.nan_to_num(_known_quantile(deviations, 0.5)) / np.sqrt(quantile(counts[:, grid.slices[0]].sum(1)))
         units = np.hypot(distances / ndtri((1 + tuning.size_share) / 2), tuning.size_noise * errors)
+        units = np.hypot(units, np.quantile(blurs, tuning.size_share, axis=0))
         varying = np.count_nonzero((np.abs(figures - middles) > _ROUNDING).any(axis=0))
         return cls(middles, np.where(units > _ROUNDING, units, 1.0), max(int(varying), 1), bends)
 
     def points(self, grid: Grid, layouts: tuple[Layout, ...], counts: IntArray, tuning: Tuning) -> FloatArray:
         """Return a row of standardised figures for each histogram. Two typical rows lie about 1 apart."""
-        figures, _ = _figures(grid, layouts, counts, self.bends, tuning.bands)
+        figures = _figures(grid, layouts, counts, self.bends, tuning.bands).values
         standard = np.nan_to_num((figures - self.middles) / self.units)
         return rounded(np.arcsinh(standard / tuning.size_knee) * (tuning.size_knee / np.sqrt(2 * self.varying)))
 
 
+class _Figures(NamedTuple):
+    """A row of ``values`` for each histogram; about how far each would vary in sequences of one sample; and how far
+    the width of the cells ``blurs`` it.
+    """
+
+    values: FloatArray
+    deviations: FloatArray
+    blurs: FloatArray
+
+
 def _figures(
     grid: Grid, layouts: tuple[Layout, ...], counts: IntArray, bends: FloatArray, bands: tuple[float, ...]
-) -> tuple[FloatArray, FloatArray]:
-    """Return a row of figures for each histogram, and about how far each would vary in sequences of one sample."""
-    figures, deviations = [], []
-    for bins, layout, (start, rate) in zip(grid.bins, layouts, bends, strict=False):
+) -> _Figures:
+    parts = []
+    for bins, layout, bend in zip(grid.bins, layouts, bends, strict=False):
         shares = layout.shares(counts)
-        figures.append(np.sqrt(shares[:, layout.apart]))
-        deviations.append(np.ones_like(figures[-1]))
+        roots = np.sqrt(shares[:, layout.apart])
+        parts.append(_Figures(roots, np.ones_like(roots), np.zeros_like(roots)))
         if len(layout.rising):
-            shares = shares_of(shares[:, layout.rising])
-            places = _places(bins, shares) - start
-            places = places.clip(max=0) + np.log1p(rate * places.clip(min=0)) / rate if rate else places
-            below = np.pad(shares.cumsum(axis=1), ((0, 0), (1, 0)))
-            ends = list(pairwise((0, *bands, 1)))
-            means = [dots(np.diff(below.clip(low, high)), places) / (high - low) for low, high in ends]
-            deviation = np.sqrt(dots(shares, (places - dots(shares, places)[:, None]) ** 2))
-            is_known = np.where(shares.any(axis=1), 1, np.nan)[:, None]
-            figures.append(np.column_stack([*means, deviation]) * is_known)
-            deviations.append(deviation[:, None] * is_known / np.sqrt([*(high - low for low, high in ends), 1]))
-    return np.hstack(figures), np.hstack(deviations)
+            parts.append(_on_the_scale(bins, shares_of(shares[:, layout.rising]), bend, bands))
+    return _Figures(*map(np.hstack, zip(*parts, strict=True)))
+
+
+def _on_the_scale(bins: Bins, shares: FloatArray, bend: FloatArray, bands: tuple[float, ...]) -> _Figures:
+    start, rate = bend
+    places, widths = _places(bins, shares) - start, _cells(bins)[1]
+    above = rate * places.clip(min=0)
+    places, widths = places.clip(max=0) + np.log1p(above) / rate if rate else places, widths / (1 + above)
+    below, ends = _below(shares), list(pairwise((0, *bands, 1)))
+    means = [_mean_between(below, places, *band) for band in ends]
+    deviation = np.sqrt(dots(shares, (places - dots(shares, places)[:, None]) ** 2))
+    is_known = np.where(shares.any(axis=1), 1, np.nan)[:, None]
+    values = np.column_stack([*means, deviation]) * is_known
+    # A sequence that is narrower than its cells shows their width as its deviation, which is largest at the edges.
+    blurs = np.zeros_like(values)
+    blurs[:, -1] = _mean_between(below, widths, *_QUARTILES) / np.sqrt(12)
+    return _Figures(values, deviation[:, None] * is_known / np.sqrt([*np.diff(ends).ravel(), 1]), blurs)
+
+
+def _below(shares: FloatArray) -> FloatArray:
+    """Return the share below each edge of the cells."""
+    return np.pad(shares.cumsum(axis=1), ((0, 0), (1, 0)))
+
+
+def _mean_between(below: FloatArray, of_cells: FloatArray, low: float, high: float) -> FloatArray:
+    """Return the mean over each histogram's samples between two of its quantiles."""
+    return dots(np.diff(below.clip(low, high)), of_cells) / (high - low)
 
 
 def _bend(bins: Bins, layout: Layout, counts: IntArray, tuning: Tuning) -> tuple[float, float]:
@@ -86,8 +115,7 @@ def _bend(bins: Bins, layout: Layout, counts: IntArray, tuning: Tuning) -> tuple
     if not len(layout.rising):
         return 0.0, 0.0
     shares = shares_of(layout.shares(counts)[:, layout.rising])
-    below = np.pad(shares.cumsum(axis=1), ((0, 0), (1, 0)))
-    levels = 2 * dots(np.diff(below.clip(0.25, 0.75)), _places(bins, shares))
+    levels = _mean_between(_below(shares), _places(bins, shares), *_QUARTILES)
     low, middle, high = np.quantile(_one_mode(levels, tuning), [1 - tuning.size_share, 0.5, tuning.size_share])
     is_skewed = _ROUNDING < middle - low < high - middle
     return (low, (high + low - 2 * middle) / (middle - low) ** 2) if is_skewed else (0.0, 0.0)
@@ -127,7 +155,7 @@ def _cells(bins: Bins) -> tuple[FloatArray, FloatArray]:
     with np.errstate(over="ignore"):
         inner = (points[1:] + points[:-1]) / 2 if bins.kind == "ranges" else points[: len(bins.points)]
         middles = np.r_[points[0] - steps[0], inner, points[-1] + steps[-1]] - quantile(points)
-        widths = np.r_[2 * steps[0], np.diff(points), 2 * steps[-1]]
+        widths = np.r_[2 * steps[0], np.diff(points), 2 * steps[-1]] if bins.kind == "ranges" else 0 * middles
         return (middles / usual).clip(-_FARTHEST, _FARTHEST), (widths / usual).clip(1 / _FARTHEST, _FARTHEST)
 
 
