@@ -19,6 +19,8 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_MEMORY = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e9"}
+"""What a core is allowed. Where psutil is installed, loky would take 300 MB for a leak, and warn the user of it."""
 
 
 class Workers:
@@ -47,7 +49,7 @@ class Workers:
         self.number = self._cores = self._cores or loky.cpu_count()
         if self.number > 1:
             self._pool = loky.ProcessPoolExecutor(
-                self.number - 1, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_THREAD
+                self.number - 1, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_THREAD | _MEMORY
             )
             self._pool.submit(int)  # The processes start with the first task.
 

@@ -63,5 +63,7 @@ class Answers:
     """Answers turn a flag on or off where they take the log-odds across this, which is one chance in three."""
     least_evidence: float = 0.5
     """But only if they moved them by this much."""
+    likeness: float = 0.8
+    """Or if an answer on that side is so much alike, by the kernel: one that was expected moves the odds little."""
     answers: int = 500
     """The most answers that a fleet learns from."""

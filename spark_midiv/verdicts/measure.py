@@ -14,6 +14,7 @@ from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Rows, is_among, is_known, rows_by_name, with_columns
 from spark_midiv.engines.hashing import draws
 from spark_midiv.readers.columns import ANSWER
+from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import Fitted, Measures
 from spark_midiv.verdicts.fits import STRATUM, Fits
@@ -105,7 +106,6 @@ def _with_shards(shards: Mapping[str, int], table: pa.Table) -> Rows:
 def _measured(fits: Fits, by: str, fdr: float, without_fit: str, table: pa.Table) -> Measured:
     found, packed = _unmeasured(len(table), without_fit), table[COUNTS].to_numpy()
     found[STATUS][table[N_SAMPLES].to_numpy() == 0] = NO_SAMPLES
-    chance = fits.settings.tuning.chance_score
     is_due = has_counts(table) & is_known(table[by])
     if STATUS in table.column_names:
         has_status = is_known(table[STATUS])
@@ -119,7 +119,8 @@ def _measured(fits: Fits, by: str, fdr: float, without_fit: str, table: pa.Table
         for some in np.array_split(rows, min(len(rows), 1 + len(rows) * fitted.grid.size // _CELLS_AT_ONCE)):
             counts = unpack(packed[some], fitted.grid.size)
             own_strata = None if strata is None else strata[some]
-            for column, values in _measure_fleet(fitted, counts, own_strata, is_confirmed[some], fdr, chance).items():
+            measured = _measure_fleet(fitted, counts, own_strata, is_confirmed[some], fdr, fits.settings)
+            for column, values in measured.items():
                 found[column][some] = values
     listed = np.flatnonzero(found[TYPICAL].astype(bool))
     found[COUNTS][listed], found[STRAYS][listed] = packed[listed], table[STRAYS].take(listed).to_numpy()
@@ -138,7 +139,7 @@ def _measure_fleet(
     strata: IntArray | None,
     is_confirmed: NDArray[np.bool_],
     fdr: float,
-    chance: float,
+    settings: Settings,
 ) -> Measured:
     details, found = fitted.measure_all(counts, strata), _unmeasured(len(counts), NOT_FINITE)
     measures = details.measures
@@ -150,7 +151,7 @@ def _measure_fleet(
         found[COLUMN_DIVERGENCES][scored] = _objects(list(details.column_divergences[scored]))
         found[COLUMN_SCORES][scored] = _objects(list(details.column_scores[scored]))
 
-    priority, is_wanted = measures.score - chance, is_confirmed | ~(measures.p_value > fdr)
+    priority, is_wanted = measures.score - settings.tuning.chance_score, is_confirmed | ~(measures.p_value > fdr)
     if details.priority is not None and details.taught is not None:
         priority, is_wanted = details.priority, is_wanted | (details.taught > 0)
         found[PRIORITY][scored] = priority[scored]
@@ -159,7 +160,10 @@ def _measure_fleet(
     # The report orders ties by their keys, which are not at hand here, so ties are listed too.
     highest = scored[np.argsort(priority[scored])[-_MOST_TIES_LISTED:]]
     strangest = highest[priority[highest] >= priority[highest[-STRANGEST_LISTED:]].min(initial=np.inf)]
-    listed = np.union1d(scored[(is_wanted | (priority > 0))[scored]], strangest)
+    # Under --per-period these rows are of many families, and each has a shortlist.
+    most = len(scored) if settings.per_period else settings.tuning.shortlist_sizes[1]
+    may_be_shortlisted = (priority > 0) & (priority >= np.sort(priority[scored])[-most:].min(initial=np.inf))
+    listed = np.union1d(scored[(is_wanted | may_be_shortlisted)[scored]], strangest)
     if len(listed):
         typical = fitted.typical_for(counts[listed], None if strata is None else strata[listed])
         found[TYPICAL][listed] = _objects([row.tobytes() for row in typical.astype("<f8")])

@@ -27,6 +27,13 @@ def test_a_no_clears_its_like_and_a_yes_flags_its_like_on_both_engines(run_job, 
     pd.testing.assert_series_equal(run.scores["p_value"], untaught["p_value"])
 
 
+def test_a_yes_that_was_expected_still_flags_its_like():
+    samples = fleet().query(f"sequence_id >= {FAINT[0]}")
+    samples.loc[samples["sequence_id"].isin(FAINT), "value"] *= 0.4
+    assert outliers(detect(samples, fdr=1e-12)) == []
+    assert outliers(detect(samples, fdr=1e-12, labels=answers(yes=FAINT[:3]))) == FAINT
+
+
 def test_answers_that_are_all_no_flag_nothing_new_and_spare_another_kind(untaught):
     typical = untaught.sort_values("rank")["sequence_id"][12:22]
     assert outliers(detect(fleet(), labels=answers(no=typical))) == HOT + WIDE

@@ -1,7 +1,7 @@
 """What the user's answers say of the other sequences: a Gaussian-process classifier, fitted by Laplace's method.
 
 Its prior mean rises with the strangeness, so that far from every answer the ranking stays as it was. Its kernel is
-never negative, so a "no" raises no sequence and a "yes" lowers none.
+never negative, so a "no" raises no sequence.
 """
 
 from dataclasses import dataclass, replace
@@ -74,9 +74,12 @@ class Lesson:
     def applied(self, points: FloatArray, strangeness: FloatArray) -> tuple[FloatArray, IntArray]:
         """Return the strangeness in the light of the answers, and a verdict: 1, -1, or 0 where they leave the flag."""
         tuning, distances = self.tuning, squared_distances(points, self.points)
-        evidence = (self._kernel(points, distances) * self.weights).sum(axis=1)
+        kernel = self._kernel(points, distances)
+        evidence = (kernel * self.weights).sum(axis=1)
         side = np.sign(self._prior(strangeness) + evidence - tuning.outlier_odds)
-        is_said = (side * evidence >= tuning.least_evidence) | ((side < 0) & (strangeness < self.cleared))
+        is_alike = (side[:, None] == self.verdicts) & (kernel >= tuning.likeness * tuning.answer_variance)
+        is_said = (side * evidence >= tuning.least_evidence) | is_alike.any(axis=1)
+        is_said |= (side < 0) & (strangeness < self.cleared)
         verdicts = np.where(is_said, side, 0).astype(np.int64)
         # A model has no ids, so it knows an answered sequence again by its histogram.
         answered = ((distances == 0) * self.verdicts).sum(axis=1)
