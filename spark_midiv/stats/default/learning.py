@@ -195,9 +195,7 @@ class _Learner:
     @cached_property
     def _noise(self) -> Noise:
         pooled = (self.reference or self.fleet).pooled
-        noise = Noise.fit(self.grid, self._rows.counts, self._centres, self._drift, pooled, self.tuning)
-        # A few far outliers look like bursts, beside which a varied fleet's levels would pass for noise.
-        return replace(noise, wander=1.0) if self._is_varied else noise
+        return Noise.fit(self.grid, self._rows.counts, self._centres, self._drift, pooled, self._is_varied, self.tuning)
 
     @cached_property
     def _examples(self) -> Examples:

@@ -43,7 +43,8 @@ class Space:
 class Located(NamedTuple):
     """Some sequences' ``points`` and their ``distances`` from their neighbours: first by shape, and then by size.
 
-    ``tested`` is the distance by size, not yet shrunk for noise, which the test of size takes.
+    ``tested`` is the distance that the test of size takes. It leaves out the smallest of several neighbourhoods, which
+    hangs on whether a few like sequences happened to be sampled.
     """
 
     points: tuple[FloatArray, FloatArray]
@@ -80,8 +81,9 @@ class Neighbours:
                 found += weight * is_filled * self.comparer.blended(own, pooled[others])
         by_shape = divergences / (_HELLINGER_IN_CHI_SQUARE * self.comparer.unit)
         noise = np.maximum(self.space.short / counts[:, self.grid.slices[0]].sum(axis=1), 1)
-        distances = np.array([sum(np.sqrt(one)) / len(one) for one in (by_shape, by_size)])
-        return Located(points, distances / np.sqrt(noise), distances[1])
+        wider = by_size[len(by_size) > 1 :]
+        *distances, tested = (sum(np.sqrt(one)) / len(one) for one in (by_shape, by_size, wider))
+        return Located(points, np.array(distances) / np.sqrt(noise), np.asarray(tested))
 
     @cached_property
     def pooled(self) -> tuple[FloatArray, FloatArray]:

@@ -49,7 +49,14 @@ class Noise:
 
     @classmethod
     def fit(
-        cls, grid: Grid, counts: IntArray, centres: list[Centres], drift: FloatArray, pooled: IntArray, tuning: Tuning
+        cls,
+        grid: Grid,
+        counts: IntArray,
+        centres: list[Centres],
+        drift: FloatArray,
+        pooled: IntArray,
+        is_varied: bool,
+        tuning: Tuning,
     ) -> "Noise":
         """A burst is how many times farther the median sequence lies from its centre than independent draws would."""
         first, columns = counts[:, grid.slices[0]], centres[: len(grid.bins)]
@@ -58,11 +65,13 @@ class Noise:
         filled = np.array([max(np.minimum(own.local.mean(axis=0) * length, 1).sum() - 1, 1) for own in columns])
         local = np.array([_chi_square(own.shares, own.local, lengths) for own in columns])
         whole = np.array([_chi_square(own.shares, own.regime, lengths) for own in columns])
-        bursts = np.maximum(quantile(local / drift[: len(columns)]) / filled, grain)
-        bursts = np.maximum(bursts, [_clump(counts[:, cells], tuning) for cells in grid.slices[: len(columns)]])
+        dispersions = np.maximum(quantile(local / drift[: len(columns)]) / filled, grain)
+        bursts = np.maximum(dispersions, [_clump(counts[:, cells], tuning) for cells in grid.slices[: len(columns)]])
         structure = np.clip(1 - (quantile(local) + grain) / (quantile(whole) + grain), 0, 1).mean()
         scatter = np.array([quantile(own.scatter * lengths) for own in columns])
-        wander = np.mean(1 - tuning.noisy_scatter * bursts / np.maximum(scatter, tuning.noisy_scatter * bursts))
+        # In a varied fleet, clumps in rare cells come from its edges and its outliers, and are no sign of noise.
+        by_noise = tuning.noisy_scatter * (dispersions if is_varied else bursts)
+        wander = np.mean(1 - by_noise / np.maximum(scatter, by_noise))
         longest = float(min(length, pooled[grid.slices[0]].sum()))
         return cls(
             grain,
