@@ -4,7 +4,6 @@ import argparse
 import os
 import re
 import sys
-import time
 from pathlib import Path
 
 from benchmarks.quality import ablation, left_out, monitoring, public, studies, sweeps
@@ -45,11 +44,11 @@ def main(argv: list[str] | None = None) -> None:
     if args.update and not (args.update.is_file() and _TABLES.search(args.update.read_text(encoding="utf-8"))):
         parser.error(f"{args.update} is not a page with the marks <!-- tables --> and <!-- end of tables -->")
 
-    started, parts, runner = time.monotonic(), [], Runner(args.seed, args.quick, args.data)
+    parts, runner = [], Runner(args.seed, args.quick, args.data)
     for name in args.only or _STUDIES:
         parts.append("\n\n".join(_STUDIES[name](runner)) + "\n\n")
         print(parts[-1], end="", flush=True)
-    parts.append(f"Seed {args.seed}; Python {sys.version.split()[0]}; {time.monotonic() - started:.0f} s.\n")
+    parts.append(f"Seed {args.seed}; Python {sys.version.split()[0]}.\n")
     print(parts[-1], end="")
     if args.update:
         page = _TABLES.sub(lambda _: "".join(["\n", *parts, "\n"]), args.update.read_text(encoding="utf-8"))

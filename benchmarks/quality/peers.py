@@ -48,9 +48,9 @@ def _one_column(samples: Draws, reference: Draws | None, column: int, is_ordered
         q = pooled / pooled.sum()
         gaps = np.abs(np.cumsum(counts / lengths - q, axis=1))[:, :-1]
         effective = lengths[:, 0] if reference is None else 1 / (1 / lengths[:, 0] + 1 / pooled.sum())
-        largest = gaps.max(axis=1) * np.sqrt(effective)
+        largest = gaps.max(axis=1, initial=0) * np.sqrt(effective)
         found["KS"] = (largest, kolmogorov(largest))
-        found["Wasserstein"] = (gaps @ np.diff(points) / np.sqrt(q @ (points - q @ points) ** 2), None)
+        found["Wasserstein"] = (gaps @ np.diff(points) / (np.sqrt(q @ (points - q @ points) ** 2) or 1), None)
     return found
 
 
@@ -94,5 +94,5 @@ def _on_cells(counts: np.ndarray, pooled: np.ndarray, is_apart: bool) -> dict[st
     return {
         "JS": (np.sqrt(np.maximum(js_divergence(p, q), 0)), None),
         "PSI": (((floored_p - floored_q) * np.log(floored_p / floored_q)).sum(axis=1), None),
-        "χ²": (chi_square, chdtrc((common > 0).sum(axis=1) - 1, chi_square)),
+        "χ²": (chi_square, chdtrc(np.maximum((common > 0).sum(axis=1) - 1, 1), chi_square)),
     }

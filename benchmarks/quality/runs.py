@@ -38,7 +38,9 @@ class Rates(NamedTuple):
 
 def each(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     """Do the work for every item, in a process for each core."""
-    return list(get_reusable_executor(env={"OMP_NUM_THREADS": "1"}).map(work, items))
+    return list(
+        get_reusable_executor(env={"OMP_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"}).map(work, items)
+    )
 
 
 def peers_of(fleet: Fleet) -> dict[str, np.ndarray]:
