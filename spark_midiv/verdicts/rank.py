@@ -27,11 +27,9 @@ def rank(flagged: Dataset, families: Families, tuning: Tuning) -> Dataset:
     schema = flagged.schema_with({RANK: pa.int64(), IS_SHORTLISTED: pa.bool_()})
     if not families.large:
         return flagged.map(partial(_ranked, families.columns, {}, tuning), schema)
-    flagged = flagged.cached()
-    sizes = families.sizes(
-        families.sliced(flagged.select(*families.columns, "is_outlier", PRIORITY), _slices), PRIORITY
-    )
-    together = families.sliced(flagged, _slices).by_key(SLICE_KEYS, families.tasks)
+    sliced = families.sliced(flagged, _slices).cached()
+    sizes = families.sizes(sliced.select(*SLICE_KEYS, PRIORITY), PRIORITY)
+    together = sliced.by_key(SLICE_KEYS, families.tasks)
     return together.map(partial(_ranked, SLICE_KEYS, sizes, tuning), schema)
 
 
