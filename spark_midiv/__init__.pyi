@@ -35,6 +35,7 @@ def detect(
     lookback: str | None = ...,
     season: str | None = ...,
     volume: bool = False,
+    min_volume_change: float = 0.0,
     lateness: str = '0s',
     bins: int | Sequence[float] | str | None = ...,
     category_cols: str | Sequence[str] = ...,
@@ -91,9 +92,10 @@ def detect(
         ordered: the same, in the order of --time-col, or as stored for array, wide and files
         per_period: judge each period apart from the others in the batch
         lookback: learn what is typical of a period from this span before it, such as 12w
-        season: compare the same hour of the day (day), or time of the week (week)
+        season: compare the same hour of the day (day), time of the week (week), or day of the month (month)
         volume: judge the number of samples too, and give an absent period a row
-        lateness: how long a period of a stream waits for late rows, such as 10min
+        min_volume_change: the least change of volume worth a flag, as a share, such as 0.2
+        lateness: how long a period waits for late rows, such as 10min
         bins: how many ranges a numeric column gets, or their edges, as in 0,10,60 (default: from the data)
         category_cols: a value column whose numbers are codes with no order
         divergence: mi, kl, renyi, alpha, beta, gamma, js
@@ -149,6 +151,7 @@ class MIDivergenceDetector(ml.MIDivergenceDetector):
         lookback: str | None = ...,
         season: str | None = ...,
         volume: bool = False,
+        minVolumeChange: float = 0.0,
         lateness: str = '0s',
         bins: int | Sequence[float] | str | None = ...,
         categoryCols: str | Sequence[str] = ...,
@@ -171,6 +174,7 @@ class MIDivergenceDetector(ml.MIDivergenceDetector):
         count_col: str | None = ...,
         position_col: str | None = ...,
         per_period: bool = False,
+        min_volume_change: float = 0.0,
         category_cols: str | Sequence[str] = ...,
         max_outlier_share: float | str = 'auto',
         min_divergence: float = 0.0,

@@ -7,15 +7,15 @@ from typing import Any
 
 import pyarrow as pa
 
+from spark_midiv.chain.checks import absent_if_empty, advice_for, check_ids, check_settings, require_same_shape
+from spark_midiv.chain.habits import habits_of
+from spark_midiv.chain.run import Monitor
 from spark_midiv.counting import count
 from spark_midiv.counting.histograms import Histograms
 from spark_midiv.engines.base import Dataset, Engine
 from spark_midiv.engines.stopwatch import Stopwatch
 from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.model import Model
-from spark_midiv.monitor.checks import absent_if_empty, advice_for, check_ids, check_settings, require_same_shape
-from spark_midiv.monitor.habits import habits_of
-from spark_midiv.monitor.run import Monitor
 from spark_midiv.output.outcome import Outcome
 from spark_midiv.output.summary import describe_input, summarise
 from spark_midiv.readers.columns import Columns

@@ -130,10 +130,19 @@ class Settings(Options):
         None, "learn what is typical of a period from this span before it, such as 12w", _period, "SPAN"
     )
     season: str | None = option(
-        None, "compare the same hour of the day (day), or time of the week (week)", one_of(["day", "week"]), "S"
+        None,
+        "compare the same hour of the day (day), time of the week (week), or day of the month (month)",
+        one_of(["day", "week", "month"]),
+        "S",
     )
     volume: bool = option(False, "judge the number of samples too, and give an absent period a row", switch)
-    lateness: str = option("0s", "how long a period of a stream waits for late rows, such as 10min", _lateness, "SPAN")
+    min_volume_change: float = option(
+        0.0,
+        "the least change of volume worth a flag, as a share, such as 0.2",
+        number(lambda share: share >= 0, "a number from 0 up"),
+        "S",
+    )
+    lateness: str = option("0s", "how long a period waits for late rows, such as 10min", _lateness, "SPAN")
 
     bins: int | tuple[float, ...] | None = option(
         None,
@@ -249,7 +258,7 @@ class EngineSettings(Options):
 SCORING_SETTINGS = (
     *("id_cols", "value_cols", "group_col", "time_col", "period", "time_zone", "layout", "count_col", "where"),
     *("missing", "ragged", "exclude_cols", "position_col", "per_period", "lateness"),
-    *("fdr", "min_divergence", "fast_path"),
+    *("fdr", "min_divergence", "min_volume_change", "fast_path"),
 )
 """The settings that may differ between fitting a model and scoring with it."""
 

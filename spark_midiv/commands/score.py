@@ -61,9 +61,9 @@ def run(args: argparse.Namespace) -> int:
 
         return run_follow(args.inputs, path, changes, reading, build(OutputSettings, chosen))
 
+    from spark_midiv.chain.checks import absent_if_empty, advice_for, takes_empty_input
     from spark_midiv.commands.job import Job
     from spark_midiv.model import load_model
-    from spark_midiv.monitor.checks import absent_if_empty, advice_for, takes_empty_input
     from spark_midiv.readers.read import check_inputs
     from spark_midiv.storage import local_path
 

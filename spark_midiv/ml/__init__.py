@@ -9,12 +9,12 @@ from pyspark.ml import Model as MLModel
 from pyspark.ml.util import MLReadable, MLReader, MLWritable, MLWriter
 from pyspark.sql import DataFrame
 
+from spark_midiv.chain.checks import absent_if_empty
 from spark_midiv.engines.spark.engine import SparkEngine
 from spark_midiv.errors import InputError
 from spark_midiv.ml.params import DEFAULTS, SETTING_OF, SettingsAsParams
 from spark_midiv.ml.persistence import DetectorReader, DetectorWriter, ModelReader, ModelWriter
 from spark_midiv.model import Model
-from spark_midiv.monitor.checks import absent_if_empty
 from spark_midiv.options import with_keywords
 from spark_midiv.output.kept import KeptScores
 from spark_midiv.pipeline import run_detect, run_score

@@ -78,15 +78,19 @@ class SettingsAsParams(Params):
     season: Param[str | None]
     def getSeason(self) -> str | None: ...
     def setSeason(self, value: str | None) -> Self:
-        """compare the same hour of the day (day), or time of the week (week)"""
+        """compare the same hour of the day (day), time of the week (week), or day of the month (month)"""
     volume: Param[bool]
     def getVolume(self) -> bool: ...
     def setVolume(self, value: bool) -> Self:
         """judge the number of samples too, and give an absent period a row"""
+    minVolumeChange: Param[float]
+    def getMinVolumeChange(self) -> float: ...
+    def setMinVolumeChange(self, value: float) -> Self:
+        """the least change of volume worth a flag, as a share, such as 0.2"""
     lateness: Param[str]
     def getLateness(self) -> str: ...
     def setLateness(self, value: str) -> Self:
-        """how long a period of a stream waits for late rows, such as 10min"""
+        """how long a period waits for late rows, such as 10min"""
     bins: Param[int | Sequence[float] | str | None]
     def getBins(self) -> int | Sequence[float] | str | None: ...
     def setBins(self, value: int | Sequence[float] | str | None) -> Self:
@@ -160,6 +164,7 @@ class SettingsAsParams(Params):
         lookback: str | None = ...,
         season: str | None = ...,
         volume: bool = False,
+        minVolumeChange: float = 0.0,
         lateness: str = '0s',
         bins: int | Sequence[float] | str | None = ...,
         categoryCols: str | Sequence[str] = ...,
@@ -182,6 +187,7 @@ class SettingsAsParams(Params):
         count_col: str | None = ...,
         position_col: str | None = ...,
         per_period: bool = False,
+        min_volume_change: float = 0.0,
         category_cols: str | Sequence[str] = ...,
         max_outlier_share: float | str = 'auto',
         min_divergence: float = 0.0,

@@ -8,7 +8,7 @@ from spark_midiv.settings import Settings
 HOUR = 3600 * 10**6
 """In microseconds, as all lengths here are."""
 DAY = 24 * HOUR
-CYCLES = {"day": DAY, "week": 7 * DAY}
+CYCLES = {"day": DAY, "week": 7 * DAY, "month": parse_span("1mo")[2] * 10**6}
 
 LEAST_LOOKBACK = 3
 

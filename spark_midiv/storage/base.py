@@ -10,9 +10,12 @@ GLOB = re.compile(r"[*?\[\]{}\\]")
 
 
 class Entry(NamedTuple):
+    """``modified`` is a time in the file system's own unit, which tells whether a file was written again."""
+
     path: str
     is_folder: bool
     size: int
+    modified: int = 0
 
     @property
     def name(self) -> str:

@@ -17,10 +17,15 @@ class Disk(FileSystem):
         file = Path(path)
         if file.is_fifo() or file.is_char_device():
             raise InputError(f"{path} is a pipe or a device, which can be read only once; save it to a file first")
-        return Entry(path, file.is_dir(), file.stat().st_size) if file.exists() else None
+        return Entry(path, file.is_dir(), *_size_and_time(file)) if file.exists() else None
 
     def children(self, folders: Sequence[str]) -> list[Entry]:
-        return [Entry(one.path, one.is_dir(), _size(one)) for folder in folders for one in os.scandir(folder)]
+        # A hidden file is never read, and may be a writer's temporary one that is gone by now.
+        return [
+            Entry(one.path, one.is_dir(), *((0, 0) if one.name.startswith(".") else _size_and_time(one)))
+            for folder in folders
+            for one in os.scandir(folder)
+        ]
 
     def matching(self, pattern: str) -> list[Entry]:
         paths = {path for choice in choices(pattern) for path in glob.glob(choice, recursive=True)}  # noqa: PTH207
@@ -45,6 +50,6 @@ class Disk(FileSystem):
             Path(path).unlink(missing_ok=True)
 
 
-def _size(entry: "os.DirEntry[str]") -> int:
-    """A hidden file is never read, and may be a writer's temporary one that is gone by now."""
-    return 0 if entry.name.startswith(".") else entry.stat().st_size
+def _size_and_time(file: "Path | os.DirEntry[str]") -> tuple[int, int]:
+    status = file.stat()
+    return status.st_size, status.st_mtime_ns

@@ -34,6 +34,7 @@ class File:
     base: str = ""
     partition: Partition = ()
     system: FileSystem = field(default=Disk(), compare=False)
+    modified: int = field(default=0, compare=False)
 
     @property
     def name(self) -> str:
@@ -199,7 +200,7 @@ def _files(system: FileSystem, roots: list[Entry], below: list[Entry], fixed: in
             while root and root not in tops:
                 root = root.rpartition("/")[0]
             base, partition = _partition(entry.path.rpartition("/")[0], fixed) if partitioned else ("", ())
-            files.append(File(entry.path, entry.size, root, base, partition, system))
+            files.append(File(entry.path, entry.size, root, base, partition, system, entry.modified))
     return files
 
 

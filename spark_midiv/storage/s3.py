@@ -139,7 +139,7 @@ class S3(FileSystem):
         return [self._entry(info) for info in infos if not info.path.endswith("_$folder$")]
 
     def _entry(self, info: Any) -> Entry:
-        return Entry(self.scheme + info.path, not info.is_file, info.size or 0)
+        return Entry(self.scheme + info.path, not info.is_file, info.size or 0, info.mtime_ns or 0)
 
     @contextmanager
     def _asking(self, path: str) -> Iterator[tuple[Any, str]]:

@@ -11,7 +11,7 @@ from spark_midiv.options import flag_of
 from spark_midiv.settings import SCORING_SETTINGS, Settings
 
 _MODEL = "model"
-_MAY_CHANGE = ("fdr", "min_divergence", "lateness", "per_period", "missing", "fast_path")
+_MAY_CHANGE = ("fdr", "min_divergence", "min_volume_change", "lateness", "per_period", "missing", "fast_path")
 """They decide when a period closes, what is flagged then, or how later rows are read: none is in the state."""
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from spark_midiv.chain.period import score_period
 from spark_midiv.counting.histograms import N_SAMPLES
 from spark_midiv.counting.rows import Assembler
 from spark_midiv.engines.batches import Batches, conformed
 from spark_midiv.model import Model
-from spark_midiv.monitor.period import score_period
 from spark_midiv.readers.columns import IS_SHORTLISTED, RANK, SCORE_COLUMNS
 from spark_midiv.streaming.parcels import HISTOGRAMS, LATE, WARNING, unpack
 

@@ -10,6 +10,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from spark_midiv.chain.checks import advice_for, check_ids, check_settings, require_same_shape, stream_warnings
+from spark_midiv.chain.habits import habits_of
 from spark_midiv.counting.rows import Assembler
 from spark_midiv.counting.stage import roles_of
 from spark_midiv.engines.spark.deployment import SHUFFLE_PARTITIONS
@@ -19,8 +21,6 @@ from spark_midiv.engines.spark.frames import frame_table
 from spark_midiv.engines.spark.types import spark_schema
 from spark_midiv.errors import InputError
 from spark_midiv.model import Model
-from spark_midiv.monitor.checks import advice_for, check_ids, check_settings, require_same_shape, stream_warnings
-from spark_midiv.monitor.habits import habits_of
 from spark_midiv.parsing.clock import parse_span
 from spark_midiv.readers.arrow_types import type_name
 from spark_midiv.readers.read import as_told

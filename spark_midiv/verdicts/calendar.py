@@ -11,13 +11,15 @@ from spark_midiv.parsing.zones import clocks_of, instants_of
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import IntArray
 
+LAST_DAY = 30
+"""Counted from 0."""
 _FIRST_MONDAY = 4 * DAY
 _MONTHS = {"mo": 1, "y": 12}
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """A period's *ordinal* is its number since 1970, and its *slot* is its place in a day or a week."""
+    """A period's *ordinal* is its number since 1970, and its *slot* is its place in a day, a week or a month."""
 
     period: str
     zone: str
@@ -59,11 +61,19 @@ class Calendar:
         return self.starts(ordinals + 1) - self.starts(ordinals)
 
     def slots(self, starts: ArrayLike, season: str | None) -> IntArray:
-        """Return each period's place in the season, from midnight or Monday. Periods within an hour share one."""
+        """Return each period's place in the season, from midnight, Monday or the first. Those within an hour share one.
+
+        A month's last day is always its 31st, since that is when a month is closed.
+        """
         instants = np.asarray(starts, np.int64)
         if season is None:
             return np.zeros(len(instants), np.int64)
-        return (clocks_of(instants, self.zone) - _FIRST_MONDAY) % CYCLES[season] // max(self.length, HOUR)
+        clocks, step = clocks_of(instants, self.zone), max(self.length, HOUR)
+        if season != "month":
+            return (clocks - _FIRST_MONDAY) % CYCLES[season] // step
+        days = (clocks // DAY).astype("datetime64[D]")
+        today, tomorrow = ((day - day.astype("datetime64[M]")).astype(np.int64) for day in (days, days + 1))
+        return (np.where(tomorrow, today, LAST_DAY) * DAY + clocks % DAY) // step
 
     def cycle(self, season: str | None) -> int:
         """Return how many periods a season takes."""

@@ -105,14 +105,19 @@ def _context(row: Mapping[str, Any], settings: Settings, grid: Grid | None = Non
 
 def _baseline(row: Mapping[str, Any], settings: Settings) -> str:
     """Return what "typically" refers to, where that is less than the whole fleet or reference."""
-    parts = []
-    time = local_time(row[PERIOD] / SECOND, settings.time_zone) if settings.season and PERIOD in row else None
-    if time and settings.period:
-        length = parse_span(settings.period)[2]
-        parts += [f"on {WEEKDAYS[time.weekday()]}s"] * (settings.season == "week" and length <= DAY)
-        parts += [f"at {time:%H:%M}" if length >= 3600 else "at this hour"] * (length < DAY)
+    parts = slot_words(row[PERIOD], settings.season, settings) if PERIOD in row else []
     if settings.lookback:
         parts.append(f"in the previous {span_text(settings.lookback)}")
     elif REGIME in row:
         parts.append("in its regime")
     return " ".join(parts)
+
+
+def slot_words(start: int, season: str | None, settings: Settings) -> list[str]:
+    """Return a period's place in a season, such as ``on Tuesdays`` and ``at 09:00``."""
+    time = local_time(start / SECOND, settings.time_zone)
+    if not (time and season and settings.period):
+        return []
+    length = parse_span(settings.period)[2]
+    days = {"week": [f"on {WEEKDAYS[time.weekday()]}s"], "month": ["on this day of the month"], "day": []}[season]
+    return days * (length <= DAY) + [f"at {time:%H:%M}" if length >= 3600 else "at this hour"] * (length < DAY)

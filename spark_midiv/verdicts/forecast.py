@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtr, xlogy
 
+from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.tuning import Tuning
@@ -45,17 +46,26 @@ class Forecast:
         return np.maximum(self.level * season * _growth(self.slope, times - self.last), _LEAST_MEAN)
 
     def scores(
-        self, counts: FloatArray, means: FloatArray, times: IntArray, slots: IntArray, doubt: FloatArray, tuning: Tuning
+        self,
+        counts: FloatArray,
+        means: FloatArray,
+        times: IntArray,
+        slots: IntArray,
+        doubt: FloatArray,
+        settings: Settings,
     ) -> FloatArray:
-        """Return normal scores, negative for too few. ``doubt`` is a further relative error of the means."""
+        """Return normal scores, negative for too few, and 0 for less than --min-volume-change.
+
+        ``doubt`` is a further relative error of the means.
+        """
         beyond = np.maximum(np.maximum(times - self.last, self.first - times), 0)
         variance = (self.phi * means + self.alpha * means**2) * (1 + (self.slope_error * beyond) ** 2)
-        in_samples, as_a_share = tuning.least_count_spread
+        in_samples, as_a_share = settings.tuning.least_count_spread
         least = np.maximum(in_samples, as_a_share * means) ** 2
         variance = np.maximum(variance, least) + (doubt**2 + _of_slots(self.unrest, slots) ** 2) * means**2
         # Counts are whole, so the tail starts half a sample nearer.
         nearer = counts - np.clip(counts - means, -0.5, 0.5)
-        residuals = _residuals(nearer, means, variance)
+        residuals = _residuals(nearer, means, variance) * ~(np.abs(counts - means) < settings.min_volume_change * means)
         return np.sign(residuals) * np.minimum(-ndtri(stdtr(self.freedom, -np.abs(residuals))), MOST_SCORE)
 
 

@@ -171,7 +171,7 @@ class Volumes:
             def judged_by(volumes: Volumes) -> tuple[FloatArray, FloatArray]:
                 sizes, doubt = volumes._exposures(ordinals)
                 usual = fitted.expected(ordinals - begin, slots[periods:]) * sizes
-                signed = fitted.scores(counts[rows], usual, ordinals - begin, slots[periods:], doubt, tuning)
+                signed = fitted.scores(counts[rows], usual, ordinals - begin, slots[periods:], doubt, self.settings)
                 return usual, _either_way(signed)
 
             found = judged_by(self)
@@ -202,12 +202,12 @@ def usual_size(samples: IntArray, tuning: Tuning) -> str | None:
     return canonical_json({name: float(value[0, 0]) for name, value in vars(fitted).items()})
 
 
-def size_scores(usual: str, samples: IntArray, tuning: Tuning) -> tuple[FloatArray, FloatArray]:
+def size_scores(usual: str, samples: IntArray, settings: Settings) -> tuple[FloatArray, FloatArray]:
     """Return the expected counts and the scores of sequences that have no periods."""
     fitted = Forecast(**{name: np.array([[value]]) for name, value in json.loads(usual).items()})
     now = np.zeros(len(samples), np.int64)
     expected = fitted.expected(now, now)
-    signed = fitted.scores(samples[np.newaxis].astype(np.float64), expected, now, now, np.zeros(len(now)), tuning)
+    signed = fitted.scores(samples[np.newaxis].astype(np.float64), expected, now, now, np.zeros(len(now)), settings)
     return expected[0], _either_way(signed)[0]
 
 

@@ -10,6 +10,7 @@ from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Rows, rows_by_name, with_columns
 from spark_midiv.engines.hashing import draws
 from spark_midiv.engines.reducing import first_rows, reduced
+from spark_midiv.settings import Settings
 from spark_midiv.storage.lookup_table import LookupTable
 from spark_midiv.tuning import Tuning
 from spark_midiv.verdicts.by_fleet import each_fleet, fetched
@@ -39,14 +40,14 @@ def learn_sizes(histograms: Histograms, tuning: Tuning) -> LookupTable:
     return engine.share(LookupTable((SIZE + fleet, usual) for fleet, usual in fetched(learned, fleets)))
 
 
-def with_sizes(measured: Dataset, history: LookupTable, tuning: Tuning) -> Dataset:
+def with_sizes(measured: Dataset, history: LookupTable, settings: Settings) -> Dataset:
     """Return the measured rows with their volumes."""
 
     def sized(table: pa.Table) -> Rows:
         found, samples = np.full((2, len(table)), np.nan), table[N_SAMPLES].to_numpy()
         for fleet, rows in rows_by_name(table[FLEET]):
             if usual := history.get(SIZE + fleet) or history.get(SIZE + EVERY_GROUP):
-                found[:, rows] = size_scores(usual, samples[rows], tuning)
+                found[:, rows] = size_scores(usual, samples[rows], settings)
         return with_columns(table, dict(zip(VOLUMES, found, strict=True)))
 
     return measured.map_tables(sized, measured.schema_with(VOLUMES)).map_tables(with_volume_scored)

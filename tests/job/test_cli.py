@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from spark_midiv.cli import main
+from tests.chain.days import shops
 from tests.conftest import ROOT
 from tests.job.fleets import OUTLIERS, assert_same, binomial_fleet, by_id, flagged
-from tests.monitor.days import shops
 
 OUTPUT = {"scores", "outliers.csv", "shortlist.csv", "summary.json", "model", "report.html"}
 

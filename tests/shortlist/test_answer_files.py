@@ -8,8 +8,8 @@ import pytest
 
 from spark_midiv import InputError
 from spark_midiv.cli import main
+from tests.chain.days import DAILY, shops
 from tests.engines.running import run_on
-from tests.monitor.days import DAILY, shops
 from tests.shortlist.fleets import HOT, SEQUENCES, WIDE, answers, detect, fleet, outliers
 
 ODD_IDS = ["007", "=1+1", "Zürich; Süd", "1.50", "2024-03-25", "TRUE", "-x", " a ", "1e3", 'say "no"', "NA", "12345"]

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.chain.days import DAILY, by_day, day, shops
 from tests.engines.running import run_on
 from tests.job.test_stored_models import STORED
-from tests.monitor.days import DAILY, by_day, day, shops
 from tests.shortlist.fleets import FAINT, HOT, SEQUENCES, WIDE, answers, detect, fleet, outliers
 
 

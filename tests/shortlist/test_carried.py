@@ -6,9 +6,9 @@ from pyspark.ml import Pipeline
 
 from spark_midiv import InputError, MIDivergenceDetector
 from spark_midiv.cli import main
+from tests.chain.days import DAILY, by_day, shops
 from tests.engines.running import run_on
 from tests.job.fleets import as_frame
-from tests.monitor.days import DAILY, by_day, shops
 from tests.shortlist.fleets import HOT, SEQUENCES, WIDE, answers, fleet, outliers
 from tests.streaming.sensors import FIRST_ID, SETTINGS, START, assert_as_batch, deliver, readings
 from tests.streaming.test_transform import started

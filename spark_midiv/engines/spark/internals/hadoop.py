@@ -88,7 +88,9 @@ class Hadoop(FileSystem):
     def entry(self, path: str) -> Entry | None:
         with suppress(FileNotFoundError), _as_os_errors(path):
             status = self._system.getFileStatus(self._path(path))
-            return Entry(status.getPath().toString(), status.isDirectory(), status.getLen())
+            return Entry(
+                status.getPath().toString(), status.isDirectory(), status.getLen(), status.getModificationTime()
+            )
         return None
 
     def children(self, folders: Sequence[str]) -> list[Entry]:

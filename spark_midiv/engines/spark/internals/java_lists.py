@@ -41,6 +41,8 @@ def texts_of(spark: Any, objects: Any) -> list[str]:
 
 def entries_of(spark: Any, statuses: Any) -> list[Entry]:
     """Return a list of Hadoop's ``FileStatus`` as entries."""
-    getters = ("getPath", "isDirectory", "getLen")
+    getters = ("getPath", "isDirectory", "getLen", "getModificationTime")
     columns = (texts_of(spark, mapped(spark, statuses, "org.apache.hadoop.fs.FileStatus", name)) for name in getters)
-    return [Entry(path, is_folder == "true", int(size)) for path, is_folder, size in zip(*columns, strict=True)]
+    return [
+        Entry(path, is_folder == "true", *map(int, numbers)) for path, is_folder, *numbers in zip(*columns, strict=True)
+    ]

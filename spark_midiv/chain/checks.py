@@ -20,6 +20,11 @@ def check_settings(settings: Settings, model: Model | None = None) -> None:
     if model and used and (settings.period, settings.time_zone) != (model.settings.period, model.settings.time_zone):
         raise InputError(f"a model fitted with {used[0]} keeps its periods; leave out --period and --time-zone")
     cycle = spans.CYCLES[settings.season] if settings.season else 0
+    if settings.season == "month" and spans.length_of(settings.period) > spans.DAY:
+        raise InputError(
+            f"--season month needs periods of at most a day, not {settings.period}; "
+            "use a shorter --period, or leave out --season"
+        )
     if cycle and 2 * spans.length_of(settings.period) > cycle:
         raise InputError(
             f"--season {settings.season} needs periods of at most half a {settings.season}, not {settings.period}; "
@@ -31,9 +36,10 @@ def check_settings(settings: Settings, model: Model | None = None) -> None:
             "use a longer --lookback, or a shorter --period"
         )
     if settings.lookback and settings.season and spans.length_of(settings.lookback) < 2 * cycle:
+        unit = {"day": "d", "week": "w", "month": "mo"}[settings.season]
         raise InputError(
             f"--lookback {settings.lookback} is too short for --season {settings.season}; "
-            f"give at least 2{settings.season[0]}, or better 12{settings.season[0]}"
+            f"give at least 2{unit}, or better 12{unit}"
         )
 
 

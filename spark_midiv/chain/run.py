@@ -8,13 +8,13 @@ from itertools import chain
 import numpy as np
 import pyarrow as pa
 
+from spark_midiv.chain import advice, levels, tally
 from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, Histograms, grid_of, schema_of, unpack
 from spark_midiv.engines.base import Dataset, Engine
 from spark_midiv.engines.batches import is_among, is_known, rows_by_name
 from spark_midiv.engines.reducing import count_where
 from spark_midiv.errors import InputError
 from spark_midiv.model import Model
-from spark_midiv.monitor import advice, levels, tally
 from spark_midiv.readers.arrow_types import INSTANT_TYPE, type_name, type_named
 from spark_midiv.readers.columns import PERIOD, Columns
 from spark_midiv.settings import Settings
@@ -105,7 +105,7 @@ class Monitor:
         if self._calendar is None:
             sizes = self._history if self._model else learn_sizes(known or histograms, self._tuning)
             self._learned.append(sizes.items())
-            return with_sizes(measured, sizes, self._tuning)
+            return with_sizes(measured, sizes, self._settings)
         if self.has_set_all_aside:
             return measured.map(iter, measured.schema_with(VOLUMES))
         keys, ends = _series_keys(columns), self._arrival.ends

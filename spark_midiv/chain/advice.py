@@ -146,7 +146,7 @@ def suggestions(tally: PeriodTotals, settings: Settings, *, is_scoring: bool) ->
             f"{fitting} --lookback {_a_lookback(calendar)} to judge each period by the ones before it"
         )
     for season in ("day", "week"):
-        if settings.season not in (season, "week") and (times := _favourite_times(tally, calendar, season)):
+        if settings.season not in (season, "week", "month") and (times := _favourite_times(tally, calendar, season)):
             yield f"the flags keep to {times}; {fitting} --season {season} to compare like with like"
 
 

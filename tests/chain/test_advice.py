@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from spark_midiv.chain import advice
+from spark_midiv.chain.checks import check_settings
 from spark_midiv.errors import InputError
-from spark_midiv.monitor import advice
-from spark_midiv.monitor.checks import check_settings
 from spark_midiv.parsing.periods import period_starts
 from spark_midiv.parsing.spans import DAY, HOUR
 from spark_midiv.settings import Settings

@@ -5,7 +5,7 @@ import pytest
 
 import spark_midiv
 from benchmarks.quality.monitoring import backtests, simulated_year
-from tests.monitor.days import DAILY, day, shops
+from tests.chain.days import DAILY, day, shops
 
 
 @pytest.mark.parametrize("ids", [1, 3])

@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 from spark_midiv.cli import main
+from tests.chain.days import shops
 from tests.conftest import ROOT
-from tests.monitor.days import shops
 
 pytestmark = pytest.mark.slow
 

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 import spark_midiv
+from spark_midiv.chain.levels import has_own_level
 from spark_midiv.cli import main
 from spark_midiv.model import load_model
-from spark_midiv.monitor.levels import has_own_level
 from spark_midiv.verdicts.series import remembered_samples
+from tests.chain.days import MONDAY, day, shops
 from tests.engines.running import run_on
-from tests.monitor.days import MONDAY, day, shops
 
 TODAY = 42
 ROWS = shops(TODAY + 2, ids=(1, 2, 3)).assign(wait=lambda rows: rows.time.dt.second, note=None)

@@ -9,18 +9,18 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
+from spark_midiv.chain.period import score_period
 from spark_midiv.cli import main
 from spark_midiv.counting.histograms import pack
 from spark_midiv.counting.in_memory import Arrays, histograms_on
 from spark_midiv.errors import InputError
 from spark_midiv.model import Model
-from spark_midiv.monitor.period import score_period
 from spark_midiv.output.kept import KeptScores
 from spark_midiv.pipeline import run_detect, run_score
 from spark_midiv.readers.read import table_of
 from spark_midiv.settings import Settings
+from tests.chain.days import DAILY, by_day, day, shops
 from tests.engines.running import TwoTasks
-from tests.monitor.days import DAILY, by_day, day, shops
 
 MONITOR = Settings(**DAILY, id_cols=("shop",), group_col="region", lookback="6w", season="week", volume=True)
 FITTED_DAYS = 66
@@ -164,3 +164,21 @@ def test_both_engines_go_on_alike_from_a_backtest_to_an_absent_id_and_an_empty_i
     assert by_day(first.scores, "shop").loc[(FITTED_DAYS + 1, 2**60 + 1)].n_samples == 0
     nothing = run_job("score", year.rows[:0], "--model", first.output)
     assert flagged(by_day(nothing.scores, "shop")) == {(70, shop) for shop in year.rows.shop.unique()}
+
+
+def test_a_billing_run_on_each_first_is_typical_under_season_month():
+    rows = shops(330, ids=("a",), weekend=0)
+    rows.loc[rows.time.dt.day == 1, "value"] += 3
+    plain, monthly = (
+        {day(number).day for number, _ in flagged(detected(rows, Settings(**DAILY, id_cols=("shop",), season=one))[0])}
+        for one in (None, "month")
+    )
+    assert 1 in plain and 1 not in monthly
+
+
+def test_a_change_of_volume_below_the_least_is_not_flagged():
+    rows = shops(60, ids=("a",), samples=5000, weekend=0)
+    rows = rows[(rows.day != 50) | (rows.index % 7 > 0)]
+    settings = Settings(**DAILY, id_cols=("shop",), volume=True)
+    assert flagged(detected(rows, settings)[0]) == {(50, "a")}
+    assert flagged(detected(rows, replace(settings, min_volume_change=0.2))[0]) == set()

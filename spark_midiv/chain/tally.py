@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from spark_midiv.chain.advice import SHORT, STRANGE, PeriodTotals
 from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, has_counts
 from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Rows, is_known, records, with_columns
 from spark_midiv.engines.hashing import key_hashes
 from spark_midiv.engines.reducing import Reducer, first_rows, reduce_by_key, reduce_to_driver, totals
-from spark_midiv.monitor.advice import SHORT, STRANGE, PeriodTotals
 from spark_midiv.parsing.keys import key_texts
 from spark_midiv.readers.columns import PERIOD
 from spark_midiv.verdicts.calendar import Calendar
