@@ -8,11 +8,18 @@ import sys
 from collections.abc import Sequence
 
 from spark_midiv import __version__
-from spark_midiv.commands import detect, score
+from spark_midiv.commands import detect, monitor, score
 from spark_midiv.errors import InputError
 from spark_midiv.experiments import evaluate, reproduce, simulate
 
-_COMMANDS = {"detect": detect, "score": score, "simulate": simulate, "evaluate": evaluate, "reproduce": reproduce}
+_COMMANDS = {
+    "detect": detect,
+    "score": score,
+    "monitor": monitor,
+    "simulate": simulate,
+    "evaluate": evaluate,
+    "reproduce": reproduce,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -69,6 +69,14 @@ class Options:
         return {setting.name: getattr(self, setting.name) for setting in options_of(self)}
 
 
+SomeOptions = TypeVar("SomeOptions", bound=Options)
+
+
+def build(kind: type[SomeOptions], chosen: Mapping[str, Any]) -> SomeOptions:
+    """Return the options of one kind among all that were chosen."""
+    return kind(**{setting.name: chosen[setting.name] for setting in fields(kind) if setting.name in chosen})
+
+
 def text(value: Any) -> str:
     if not isinstance(value, str) or not value:
         raise ValueError("must be text that is not empty")

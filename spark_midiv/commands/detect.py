@@ -4,8 +4,8 @@ import argparse
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING
 
-from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
-from spark_midiv.options import Options, option, options_of, text
+from spark_midiv.commands.flags import OutputSettings, add_flags, chosen_values
+from spark_midiv.options import Options, build, option, options_of, text
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import EngineSettings, LabelSettings, Settings
 

@@ -3,9 +3,9 @@
 import argparse
 import sys
 from collections.abc import Iterable, Mapping
-from dataclasses import Field, dataclass, fields
+from dataclasses import Field, dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from spark_midiv.errors import InputError, did_you_mean
 from spark_midiv.options import Options, flag_of, option, option_of, switch, text
@@ -17,8 +17,6 @@ else:
 
 Declared = Mapping[str, Iterable[Field[Any]]]
 """Settings under the heading that ``--help`` gives them."""
-
-SomeOptions = TypeVar("SomeOptions", bound=Options)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,10 +67,6 @@ def chosen_values(args: argparse.Namespace, declared: Declared, ignored: Iterabl
     from_flags = {name: value for name, value in vars(args).items() if value is not None}
     chosen = from_file | from_flags
     return {setting.name: chosen[setting.name] for setting in settings if setting.name in chosen}
-
-
-def build(kind: type[SomeOptions], chosen: Mapping[str, Any]) -> SomeOptions:
-    return kind(**{setting.name: chosen[setting.name] for setting in fields(kind) if setting.name in chosen})
 
 
 def _read_config(path: str, settings: list[Field[Any]]) -> dict[str, Any]:

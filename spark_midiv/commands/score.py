@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING
 
 from spark_midiv.commands import detect
-from spark_midiv.commands.flags import OutputSettings, add_flags, build, chosen_values
+from spark_midiv.commands.flags import OutputSettings, add_flags, chosen_values
 from spark_midiv.errors import EmptyInput, InputError
-from spark_midiv.options import Options, option, switch, text
+from spark_midiv.options import Options, build, option, switch, text
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import SCORING_SETTINGS, EngineSettings, LabelSettings, Settings
 

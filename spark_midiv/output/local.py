@@ -6,7 +6,7 @@ import glob
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -28,7 +28,7 @@ def check(folder: Path, overwrite: bool, inputs: Sequence[str]) -> None:
     if not folder.is_dir():
         raise InputError(f"{folder} exists and is a file; give -o a folder")
     for source in inputs:
-        if any(path.is_relative_to(folder) for path in _paths_of(source)):
+        if any(path.is_relative_to(folder) for path in paths_of(source)):
             raise refuse_holding(str(folder), source)
     require_replaceable(str(folder), _files_in(folder), lambda file: (folder / file).read_bytes(), overwrite)
     if folder.is_mount() or Path.cwd().is_relative_to(folder):
@@ -49,14 +49,14 @@ def staged(folder: Path, overwrite: bool, inputs: Sequence[str]) -> Iterator[Sta
         staging.mkdir()
         try:
             yield Stage(staging, f"file:{staging}")
-            _flush(staging)
+            flush([*staging.rglob("*"), staging])
             check(folder, overwrite, inputs)
             _put_in_place(staging, folder)
         finally:
             _clear_up(folder)
 
 
-def _paths_of(source: str) -> Iterator[Path]:
+def paths_of(source: str) -> Iterator[Path]:
     if path := local_path(source):
         yield path.resolve()
         yield from (Path(match).resolve() for match in glob.iglob(str(path)))  # noqa: PTH207
@@ -99,9 +99,9 @@ def _clear_up(folder: Path) -> None:
         shutil.rmtree(leftover, ignore_errors=True)
 
 
-def _flush(staging: Path) -> None:
+def flush(paths: Iterable[Path]) -> None:
     """Get the files onto the disk first: a rename can outlive a power cut that their content does not."""
-    for path in (*staging.rglob("*"), staging):
+    for path in paths:
         descriptor = os.open(path, os.O_RDONLY)
         try:
             os.fsync(descriptor)

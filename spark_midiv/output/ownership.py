@@ -41,7 +41,7 @@ def require_ours(name: str, files: Iterable[str]) -> set[str]:
     """Raise if a file has a name that no output has, and else return the files but for litter."""
     found = set()
     for file in files:
-        if _LITTER.fullmatch(file.rpartition("/")[2]):
+        if is_litter(file.rpartition("/")[2]):
             continue
         if not _OURS.fullmatch(file):
             raise InputError(
@@ -50,6 +50,10 @@ def require_ours(name: str, files: Iterable[str]) -> set[str]:
             )
         found.add(file)
     return found
+
+
+def is_litter(name: str) -> bool:
+    return bool(_LITTER.fullmatch(name))
 
 
 def refuse_holding(name: str, source: str) -> InputError:

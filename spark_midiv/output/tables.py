@@ -45,7 +45,7 @@ def write_table(table: Named, uri: str, size: int | None = None) -> None:
 
 def _write_in_tasks(table: Named, system: FileSystem, folder: str) -> None:
     schema = pa.schema(zip(table.names, table.rows.schema.types, strict=True))
-    write = partial(_write_part, system, folder, schema)
+    write = partial(write_part, system, folder, schema)
     paths = table.rows.map(partial(_write_unless_empty, write), pa.schema({"path": pa.string()})).to_table()
     written = paths["path"].to_pylist() or [write(iter([schema.empty_table()]))]
     if isinstance(system, Disk):
@@ -64,7 +64,8 @@ def _write_unless_empty(write: "partial[str]", batches: Batches) -> Iterator[Row
         yield {"path": [write(chain([first], groups))]}
 
 
-def _write_part(system: FileSystem, folder: str, schema: pa.Schema, groups: Iterator[pa.Table]) -> str:
+def write_part(system: FileSystem, folder: str, schema: pa.Schema, groups: Iterator[pa.Table]) -> str:
+    """Write one file under a new name, and return its path."""
     # On a disk, instants are INT96 as from Spark's writer. pyarrow would make clock times that too, and so instants.
     as_spark = isinstance(system, Disk) and CLOCK_TYPE not in schema.types
     times = {"use_deprecated_int96_timestamps": as_spark, "store_schema": not as_spark}

@@ -226,22 +226,30 @@ def order_of(texts: Sequence[str], column: str) -> str:
             f"{texts[0]!r} in column {column!r} could have the year first or last; "
             f"pass --dates {YEAR_FIRST}, {DAY_FIRST} or {MONTH_FIRST}"
         )
-    # Even 01/01/2024 leaves open how the dates outside the sample are to be read.
-    open_texts = [text for text in dict.fromkeys(texts) if re.search(r"(^\D*| )\d\d?[-/. _]+\d\d?[-/. _]+\d\d", text)]
-    readings = {text: (read_time(text, DAY_FIRST), read_time(text, MONTH_FIRST)) for text in open_texts}
-    days = [text for text, (day, month) in readings.items() if day and not month]
-    months = [text for text, (day, month) in readings.items() if month and not day]
-    if days and months:
-        raise InputError(f"column {column!r} has both {days[0]!r} and {months[0]!r}; write its dates in one way")
-    if days or months:
-        return DAY_FIRST if days else MONTH_FIRST
+    if shown := shown_order(texts, column):
+        return shown
     short = r"(\D*|\d\d?:.* )\d\d?[-/. _]+\d\d?[-/. _]"
-    if unclear := [text for text, (day, _) in readings.items() if day and re.match(short, text)]:
+    if unclear := [text for text in _open_to_both(texts) if read_time(text, DAY_FIRST) and re.match(short, text)]:
         raise InputError(
             f"{unclear[0]!r} in column {column!r} could have the day or the month first; "
             f"pass --dates {DAY_FIRST} or --dates {MONTH_FIRST}"
         )
     return DAY_FIRST
+
+
+def shown_order(texts: Sequence[str], column: str) -> str | None:
+    """Return whether days or months come first, if some date can be read in only one way."""
+    readings = {text: (read_time(text, DAY_FIRST), read_time(text, MONTH_FIRST)) for text in _open_to_both(texts)}
+    days = [text for text, (day, month) in readings.items() if day and not month]
+    months = [text for text, (day, month) in readings.items() if month and not day]
+    if days and months:
+        raise InputError(f"column {column!r} has both {days[0]!r} and {months[0]!r}; write its dates in one way")
+    return DAY_FIRST if days else MONTH_FIRST if months else None
+
+
+def _open_to_both(texts: Sequence[str]) -> list[str]:
+    """Even 01/01/2024 leaves open how the dates outside the sample are to be read."""
+    return [text for text in dict.fromkeys(texts) if re.search(r"(^\D*| )\d\d?[-/. _]+\d\d?[-/. _]+\d\d", text)]
 
 
 def digit_patterns(texts: Sequence[str]) -> list[str]:

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 GROUP = "group"
 PERIOD = "period"
+FIRST_PERIOD = "first_period"
+"""What a monitor's incidents have in place of a period."""
 WEIGHT = "weight"
 POSITION = "position"
 INSTANT = "instant"

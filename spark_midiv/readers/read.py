@@ -65,17 +65,29 @@ class Input:
             self._settings.fast_path and not _CALL.search(where) and not (self._table and self._table.source.obstacle)
         )
 
+    def listing(self, engine: Engine) -> Listing | None:
+        """Return the files; None for a catalog table, or a source of Spark's that need not have any."""
+        if uses_catalog(self._paths) or self._is_other_source:
+            return None
+        with _refusals_of_the_disk():
+            return self._listing or list_files(self._paths, engine.locate)
+
+    def only(self, listing: Listing) -> "Input":
+        """Return the input that some of these files make."""
+        other = Input(self._paths, self._told)
+        other._listing = listing
+        return other
+
     def table(self, engine: Engine, settings: Settings) -> Table:
         """Return the rows of files, folders, globs or catalog tables, lazily."""
         told = self._told
         with _refusals_of_the_disk():
-            if uses_catalog(self._paths):
-                table = _spark_for(engine, "a catalog table").read_catalog(self._paths, settings, self._name)
-            elif self._is_other_source:
-                table = self._by_spark(engine, self._paths, str(told.format))
-            else:
-                listing = self._listing or list_files(self._paths, engine.locate)
+            if listing := self.listing(engine):
                 table = self._table or self._listed(engine, listing, settings)
+            elif uses_catalog(self._paths):
+                table = _spark_for(engine, "a catalog table").read_catalog(self._paths, settings, self._name)
+            else:
+                table = self._by_spark(engine, self._paths, str(told.format))
         get_ready_for(table.reading.get("bytes", 0), engine)
         return replace(as_told(table, told, settings), name=self._name, engine=engine)
 

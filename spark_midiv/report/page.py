@@ -1,12 +1,10 @@
 """report.html: one file that needs no network."""
 
-import base64
-import hashlib
 from collections.abc import Mapping
-from importlib import resources
 from typing import Any
 
 from spark_midiv.report.cards import findings_section
+from spark_midiv.report.document import document
 from spark_midiv.report.findings import Digest
 from spark_midiv.report.heat import heat_section
 from spark_midiv.report.listings import answers_section, groups_section, outliers_section, shortlist_section
@@ -16,7 +14,6 @@ from spark_midiv.report.null_check import null_section
 from spark_midiv.report.regime_chart import regimes_section
 from spark_midiv.report.score_chart import scores_section
 from spark_midiv.report.story import basis, minorities, story, verdict
-from spark_midiv.report.svg import shared_shapes
 from spark_midiv.report.timeline import time_section
 from spark_midiv.report.wording import counted
 from spark_midiv.stats.labels import clip
@@ -29,31 +26,10 @@ _LONGEST_NAME = 120
 
 def render_page(digest: Digest) -> str:
     """Return the page for a digest that was gathered with ``page=True``."""
-    style, script = _asset("page.css"), _asset("page.js")
-    # The browser itself then refuses any request, and any script but ours.
-    policy = f"default-src 'none'; img-src data:; style-src {_hash(style)}; script-src {_hash(script)}"
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", http_equiv="Content-Security-Policy", content=policy),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("title", f"{verdict(digest)} {_source(digest)}"),
-        tag("link", rel="icon", href="data:,"),
-        tag("style", style),
-    )
     pictures = findings_section, time_section, heat_section, regimes_section
     tables = outliers_section, shortlist_section, answers_section, groups_section, _warnings_section
     sections = [make(digest) for make in (*pictures, *tables, scores_section, null_section, _run_section)]
-    body = tag("body", shared_shapes(), tag("main", _header(digest), sections), tag("script", script))
-    return f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n"
-
-
-def _asset(name: str) -> Html:
-    return Html(resources.files("spark_midiv.report").joinpath(name).read_text(encoding="utf-8"))
-
-
-def _hash(asset: str) -> str:
-    return f"'sha256-{base64.b64encode(hashlib.sha256(asset.encode()).digest()).decode()}'"
+    return document(f"{verdict(digest)} {_source(digest)}", _header(digest), sections, is_scripted=True)
 
 
 def _source(digest: Digest) -> str:

@@ -1,7 +1,7 @@
 """From a table in any layout, under the user's names, to a row per sample under the pipeline's."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice, zip_longest
@@ -37,6 +37,7 @@ from spark_midiv.shaping.values import (
 )
 
 _SAMPLED_CELLS = 20_000
+ReadValue = Callable[..., tuple[Reading, str]]
 
 
 def shape(
@@ -46,11 +47,12 @@ def shape(
     is_reference: bool = False,
     like: Columns | None = None,
     habits: Habits | None = None,
+    read_value: ReadValue = value_reading,
 ) -> Samples:
     """Return the table's samples, lazily: a value that cannot be read stops the job that first meets it.
 
     ``like`` holds the columns that these are to be compared with, and whose types and units they take. Those of a
-    model come with its ``habits``.
+    model come with its ``habits``. ``read_value`` stands in for `value_reading`, unless columns are stacked.
     """
     table = replace(table, spelling=replace(table.spelling, missing=settings.missing))
     fields, habits = Fields(table, settings, is_scoring=habits is not None), habits or Habits()
@@ -67,7 +69,7 @@ def shape(
     else:
         for field in () if layout.lists or like else layout.values:
             rows.narrow_sample(field)
-        stack, (values, columns) = None, _values(fields, layout, settings, like, habits)
+        stack, (values, columns) = None, _values(fields, layout, settings, like, habits, read_value)
     group = DEFAULT_ID_COL if roles.groups_by_layout else roles.group
     ids = (*roles.ids, DEFAULT_ID_COL) if layout.id and not roles.groups_by_layout else roles.ids
     columns = replace(columns, group=group, ids=ids, has_period=PERIOD in times)
@@ -139,7 +141,7 @@ def _stand_in_value(fields: Fields, roles: ColumnRoles, *, is_told: bool) -> Rea
 
 
 def _values(
-    fields: Fields, layout: TableLayout, settings: Settings, like: Columns | None, habits: Habits
+    fields: Fields, layout: TableLayout, settings: Settings, like: Columns | None, habits: Habits, read_value: ReadValue
 ) -> tuple[list[Reading], Columns]:
     names = tuple(field.name for field in layout.values)
     codes = _codes(names, settings, like)
@@ -148,7 +150,7 @@ def _values(
     read = [
         (presence_reading(field, fields), "")
         if column in habits.empty_columns and not is_numeric(field.type)
-        else value_reading(field, fields, types[column], is_code=codes[column], unit=units[column])
+        else read_value(field, fields, types[column], is_code=codes[column], unit=units[column])
         for column, field in enumerate(layout.values)
     ]
     found = tuple(given or unit for given, (_, unit) in zip(units, read, strict=True))

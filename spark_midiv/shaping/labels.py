@@ -19,7 +19,7 @@ from spark_midiv.parsing.periods import periods_of
 from spark_midiv.parsing.spans import DAY, length_of
 from spark_midiv.parsing.spelling import BadValue, Spelling
 from spark_midiv.readers.arrow_types import plain
-from spark_midiv.readers.columns import ANSWER, PERIOD, Columns
+from spark_midiv.readers.columns import ANSWER, FIRST_PERIOD, PERIOD, Columns
 from spark_midiv.readers.names import find, listed, matches
 from spark_midiv.readers.read import paths_in, read_table, table_of
 from spark_midiv.readers.settings import ReadSettings
@@ -78,6 +78,8 @@ def read_answers(
 
 def key_fields(fields: Fields, names: Sequence[str]) -> list[Field]:
     """Return the columns of a table of labels that name a sequence."""
+    is_of_incidents = not matches(PERIOD, fields.names) and matches(FIRST_PERIOD, fields.names)
+    names = [FIRST_PERIOD if name == PERIOD and is_of_incidents else name for name in names]
     for name in names:
         if not matches(name, fields.names):
             raise InputError(

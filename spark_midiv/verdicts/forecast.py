@@ -14,6 +14,7 @@ from scipy.special import ndtri, stdtr, xlogy
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.stats.gaps import known_quantile, places_by_slot
 from spark_midiv.tuning import Tuning
 
 MOST_SCORE = 37.0
@@ -111,7 +112,7 @@ def among(counts: FloatArray, tuning: Tuning) -> Forecast:
     with np.errstate(divide="ignore", invalid="ignore"):
         roots, one = _root(counts), np.ones((1, 1))
         noise = np.maximum(
-            _DEVIATIONS_IN_A_MAD * _quantile(np.abs(roots - _quantile(roots))), _least_noise(counts, tuning)
+            _DEVIATIONS_IN_A_MAD * known_quantile(np.abs(roots - known_quantile(roots))), _least_noise(counts, tuning)
         )
         level = _level(counts, np.ones_like(counts), tuning.near_count * noise)
         optimism = one * (1 + tuning.fitted_terms[1] / counts.size)
@@ -129,34 +130,24 @@ def _root(counts: FloatArray) -> FloatArray:
     return np.sqrt(counts + 3 / 8)
 
 
-def _quantile(values: FloatArray, share: float = 0.5) -> FloatArray:
-    """Return the quantile of the last axis without its NaNs, many times faster than `np.nanquantile`."""
-    if not values.shape[-1]:
-        return np.full((*values.shape[:-1], 1), np.nan)
-    ordered = np.sort(values, axis=-1)
-    place = np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True) - 1, 0) * share
-    below, above = (np.take_along_axis(ordered, end(place).astype(np.int64), -1) for end in (np.floor, np.ceil))
-    return (below + above) / 2
-
-
 def _total(values: FloatArray, kept: NDArray[np.bool_]) -> FloatArray:
     return np.where(kept, values, 0.0).sum(axis=-1, keepdims=True)
 
 
 def _least_noise(counts: FloatArray, tuning: Tuning) -> FloatArray:
-    return np.where(_quantile(counts) < tuning.small_count, 0.5, tuning.least_root_noise)
+    return np.where(known_quantile(counts) < tuning.small_count, 0.5, tuning.least_root_noise)
 
 
 def _noise(counts: FloatArray, cycle: int, tuning: Tuning) -> FloatArray:
     """Return the standard deviation of the roots, from their changes over a cycle, which a step hardly touches."""
     roots = _root(counts)
     changes = np.abs(roots[:, cycle:] - roots[:, :-cycle])
-    return np.fmax(_quantile(changes, 0.75) / _UPPER_QUARTILE_OF_A_CHANGE, _least_noise(counts, tuning))
+    return np.fmax(known_quantile(changes, 0.75) / _UPPER_QUARTILE_OF_A_CHANGE, _least_noise(counts, tuning))
 
 
 def _level(counts: FloatArray, shape: FloatArray, reach: FloatArray) -> FloatArray:
     """Return the multiple of ``shape`` that the counts are, along the last axis, from those with roots in ``reach``."""
-    rough = _quantile(counts / shape)
+    rough = known_quantile(counts / shape)
     near = np.abs(_root(counts) - _root(rough * shape)) <= reach
     # Half a sample keeps a level above zero, where any count at all would be impossible.
     return np.where(
@@ -172,8 +163,10 @@ def _slope(
     later = np.arange(counts.shape[1]) + lags
     after = np.where(later < counts.shape[1], np.take_along_axis(counts, later % counts.shape[1], 1), np.nan)
     changes = _root(after) - _root(counts)
-    spread = np.fmax(_DEVIATIONS_IN_A_MAD * _quantile(np.abs(changes - _quantile(changes))), noise * np.sqrt(2))
-    near = np.abs(changes - _quantile(changes)) <= tuning.near_change * spread
+    spread = np.fmax(
+        _DEVIATIONS_IN_A_MAD * known_quantile(np.abs(changes - known_quantile(changes))), noise * np.sqrt(2)
+    )
+    near = np.abs(changes - known_quantile(changes)) <= tuning.near_change * spread
     before, after = _total(counts, near) + 1, _total(after, near) + 1
     slope = np.log(after / before) / lags
     error = np.sqrt(2 * lags) / (np.maximum(number - lags, 1) * lags)
@@ -189,7 +182,7 @@ def _season(
     series, periods = counts.shape
     if cycle == 1:
         return np.ones((series, 1)), np.zeros((series, 1))
-    by_slot, blocks = _by_slot(slots), -(-periods // cycle)
+    by_slot, blocks = places_by_slot(slots), -(-periods // cycle)
     by_cycle = np.append(np.full(blocks * cycle - periods, periods), np.arange(periods)).reshape(blocks, cycle)
 
     def levels(shape: FloatArray, places: IntArray) -> FloatArray:
@@ -211,17 +204,11 @@ def _unrest(
 
     A new timetable for Saturdays alone is so flagged twice, and not for the six weeks that its factor takes to follow.
     """
-    by_slot, means = _by_slot(slots), np.maximum(means, 1.0)
-    errors, chance = (_quantile(_of_slots(part, by_slot))[..., 0] for part in (counts / means - 1, phi / means + alpha))
+    by_slot, means = places_by_slot(slots), np.maximum(means, 1.0)
+    errors, chance = (
+        known_quantile(_of_slots(part, by_slot))[..., 0] for part in (counts / means - 1, phi / means + alpha)
+    )
     return np.sqrt(np.fmax(errors**2 - tuning.unrest_chance * chance, 0))
-
-
-def _by_slot(slots: IntArray) -> IntArray:
-    """Return a row for each slot with the places that it has, padded with the place after the last."""
-    sizes = np.bincount(slots)
-    places, order = np.full((len(sizes), sizes.max()), len(slots)), np.argsort(slots, kind="stable")
-    places[slots[order], np.arange(len(slots)) - np.repeat(np.cumsum(sizes) - sizes, sizes)] = order
-    return places
 
 
 def _of_slots(table: FloatArray, places: IntArray) -> FloatArray:
@@ -251,7 +238,7 @@ def _dispersion(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return phi, alpha, and how many counts they rest on. Alpha is what remains once phi has reached Poisson's 1."""
     errors = np.abs(_root(counts) - _root(means))
-    near = errors <= tuning.near_count * np.fmax(noise, _DEVIATIONS_IN_A_MAD * _quantile(errors))
+    near = errors <= tuning.near_count * np.fmax(noise, _DEVIATIONS_IN_A_MAD * known_quantile(errors))
     squares, used = optimism * (counts - means) ** 2, near.sum(axis=1, keepdims=True)
     phi = _total(squares, near) / _total(means, near)
     alpha = np.maximum(_total(squares - means, near) / _total(means**2, near), 0)

@@ -66,9 +66,16 @@ def judge(
             # An absent period has a row only now, and may have an answer too.
             measured = marks.on(with_volume(measured)) if marks else with_volume(measured)
         families = Families.of(measured, histograms, settings)
-        calibrated, flag = calibrate(measured, families), partial(_flagged, thresholds, baseline.by, settings)
-        flagged = calibrated.map_tables(flag, calibrated.schema_with({"is_outlier": pa.bool_()}))
-        return Verdicts(rank(flagged, families, settings.tuning), thresholds)
+        calibrated = calibrate(measured, families)
+        return Verdicts(flag_and_rank(calibrated, families, thresholds, baseline.by, settings), thresholds)
+
+
+def flag_and_rank(
+    calibrated: Dataset, families: Families, thresholds: Thresholds, by: str, settings: Settings
+) -> Dataset:
+    """Add ``is_outlier``, the rank and the shortlist. The column ``by`` names a row's threshold."""
+    flag, schema = partial(_flagged, thresholds, by, settings), calibrated.schema_with({"is_outlier": pa.bool_()})
+    return rank(calibrated.map_tables(flag, schema), families, settings.tuning)
 
 
 def _flagged(thresholds: Thresholds, by: str, settings: Settings, table: pa.Table) -> Rows:

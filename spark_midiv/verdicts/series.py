@@ -13,6 +13,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 from spark_midiv.parsing import spans
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import IntArray
+from spark_midiv.stats.default.null import either_way
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.saving import canonical_json
 from spark_midiv.tuning import Tuning
@@ -172,7 +173,7 @@ class Volumes:
                 sizes, doubt = volumes._exposures(ordinals)
                 usual = fitted.expected(ordinals - begin, slots[periods:]) * sizes
                 signed = fitted.scores(counts[rows], usual, ordinals - begin, slots[periods:], doubt, self.settings)
-                return usual, _either_way(signed)
+                return usual, either_way(signed)
 
             found = judged_by(self)
             if np.isin(ordinals, list(self.covered)).any():
@@ -208,7 +209,7 @@ def size_scores(usual: str, samples: IntArray, settings: Settings) -> tuple[Floa
     now = np.zeros(len(samples), np.int64)
     expected = fitted.expected(now, now)
     signed = fitted.scores(samples[np.newaxis].astype(np.float64), expected, now, now, np.zeros(len(now)), settings)
-    return expected[0], _either_way(signed)[0]
+    return expected[0], either_way(signed)[0]
 
 
 def combined(score: FloatArray, volume_score: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -216,11 +217,6 @@ def combined(score: FloatArray, volume_score: FloatArray) -> tuple[FloatArray, F
     strongest = np.fmax(score, volume_score)
     both = -ndtri_exp(np.minimum(log_ndtr(-strongest) + np.log1p(ndtr(strongest)), -1e-15))
     return both, ndtr(-both)
-
-
-def _either_way(signed: FloatArray) -> FloatArray:
-    """Return the normal score of the two-sided p-value, from 0 up."""
-    return np.maximum(-ndtri_exp(np.minimum(np.log(2) + log_ndtr(-np.abs(signed)), 0)), 0.0)
 
 
 def _is_regular(counts: FloatArray) -> np.ndarray:

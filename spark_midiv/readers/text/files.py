@@ -41,7 +41,8 @@ _SURVEYORS = {"csv": DelimitedSurveyor, "json": JsonSurveyor, "xlsx": WorkbookSu
 class TextFile:
     """A file of untyped text. ``keys`` gives each of the table's columns the key on which files are matched.
 
-    A file that ``has_plain_lines`` can be read from the lines of Spark's ``text`` source, in any order.
+    ``own_keys`` are those of the columns that this file or its folders have. A file that ``has_plain_lines`` can be
+    read from the lines of Spark's ``text`` source, in any order.
     """
 
     file: File
@@ -49,6 +50,7 @@ class TextFile:
     keys: Mapping[str, str]
     is_splittable: bool
     has_plain_lines: bool
+    own_keys: frozenset[str] = frozenset()
 
     @property
     def size(self) -> int:
@@ -176,7 +178,14 @@ def _joined(found: Sequence[Found]) -> TextSurvey:
             for key, texts in sample.items():
                 texts += columns.get(key) or [folders.get(key) or ""] * max(len(one.rows), 1)
     files = [
-        TextFile(file, tuple(one.table for one in parts), keys, parts[0].is_splittable, parts[0].has_plain_lines)
+        TextFile(
+            file,
+            tuple(one.table for one in parts),
+            keys,
+            parts[0].is_splittable,
+            parts[0].has_plain_lines,
+            frozenset(key for names in (file.keys, *(one.names for one in parts)) for key in keys_of(names)),
+        )
         for file, parts in by_file.items()
     ]
     return TextSurvey(files, list(names.values()), {names[key]: texts for key, texts in sample.items()})

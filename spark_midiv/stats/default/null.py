@@ -79,9 +79,7 @@ class Null:
         return cls(centre, spread, 1 / (1 / np.asarray(tail) + 1 / learned_from))
 
     def scores(self, values: FloatArray) -> FloatArray:
-        """Return normal scores, by Wallace's formula for Student's t."""
-        t, freedom = (values - self.centre[:, None]) / self.spread[:, None], self.freedom[:, None]
-        return np.asarray(np.sign(t) * np.sqrt(freedom * np.log1p(t**2 / freedom)) * (1 - 2 / (8 * freedom + 3)))
+        return wallace((values - self.centre[:, None]) / self.spread[:, None], self.freedom[:, None])
 
 
 @dataclass(frozen=True)
@@ -107,9 +105,23 @@ class Ranks:
         return np.asarray(modelled + np.interp(modelled, self.modelled, self.ranked - self.modelled))
 
 
+def wallace(t: FloatArray, freedom: FloatArray) -> FloatArray:
+    """Return normal scores, by Wallace's formula for Student's t."""
+    return np.asarray(np.sign(t) * np.sqrt(freedom * np.log1p(t**2 / freedom)) * (1 - 2 / (8 * freedom + 3)))
+
+
+def either_way(signed: FloatArray) -> FloatArray:
+    """Return the normal score of the two-sided p-value, from 0 up."""
+    return np.asarray(np.maximum(-ndtri_exp(np.minimum(np.log(2) + log_ndtr(-np.abs(signed)), 0)), 0.0))
+
+
 def strongest(scores: FloatArray, weights: FloatArray) -> FloatArray:
-    """Return the score of the least weighted p-value in each column, by Šidák's rule."""
+    """Return the score of the least weighted p-value in each column, by Šidák's rule.
+
+    There is a weight for each row, or for each score.
+    """
     # The hazard -log(1 - p) is exponential under the null, and so is the least of hazard / weight.
     hazards = np.where(scores > 8, log_ndtr(-scores), np.log(-log_ndtr(scores.clip(-8, 8))))
-    least = (hazards - np.log(weights / weights.sum() + 1e-300)[:, None]).min(axis=0)
+    shares = np.log(weights / weights.sum(axis=0) + 1e-300)
+    least = (hazards - (shares[:, None] if shares.ndim == 1 else shares)).min(axis=0)
     return np.asarray(np.where(least < -30, -ndtri_exp(np.minimum(least, -30)), ndtri_exp(-np.exp(least.clip(-30)))))
