@@ -9,12 +9,12 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.speed import connect, jobs, stage, stream
+from benchmarks.speed import connect, jobs, monitor, stage, stream
 from benchmarks.speed.meters import print_table
 from benchmarks.speed.processes import Processes
 from benchmarks.speed.workloads import Sizes
 
-_PARTS = ("peers", "engines", "scaling", "sequences", "groups", "connect", "jobs", "counting", "stream")
+_PARTS = ("peers", "engines", "scaling", "sequences", "groups", "monitor", "connect", "jobs", "counting", "stream")
 _QUICK = Sizes(rows=10**6, sequences=1000)
 _PATIENCE = 5
 """Seconds after which a count is not repeated. A whole process gets four times as long."""
@@ -43,6 +43,7 @@ def main() -> None:
     targets += processes.at_many_sequences(args.earlier and args.earlier.absolute()) if "sequences" in parts else []
     targets += processes.at_many_groups() if "groups" in parts else []
     processes.print()
+    targets += monitor.run(folder, args.quick) if "monitor" in parts else []
     targets += connect.run(folder, sizes, 4 * patience) if "connect" in parts else []
     targets += jobs.run(folder, sizes, args.workload or [""], 2 * patience) if "jobs" in parts else []
     targets += stage.run(folder, sizes, args.workload or [""], patience) if "counting" in parts else []

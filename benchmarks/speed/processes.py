@@ -165,7 +165,7 @@ def _detect(path: Path, samples: int, *options: str, engine: str = "spark", **wh
     if engine == "spark":
         where["environment"] = where.get("environment", {}) | {"MASTER": "local[*]"}
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        _python("-m", "spark_midiv", "detect", str(path), "-o", f"{folder}/out", *options, **where)
+        run_python("-m", "spark_midiv", "detect", str(path), "-o", f"{folder}/out", *options, **where)
         summary = json.loads(Path(folder, "out", "summary.json").read_text())
     _check_samples(summary["totals"]["samples"], samples, path)
     if summary.get("engine", "spark") != engine:
@@ -175,10 +175,10 @@ def _detect(path: Path, samples: int, *options: str, engine: str = "spark", **wh
 
 def _peer(program: str, path: Path, workload: Workload) -> None:
     module = ["benchmarks.speed.duck"] if program == "duckdb" else ["benchmarks.speed.peers", program]
-    _check_samples(int(_python("-m", *module, str(path))), workload.rows, path)
+    _check_samples(int(run_python("-m", *module, str(path))), workload.rows, path)
 
 
-def _python(*arguments: str, root: Path = _ROOT, environment: dict[str, str] | None = None) -> str:
+def run_python(*arguments: str, root: Path = _ROOT, environment: dict[str, str] | None = None) -> str:
     environment = os.environ | {"SPARK_DRIVER_MEMORY": _DRIVER_MEMORY, "PYTHONPATH": str(root)} | (environment or {})
     done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, cwd=root, env=environment)
     if done.returncode:

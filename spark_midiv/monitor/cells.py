@@ -8,9 +8,11 @@ from spark_midiv.counting.arrays import offsets
 from spark_midiv.monitor.history import History
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.stats.past import Window
 from spark_midiv.tuning import monitor as chosen
 
-_LARGEST = 1e150
+_LARGEST, _FARTHEST = 1e150, 1e30
+"""Bounds that keep a double, and a single, finite."""
 
 
 def number_cells(bins: int | tuple[float, ...] | None) -> int:
@@ -18,10 +20,10 @@ def number_cells(bins: int | tuple[float, ...] | None) -> int:
 
 
 def of_numbers(
-    history: History, rows: IntArray, width: int, bins: int | tuple[float, ...] | None
+    history: History, rows: IntArray, window: Window, bins: int | tuple[float, ...] | None
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return each summary's counts by cell, and its numbers' mean and variance on a scale that tames the tails."""
-    points, weights, lengths = history.points(rows)
+    (points, weights, lengths), width = history.points(rows), window.width
     points, bounds, size = points.clip(-_LARGEST, _LARGEST), offsets(lengths), number_cells(bins)
     starts, middles = bounds[:: rows.shape[1]].tolist(), bounds[width :: rows.shape[1]].tolist()
     # A summary's points lie closer in its tails, and so do edges that are evenly spaced among them.
@@ -34,24 +36,21 @@ def of_numbers(
     reach = inner[:, -1] - inner[:, 0]
     spread = np.select([high > low, reach > 0], [high - low, reach], np.abs(centre) / 100 + 1e-12)
     edges = np.tile(bins, (len(rows), 1)) if isinstance(bins, tuple) else _edges(inner, np.maximum(reach, spread))
-    cells, scaled = np.arange(rows.size).repeat(lengths), np.empty(len(points))
-    summaries = cells.copy()
-    cells *= size
+    # Taming the tails of a few samples would blunt a change of them all.
+    spread = spread * np.fmax(chosen.TAMED_FROM / window.median(window.lengths)[:, 0], 1) ** 0.5
+    cells, scaled = (np.arange(rows.size) * size).repeat(lengths), np.empty(len(points), np.float32)
     for series, (start, end) in enumerate(pairwise(starts)):
         own = points[start:end]
         cells[start:end] += edges[series].searchsorted(own, "right")
-        np.divide(own - centre[series], spread[series], out=scaled[start:end])
-    weights, scaled = weights.astype(np.float64), np.arcsinh(scaled, out=scaled)
+        scaled[start:end] = ((own - centre[series]) / spread[series]).clip(-_FARTHEST, _FARTHEST)
     counts = np.bincount(cells, weights, rows.size * size).reshape(*rows.shape, size).astype(np.float64, copy=False)
-    totals = np.maximum(counts.sum(axis=2), 1)
-    weights *= scaled
-    means = np.bincount(summaries, weights, rows.size).reshape(rows.shape) / totals
-    weights *= scaled
-    return (
-        counts,
-        means,
-        np.maximum(np.bincount(summaries, weights, rows.size).reshape(rows.shape) / totals - means**2, 0),
-    )
+    moments, terms, is_filled = np.zeros((2, rows.size)), weights.copy(), lengths > 0
+    np.arcsinh(scaled, out=scaled)
+    for moment in moments if len(points) else ():
+        terms *= scaled
+        moment[is_filled] = np.add.reduceat(terms, bounds[:-1][is_filled])
+    means, squares = moments.reshape(2, *rows.shape) / np.maximum(history.totals["numbers"][rows], 1)
+    return counts, means, np.maximum(squares - means**2, 0)
 
 
 def of_texts(history: History, rows: IntArray, width: int) -> FloatArray:

@@ -20,7 +20,7 @@ from spark_midiv.storage.files import read_bytes
 _COUNTRY = re.compile(r"([A-Za-z]{2,3})(?:-(\w+))?")
 _DAY = re.compile(r'"?(\d{4}-\d\d-\d\d)(?!\d)')
 _MOST_BYTES = 2**22
-_YEARS = range(1900, 2101)
+_YEARS = range(1970, 2101)
 
 
 def present(as_of: str | None, zone: str) -> int:

@@ -15,7 +15,7 @@ from spark_midiv.monitor.shelf import Shelf
 from spark_midiv.monitor.state import State
 from spark_midiv.output.local import flush, paths_of
 from spark_midiv.output.ownership import is_litter, refuse_holding
-from spark_midiv.storage import S3, FileSystem, local_path
+from spark_midiv.storage import S3, Disk, FileSystem, local_path
 from spark_midiv.storage.s3 import is_s3
 
 _STATE, _LOCK = "state.json", "lock"
@@ -122,8 +122,8 @@ def opened(engine: Engine, output: str) -> Iterator[Folder]:
         return
     folder = folder.resolve()
     place = folder if folder.exists() else folder.with_name(f".{folder.name}.midiv-first")
-    if place == folder:
-        Folder(*engine.locate(str(folder)), output).state() if not (folder / "state").is_dir() else None
+    if place == folder and not (folder / "state" / _LOCK).exists():
+        Folder(Disk(), str(folder), output).state()  # Someone else's folder is refused before it gets a lock.
     with ExitStack() as stack:
         try:
             (place / "state").mkdir(parents=True, exist_ok=True)
@@ -133,13 +133,13 @@ def opened(engine: Engine, output: str) -> Iterator[Folder]:
         except (PermissionError, NotADirectoryError, FileExistsError) as error:
             raise InputError(f"cannot write {output}: {error.strerror}; choose another -o") from None
         if place == folder:
-            yield Folder(*engine.locate(str(folder)), output)
+            yield Folder(Disk(), str(folder), output)
             return
         stack.callback(shutil.rmtree, place, ignore_errors=True)
         if folder.exists():
             raise InputError(f"another run has just written {output}; run again to update it")
         (place / "state" / _STATE).unlink(missing_ok=True)
         for left in (path for path in place.iterdir() if path.name != "state"):
-            shutil.rmtree(left) if left.is_dir() else left.unlink()
-        yield Folder(*engine.locate(str(place)), output)
+            Disk().delete(str(left))
+        yield Folder(Disk(), str(place), output)
         place.rename(folder)

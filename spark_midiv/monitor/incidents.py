@@ -16,12 +16,9 @@ from spark_midiv.monitor.scoring import Keys, joined
 from spark_midiv.output.spreadsheet import as_line, lines_of
 from spark_midiv.parsing.clock import instant_text, span_text
 from spark_midiv.parsing.keys import is_instant
-from spark_midiv.parsing.spans import DAY, HOUR
-from spark_midiv.parsing.zones import clocks_of
 from spark_midiv.readers.arrow_types import INSTANT_TYPE
 from spark_midiv.readers.columns import FIRST_PERIOD
 from spark_midiv.report.wording import key_text
-from spark_midiv.verdicts.calendar import LAST_DAY
 
 DISMISSED = "dismissed"
 Ids = dict[str, dict[int, str]]
@@ -158,18 +155,3 @@ def as_csv(incidents: Sequence[Incident], keys: Keys, plan: Plan) -> bytes:
     )
     # Without the byte-order mark, Excel reads UTF-8 as a legacy code page.
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", "backslashreplace")
-
-
-def monthly_advice(incidents: Sequence[Incident], keys: Keys, plan: Plan) -> Iterator[str]:
-    """Suggest --season month where a series' incidents begin on one day in three months running."""
-    if plan.settings.season == "month" or plan.calendar.length > DAY or not incidents:
-        return
-    starts = plan.calendar.starts([one.first for one in incidents])
-    days = plan.calendar.slots(starts, "month") * max(plan.calendar.length, HOUR) // DAY
-    months = clocks_of(starts, plan.settings.time_zone).astype("datetime64[us]").astype("datetime64[M]").astype(int)
-    seen = {(one.series, day, month) for one, day, month in zip(incidents, days.tolist(), months.tolist(), strict=True)}
-    for one, day, month in zip(incidents, days.tolist(), months.tolist(), strict=True):
-        if {(one.series, day, month - 1), (one.series, day, month - 2)} <= seen:
-            which = "the last day" if day == LAST_DAY else f"day {day + 1}"
-            yield f"{one.name(keys)} has an incident on {which} of each month; if that is typical, add --season month"
-            return

@@ -12,7 +12,7 @@ from spark_midiv.chain.checks import check_settings
 from spark_midiv.errors import InputError
 from spark_midiv.options import flag_of
 from spark_midiv.parsing import spans
-from spark_midiv.parsing.periods import count_and_unit
+from spark_midiv.parsing.periods import count_and_unit, period_starts
 from spark_midiv.parsing.zones import clocks_of
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import Settings
@@ -69,6 +69,11 @@ class Plan:
             return self.settings.season
         return self.calendar.natural_season(self.lookback, 2)
 
+    def last_ended(self, now: int) -> int:
+        """Return the last period that has ended by an instant, and whose late rows are no longer awaited."""
+        instants = np.array([now - spans.length_of(self.settings.lateness)])
+        return int(self.calendar.ordinals(period_starts(instants, self.calendar.period, self.calendar.zone))[0]) - 1
+
     def block_of(self, ordinal: int) -> int:
         """Return the first period of its block."""
         return ordinal // self.stride * self.stride
@@ -93,7 +98,9 @@ def with_defaults(chosen: Mapping[str, Any]) -> Settings:
         usual = f"{min(_LONG_PERIODS * count, 100) if unit == 'y' else _LONG_PERIODS * count}{unit}"
     else:
         usual = "26w" if settings.season == "month" else "12w" if calendar.length >= spans.HOUR else "4w"
-    settings = replace(settings, lookback=settings.lookback or usual)
+    # About one clean day in a hundred gets a flag, however many periods it has.
+    fdr = settings.fdr * (1 if "fdr" in given else min(calendar.length / spans.DAY, 1))
+    settings = replace(settings, lookback=settings.lookback or usual, fdr=fdr)
     settings = replace(settings, season=settings.season or calendar.natural_season(spans.lookback_periods(settings), 2))
     check_settings(settings)
     return settings

@@ -1,5 +1,6 @@
 """The warnings of a run: on rows that were not judged, on ids that are not yet, and on answers without effect."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from spark_midiv.monitor.incidents import DISMISSED, name_of
@@ -9,10 +10,14 @@ from spark_midiv.monitor.sources import Sources
 from spark_midiv.monitor.state import State
 from spark_midiv.monitor.status import Status
 from spark_midiv.monitor.summaries import ROWS
+from spark_midiv.parsing.spans import CYCLES, DAY, HOUR
+from spark_midiv.parsing.zones import clocks_of
 from spark_midiv.report.wording import counted
 from spark_midiv.tuning.monitor import WORDS_SHARE
+from spark_midiv.verdicts.calendar import LAST_DAY
 
 _MOST_NAMED = 5
+_MONTHS_WATCHED = 6
 
 
 def on_input(state: State, plan: Plan, read: Recount, sources: Sources) -> Iterator[str]:
@@ -68,6 +73,30 @@ def on_answers(status: Status, answered: Sequence[tuple[str, int]]) -> Iterator[
     ]
     if idle:
         yield f"--labels has {counted(len(idle), 'answer')} for no incident; check the id and the period: {_some(idle)}"
+
+
+def on_months(status: Status) -> Iterator[str]:
+    """Suggest --season month where a series has incidents on one day of three months running, and few others."""
+    calendar, months = status.plan.calendar, defaultdict[tuple[str, int], list[int]](list)
+    if status.plan.settings.season == "month" or calendar.length > DAY:
+        return
+    lately = [
+        one
+        for one in status.incidents
+        if (status.last - one.first) * calendar.length < _MONTHS_WATCHED * CYCLES["month"]
+    ]
+    starts = calendar.starts([one.first for one in lately])
+    days = calendar.slots(starts, "month") * max(calendar.length, HOUR) // DAY
+    numbers = clocks_of(starts, calendar.zone).astype("datetime64[us]").astype("datetime64[M]").astype(int)
+    each = Counter(one.series for one in lately)
+    for one, day, month in zip(lately, days.tolist(), numbers.tolist(), strict=True):
+        own = months[one.series, day]
+        own.append(month)
+        if {month + 1, month + 2} <= set(own) and each[one.series] <= 3 * len(own):
+            which = "the last day" if day == LAST_DAY else f"day {day + 1}"
+            name = one.name(status.keys)
+            yield f"{name} has an incident on {which} of each month; if that is typical, add --season month"
+            return
 
 
 def _some(names: Sequence[str]) -> str:

@@ -18,13 +18,13 @@ from spark_midiv.errors import EmptyInput, InputError
 from spark_midiv.monitor import alerts, dates, remarks
 from spark_midiv.monitor.answers import Answers, with_answers
 from spark_midiv.monitor.folder import Folder
-from spark_midiv.monitor.incidents import Incident, as_csv, followed, incidents_of, monthly_advice, name_of, news
+from spark_midiv.monitor.incidents import Incident, as_csv, followed, incidents_of, name_of, news
 from spark_midiv.monitor.notes import FLAG, NEW, NOTES, OPEN
 from spark_midiv.monitor.options import MonitorSettings
 from spark_midiv.monitor.plan import Plan, counted_otherwise, with_defaults
 from spark_midiv.monitor.recount import Recount, recount
 from spark_midiv.monitor.schema import GONE, changes_in
-from spark_midiv.monitor.scoring import Keys, rejudge
+from spark_midiv.monitor.scoring import Keys, get_ready, rejudge
 from spark_midiv.monitor.sources import Sources
 from spark_midiv.monitor.state import State
 from spark_midiv.monitor.status import Status, summary_of
@@ -36,6 +36,7 @@ from spark_midiv.readers.columns import ANSWER, PERIOD
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.report.fallback import survived
 from spark_midiv.shaping.labels import read_answers
+from spark_midiv.storage import local_path
 
 INCIDENTS_FILE, PAGE_FILE, SUMMARY_FILE = "incidents.csv", "report.html", "summary.json"
 _NO_SCORES = "part-empty.parquet"
@@ -68,13 +69,14 @@ def run_monitor(engine: Engine, folder: Folder, call: Call, watch: Stopwatch) ->
     saved = folder.state()
     state, shelf, warnings = saved or State(), folder.shelf, list[str]()
     notes = shelf.read(state.notes) if state.notes else NOTES.empty_table()
+    get_ready(engine, state)
     with watch.stage("read"):
         is_first = _settle_options(state, call) or saved is None
         notes = NOTES.empty_table() if is_first else notes
         before, state.run = incidents_of(notes, state.incident_ids), state.run + 1
         plan, told = _plan(engine, state, warnings), build(ReadSettings, {**state.options, **call.options})
         now = dates.present(call.as_of, plan.settings.time_zone)
-        last = int(plan.calendar.ordinals([now - length_of(plan.settings.lateness)])[0]) - 1
+        last = plan.last_ended(now)
         sources = Sources(engine, call.inputs, told, plan.settings, state.habits, state.run)
     with watch.stage("count"):
         counted = recount(engine, sources, state, shelf, plan)
@@ -108,7 +110,7 @@ def run_monitor(engine: Engine, folder: Folder, call: Call, watch: Stopwatch) ->
     new_ids = sorted(name_of(one, keys) for one in found.filter(pc.equal(found["kind"], NEW))["spelled"].to_pylist())
     status = Status(state, shelf, plan, keys, incidents, lines, new_ids, sources.name)
     warnings += [*texts, *remarks.on_input(state, plan, counted, sources), *sources.warnings]
-    warnings += [*remarks.on_ids(status), *remarks.on_answers(status, answered), *monthly_advice(incidents, keys, plan)]
+    warnings += [*remarks.on_ids(status), *remarks.on_answers(status, answered), *remarks.on_months(status)]
     summary = summary_of(status, counted, engine.name, list(dict.fromkeys(warnings)))
     with watch.stage("report"):
         _report(folder, status, summary, call.report)
@@ -173,10 +175,11 @@ def _answers(
     engine: Engine, folder: Folder, call: Call, state: State, before: Sequence[Incident], plan: Plan, told: ReadSettings
 ) -> tuple[Answers, list[tuple[str, int]]]:
     """Answers that were typed into the folder's own incidents.csv are read before it is replaced."""
-    keys, sources = Keys.of(state.habits), list(call.labels)
+    keys, own = Keys.of(state.habits), f"{folder.path}/{INCIDENTS_FILE}"
+    sources = [path for path in call.labels if (str(local.resolve()) if (local := local_path(path)) else path) != own]
     header = (folder.read(INCIDENTS_FILE) or b"").replace(b"\0", b"").lower().splitlines()[:1]
     if any(keys.columns.free(ANSWER).encode() in re.split(rb"[^\w]", line) for line in header):
-        sources.insert(0, f"{folder.path}/{INCIDENTS_FILE}")
+        sources.append(own)
     types = keys.types.append(pa.field(PERIOD, INSTANT_TYPE))
     given = read_answers(engine, sources, keys.columns, types, plan.settings, told.dates or state.habits.dates)
     return with_answers(state.answers, given, before, keys, plan)

@@ -153,6 +153,10 @@ class Runs:
         self.seen[live[has_rows]] = ordinal
         scores, is_tested = self._with_silence(live, has_rows, scores, figures)
         departs, is_forced = is_tested & (scores >= self.bar), np.zeros(scores.shape, bool)
+        # A mild change is not plain in every period, and goes on in those that show a part of it.
+        departs |= (
+            is_tested & (length > 1) & (np.abs(offset) > self.bar * scales) & (figures / offset > chosen.GOING_ON)
+        )
         for row in (row for row, is_outlier in answers.items() if is_outlier and not np.isnan(scores[row]).all()):
             is_forced[row, np.nanargmax(scores[row])] = np.isnan(incident[row][departs[row]]).all()
         departs |= is_forced

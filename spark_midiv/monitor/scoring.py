@@ -74,6 +74,11 @@ class Keys:
         return pa.schema(zip(self.columns.of_scores, kinds, strict=True))
 
 
+def get_ready(engine: Engine, state: State) -> None:
+    """Let the engine start the workers that judging will need, while the driver is still busy with itself."""
+    engine.useful_tasks(sum(file.rows for file in state.summaries) / _SUMMARIES_WORTH_A_TASK)
+
+
 def rejudge(
     engine: Engine, state: State, shelf: Shelf, plan: Plan, first: int, last: int
 ) -> tuple[pa.Table, dict[str, str]]:

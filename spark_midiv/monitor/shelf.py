@@ -16,7 +16,7 @@ from spark_midiv.stats.cells import IntArray
 from spark_midiv.storage import Disk, FileSystem
 from spark_midiv.storage.s3 import REQUESTS_AT_ONCE
 
-_ROWS_A_GROUP = 1024
+_ROWS_A_GROUP = 2048
 _HASHES = 2**63
 
 
@@ -65,7 +65,9 @@ class Shelf:
         name, few_values = self.new_name(kind), [one.name for one in schema if one.type != pa.binary()]
         with (
             self.system.create(f"{self.path}/{name}") as stream,
-            pq.ParquetWriter(stream, schema, use_dictionary=few_values, write_statistics=["hash"]) as writer,
+            pq.ParquetWriter(
+                stream, schema, use_dictionary=few_values, write_statistics=["hash"], compression="lz4"
+            ) as writer,
         ):
             for table in tables:
                 writer.write_table(table, _ROWS_A_GROUP)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spark_midiv.monitor import cells
+from spark_midiv.monitor import cells, hours
 from spark_midiv.monitor.history import Frame, History
 from spark_midiv.monitor.plan import Plan
 from spark_midiv.monitor.summaries import ROWS
@@ -19,7 +19,14 @@ from spark_midiv.stats.default.geometry import Layout, shares_of
 from spark_midiv.stats.default.null import either_way, strongest
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.gaps import places_by_slot
-from spark_midiv.stats.past import Centres, Window, cell_scores, centres_of, distance_scores, figure_scores
+from spark_midiv.stats.past import (
+    Window,
+    cell_scores,
+    centres_of,
+    distance_scores,
+    figure_scores,
+    unordered_scores,
+)
 from spark_midiv.tuning import monitor as chosen
 from spark_midiv.verdicts.fits import method_of
 from spark_midiv.verdicts.forecast import MOST_SCORE, forecast
@@ -51,7 +58,7 @@ class Test(IntEnum):
 
 
 class Evidence(NamedTuple):
-    """For each period of a frame; NaN where there was nothing to test.
+    """For each period that a frame judges; NaN where there was nothing to test.
 
     ``figure`` says how far the signal has moved and which way, with the standard deviation ``scale``. ``test`` is the
     `Test` to word, and ``typical`` the count or share that it expected.
@@ -95,10 +102,8 @@ class Tester:
             by_slot = np.pad(scores, ((0, 0), (0, 1)), constant_values=np.nan)[:, places]
             departing = (by_slot >= chosen.SPECIAL_SCORE).sum(axis=2)
             is_special = ((departing >= 2) & (2 * departing > np.isfinite(by_slot).sum(axis=2)))[:, slots]
-            if not is_special[:, frame.width :].any():
-                return usual
-            monthly = self._evidence(signal, frame, "month")
-            return Evidence._make(np.where(is_special, *pair) for pair in zip(monthly, usual, strict=True))
+            monthly = self._evidence(signal, frame, "month") if is_special[:, frame.width :].any() else usual
+            return Evidence._make(np.where(is_special, monthly, usual)[..., frame.width :])
 
     @cached_property
     def _comparer(self) -> Comparer:
@@ -121,19 +126,28 @@ class Tester:
                 frame.width,
             )
 
-        tests: list[_Tested] = []
+        # Only the month's special days need the scores of the window's own periods.
+        first = 0 if self.plan.settings.season == "month" else frame.width
+        tests, has_hours = list[_Tested](), self.plan.calendar.length >= DAY
         if signal == VOLUME:
-            tests += [self._count(numbers, frame, slots, season), *self._row_hours(rows, window(numbers))]
+            tests.append(self._count(numbers, frame, slots, season))
+            if has_hours:
+                least = self.plan.settings.min_volume_change
+                scores = hours.of_rows(self.history.parts(rows)[0], window(numbers), first, least, self._comparer)
+                tests.append(_Tested(Test.ROW_HOURS, chosen.MINOR_WEIGHT, scores))
         elif signal.of_missing:
             tests += [self._share(Test.MISSING, missing, numbers + words, window(numbers + words + missing))]
         else:
             if (of_numbers := window(numbers)).is_member.any():
-                tests += [*self._numbers(rows, of_numbers), *self._hours(rows, of_numbers)]
+                tests += self._numbers(rows, of_numbers)
+                if has_hours:
+                    scores = hours.of_values(*self.history.parts(rows), of_numbers, first)
+                    tests.append(_Tested(Test.HOURS, chosen.MINOR_WEIGHT, scores))
             if (of_texts := window(words)).is_member.any():
                 tests += self._texts(rows, of_texts)
             is_mixed = ~np.isin(frame.ordinals, self.of_words.get(signal.column, ()))
             tests += [self._share(Test.WORDS, words, numbers, window((numbers + words) * is_mixed))]
-        return _together(tests, season == "month")
+        return _together(tests, first, season == "month")
 
     def _count(self, counts: IntArray, frame: Frame, slots: IntArray, season: str | None) -> _Tested:
         calendar, settings, width = self.plan.calendar, self.plan.settings, frame.width
@@ -148,26 +162,13 @@ class Tester:
         scale = np.sqrt(fitted.phi / expected + fitted.alpha)
         return _Tested(Test.COUNT, 1, either_way(scores), np.nan, expected, counts / expected - 1, scale)
 
-    def _row_hours(self, rows: IntArray, window: Window) -> Iterator[_Tested]:
-        shares = shares_of(self.history.parts(rows)[0])
-        # Rows that carry a date, or the time of their load, have no hours.
-        has_hours = window.median(shares.max(axis=2)) < 1
-        if has_hours.any():
-            centres = centres_of(shares, window, 1 / window.lengths)
-            scores, _, _ = self._unordered(shares, centres, window)
-            by_chance = np.sqrt(2 / np.pi * centres.values.clip(0) / window.lengths[..., None])
-            moved = (np.abs(shares - centres.values) - by_chance).sum(axis=2) / 2
-            is_enough = moved >= self.plan.settings.min_volume_change
-            scores = np.where(has_hours, np.where(is_enough, scores, np.minimum(scores, 0)), np.nan)
-            yield _Tested(Test.ROW_HOURS, chosen.MINOR_WEIGHT, scores)
-
     def _numbers(self, rows: IntArray, window: Window) -> Iterator[_Tested]:
-        counts, means, variances = cells.of_numbers(self.history, rows, window.width, self.plan.settings.bins)
-        shares, lengths, size = shares_of(counts), window.lengths, counts.shape[2]
+        counts, means, variances = cells.of_numbers(self.history, rows, window, self.plan.settings.bins)
+        shares, lengths, size = shares_of(counts).astype(np.float32), window.lengths, counts.shape[2]
         centres = centres_of(shares, window, 1 / lengths)
         cuts = np.unique(np.linspace(0, size - 2, _CUTS_COMPARED + 2).round()[1:-1]).astype(np.int64)
         layout = Layout(slice(size), Bins("ranges", tuple(range(size - 1))), np.arange(size), cuts[:0], cuts)
-        p, q = shares.reshape(-1, size), np.nan_to_num(centres.values).clip(0).reshape(-1, size)
+        p, q = (one.astype(np.float64).reshape(-1, size) for one in (shares, np.fmax(centres.values, 0)))
         distances = self._comparer.by_cuts(layout, p, q).reshape(rows.shape) / self._comparer.unit + 0 * centres.others
         scores, _ = distance_scores(distances, centres.noise(1 / lengths), _FREEDOM_OF_CUTS, window)
         divergences, is_judged = (
@@ -182,87 +183,45 @@ class Tester:
         squares, freedom = (
             np.sum(one, 1, keepdims=True, where=centres.are_kept) for one in (variances * lengths, lengths - 1)
         )
-        noise = np.maximum(squares / np.maximum(freedom, 1), 4 * (lengths - 1) / lengths**2) / lengths
+        noise = np.maximum(squares / np.maximum(freedom, 1), 4 / lengths * (lengths >= chosen.TAMED_FROM)) / lengths
         levels = centres_of(means[..., None], window, noise)
         errors = means - levels.values[..., 0]
         scores, scale = figure_scores(errors, levels.noise(noise), window)
         yield _Tested(Test.NUMBERS, 1, either_way(scores), divergences, np.nan, errors, scale)
 
-    def _hours(self, rows: IntArray, window: Window) -> Iterator[_Tested]:
-        """Test which hours have the large values. A holiday may have a weekday's values, in another order."""
-        if self.plan.calendar.length < DAY:
-            return
-        counts, sums = self.history.parts(rows)
-        shares = shares_of(counts)
-        if (has_hours := window.median(shares.max(axis=2)) < 1).any():
-            profiles, least = profiles_of(counts, sums), chosen.LEAST_PROFILE_CHANGE**2
-            centres = centres_of(profiles, window, np.full(rows.shape, least))
-            distances = (shares * (profiles - centres.values) ** 2).sum(axis=2)
-            distances = np.fmin(distances, _from_the_latest(profiles, shares, window))
-            shortness = centres.noise(np.maximum(window.median(window.lengths) / window.lengths, 1))
-            noise = np.maximum(window.median(distances / shortness), least) * shortness
-            scores, _ = distance_scores(distances, noise, chosen.PARTS / 2, window)
-            is_tested = has_hours & (window.lengths >= chosen.PARTS)
-            yield _Tested(Test.HOURS, chosen.MINOR_WEIGHT, np.where(is_tested, scores, np.nan))
-
     def _texts(self, rows: IntArray, window: Window) -> Iterator[_Tested]:
         shares = shares_of(cells.of_texts(self.history, rows, window.width))
         centres = centres_of(shares, window, 1 / window.lengths)
-        scores, distances, usual = self._unordered(shares, centres, window)
+        scores, distances, usual = unordered_scores(shares, centres, window, self._comparer)
         divergences = distances * self._comparer.unit
         yield _Tested(Test.TEXTS, 1, scores, divergences, np.nan, np.sqrt(distances), np.sqrt(usual))
         yield _Tested(Test.TEXTS, 1, cell_scores(shares, centres, window), divergences)
 
-    def _unordered(self, shares: FloatArray, centres: Centres, window: Window) -> tuple[FloatArray, ...]:
-        """Return the scores of the divergence cell by cell; that, in units of χ²; and its usual size."""
-        size, typical = shares.shape[2], np.nan_to_num(centres.values).clip(0)
-        distances = self._comparer.blended(shares.reshape(-1, size), typical.reshape(-1, size)) / self._comparer.unit
-        distances = distances.reshape(centres.others.shape) + 0 * centres.others
-        freedom = np.maximum(np.minimum(typical * window.lengths[..., None], 1).sum(axis=2) - 1, 1)
-        noise = centres.noise(freedom / window.lengths)
-        scores, usual = distance_scores(distances, noise, np.nan_to_num(window.median(freedom), nan=1), window)
-        return scores, distances, usual
-
     def _share(self, test: Test, some: IntArray, others: IntArray, window: Window) -> _Tested:
-        """On Anscombe's scale, a share of n rows has the variance 1/n."""
-        lengths, shares = window.lengths, some / (some + others)
-        centres = centres_of(
-            np.nan_to_num(shares)[..., None], window, np.maximum(window.median(shares), 1 / lengths) / lengths
-        )
-        typical = centres.values[..., 0].clip(0, 1)
-        own, usual = (2 * np.arcsin(np.sqrt((one * lengths + 3 / 8) / (lengths + 3 / 4))) for one in (shares, typical))
-        scores, scale = figure_scores(own - usual, centres.noise(1 / lengths), window)
-        p, q = (np.nan_to_num(np.stack([one.ravel(), 1 - one.ravel()], axis=1)) for one in (shares, typical))
-        divergences = self._comparer.blended(p, q).reshape(shares.shape)
-        return _Tested(test, chosen.MINOR_WEIGHT, either_way(scores), divergences, typical, own - usual, scale)
-
-
-def profiles_of(counts: FloatArray, sums: FloatArray) -> FloatArray:
-    """Return the mean root in each part of the day over that of the whole; 1 where there is none."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        whole = sums.sum(axis=-1, keepdims=True) / counts.sum(axis=-1, keepdims=True)
-        return np.asarray(np.nan_to_num(sums / counts / whole, nan=1.0))
-
-
-def _from_the_latest(profiles: FloatArray, shares: FloatArray, window: Window) -> FloatArray:
-    """Return each period's larger distance from the two members of its slot that come before it.
-
-    Hours that have been the same twice running are a new timetable, and no fault.
-    """
-    found, places = np.full(window.is_member.shape, np.nan), places_by_slot(window.slots)
-    is_member = np.pad(window.is_member, ((0, 0), (0, 1)))[:, places]
-    latest = np.maximum.accumulate(np.where(is_member, np.arange(places.shape[1]), -1), axis=2)
-    one = np.pad(latest[..., :-1], ((0, 0), (0, 0), (1, 0)), constant_values=-1)
-    two = np.where(one < 0, -1, np.take_along_axis(one, one.clip(0), 2))
-    is_real, series = places < len(window.slots), np.arange(len(found))[:, None]
-    slots, own = np.nonzero(is_real)[0], places[is_real]
-    gaps = (
-        profiles[:, own] - profiles[series, places[slots, other[:, is_real].clip(0)].clip(max=own.max())]
-        for other in (one, two)
-    )
-    farther = np.maximum(*((shares[:, own] * gap**2).sum(axis=2) for gap in gaps))
-    found[:, own] = np.where(two[:, is_real] < 0, np.nan, farther)
-    return found
+        """On Anscombe's scale, a share of n rows has the variance 1/n. Most are 0 throughout, and need no more."""
+        is_none = (some == 0) & ~(window.is_member & (some > 0)).any(axis=1, keepdims=True)
+        found, rows = np.zeros((5, *some.shape)) + 0 * window.lengths, np.flatnonzero(~is_none.all(axis=1))
+        found[-1] += 1 / np.sqrt(window.lengths)
+        if len(rows):
+            window, shares = window.of(rows), (some / (some + others))[rows]
+            lengths = window.lengths
+            noise = np.maximum(window.median(shares), 1 / lengths) / lengths
+            centres = centres_of(np.nan_to_num(shares)[..., None], window, noise)
+            typical = centres.values[..., 0].clip(0, 1)
+            own, usual = (
+                2 * np.arcsin(np.sqrt((one * lengths + 3 / 8) / (lengths + 3 / 4))) for one in (shares, typical)
+            )
+            scores, scale = figure_scores(own - usual, centres.noise(1 / lengths), window)
+            p, q = (np.nan_to_num(np.stack([one.ravel(), 1 - one.ravel()], axis=1)) for one in (shares, typical))
+            figures = (
+                either_way(scores),
+                self._comparer.blended(p, q).reshape(shares.shape),
+                typical,
+                own - usual,
+                scale,
+            )
+            found[:, rows] = np.where(is_none[rows], found[:, rows], figures)
+        return _Tested(test, chosen.MINOR_WEIGHT, *found)
 
 
 def combined(scores: FloatArray, weights: FloatArray) -> FloatArray:
@@ -272,10 +231,12 @@ def combined(scores: FloatArray, weights: FloatArray) -> FloatArray:
     return np.where(is_tested.any(axis=0), found.clip(_LEAST_SCORE, MOST_SCORE), np.nan)
 
 
-def _together(tests: Sequence[_Tested], is_monthly: bool) -> Evidence:
+def _together(tests: Sequence[_Tested], first: int, is_monthly: bool) -> Evidence:
+    """Return the evidence of the periods from the ``first`` on."""
     shape = tests[0].score.shape
     kinds, weights, scores, divergences, typical, figures, scales = (
-        np.array([np.broadcast_to(one, shape) for one in field], np.float64) for field in zip(*tests, strict=True)
+        np.array([np.broadcast_to(one, shape)[:, first:] for one in field], np.float64)
+        for field in zip(*tests, strict=True)
     )
 
     def of(field: FloatArray, which: IntArray) -> FloatArray:
@@ -290,4 +251,4 @@ def _together(tests: Sequence[_Tested], is_monthly: bool) -> Evidence:
     is_words = of(kinds, lead) == Test.WORDS
     divergence = np.where(is_words & (of(merits, lead) < chosen.SPECIAL_SCORE), of(divergences, measured), divergence)
     found = of(figures, first), of(scales, first), divergence, of(typical, lead), of(kinds, lead)
-    return Evidence(combined(scores, weights), *found, np.full(shape, float(is_monthly)))
+    return Evidence(combined(scores, weights), *found, np.full(lead.shape, float(is_monthly)))

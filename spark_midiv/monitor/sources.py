@@ -22,7 +22,7 @@ from spark_midiv.readers.columnar import ColumnarSource
 from spark_midiv.readers.columns import PERIOD
 from spark_midiv.readers.footers import footers_of
 from spark_midiv.readers.formats import FORMATS, TEXT_FORMATS, choose_format
-from spark_midiv.readers.names import find, folded, matches, roles_of
+from spark_midiv.readers.names import find, folded, listed, matches, roles_of
 from spark_midiv.readers.read import Input, name_of
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.readers.source import Table
@@ -80,8 +80,14 @@ class Sources:
         tables = list(self._tables(paths)) if paths else []
         if tables and self._habits.keys is None:
             self._require_columns(tables)
+        known = set(self._habits.names)
         for table in tables:
             samples = self._shaped(table)
+            self._habits.names = sorted({*self._habits.names, *map(folded, table.schema.names)})
+            judged = set(map(folded, samples.columns.values))
+            new = [name for name in table.schema.names if folded(name) not in {*known, *judged}]
+            if known and new and self._settings.layout == "long":
+                self.warnings.append(f"new columns that are not judged: {listed(new)}")
             self.warnings += [*samples.table.warnings, *samples.warnings]
             yield samples
 

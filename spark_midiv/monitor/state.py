@@ -49,11 +49,12 @@ class Habits:
     """How the input is written, which a day's file alone may not show.
 
     ``keys`` has the user's name for each of the pipeline's, and ``key_types`` every schema that they have had.
-    ``columns`` has the type of each value column that was ever read.
+    ``names`` are all the columns that files have had, and ``columns`` has the type of each that was read as a value.
     """
 
     keys: dict[str, str] | None = None
     key_types: list[str] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     dates: str | None = None

@@ -18,6 +18,7 @@ from spark_midiv.counting.buckets import MAX_BUCKETS, Buckets
 from spark_midiv.engines.hashing import key_hashes
 from spark_midiv.parsing.keys import key_texts
 from spark_midiv.shaping.keys import WHOLE_NUMBER
+from spark_midiv.shaping.values import number_text
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.tuning import cells
@@ -60,7 +61,7 @@ class Weighted(NamedTuple):
     weights: FloatArray
 
     def where(self, kept: NDArray[Any] | slice) -> "Weighted":
-        return Weighted(*(part[kept] for part in self))
+        return Weighted(self.groups[kept], self.values[kept], self.weights[kept])
 
     def pooled(self) -> "Weighted":
         """Return each group's distinct values, in order."""
@@ -109,7 +110,7 @@ def summarised(
 ) -> pa.Table:
     """Return the partial summaries of rows. A column has a number or NaN for each, and a text or null."""
     ids, names = without_unused(encode_keys(keys, len(ordinals)))
-    spelled = list(zip(*(key_texts(names[key].combine_chunks()) for key in keys), strict=True)) or [()]
+    spelled = list(zip(*(_key_texts(names[key].combine_chunks()) for key in keys), strict=True)) or [()]
     series = list(map(series_of, spelled))
     codes, found = without_unused(encode_keys({"id": pa.array(ids), "ordinal": pa.array(ordinals)}, len(ordinals)))
     groups, size, id_of = codes.astype(np.int64), len(found), found["id"].to_numpy()
@@ -196,6 +197,13 @@ def text_codes(texts: pa.Array) -> tuple[IntArray, pa.Array]:
 
 
 _BY_SPELLING = [("group", "ascending"), ("spelled", "ascending")]
+
+
+def _key_texts(keys: pa.Array) -> list[str | None]:
+    """A whole float is written in digits however long, as it is in a file whose ids are integers."""
+    if pa.types.is_float64(keys.type):
+        return [None if key is None else number_text(key) for key in keys.to_pylist()]
+    return key_texts(keys)
 
 
 def _table(

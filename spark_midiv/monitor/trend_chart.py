@@ -26,7 +26,7 @@ def trend_chart(trend: Trend, flagged: Collection[int], periods: IntArray, calen
     marked = np.linspace(steps - 1, 0, _TICKS).astype(int)
     ticks = [((step + 0.5) / steps, calendar.name(periods[step, 0])[:10]) for step in marked]
     shades, marks = [], []
-    for run in _runs(np.isin(periods, list(flagged)).any(axis=1)):
+    for run in _runs(np.isin(periods, list(flagged)).sum(axis=1) > 0):
         shades.append(svg.box(run[0] / steps, len(run) / steps, 0, height, "alarm"))
         value = trend.values[run[0]]
         tip = calendar.name(periods[run[0], 0]) + ("" if np.isnan(value) else f": {text(value)}")

@@ -24,6 +24,7 @@ from spark_midiv.stats.labels import quoted
 DAYS = 90
 _LEAST_PERIODS, _MOST_STEPS = 26, 180
 _MOST_SERIES, _MOST_TRENDS, _MOST_SUMMARIES = 60, 400, 200_000
+_LARGEST = 1e300
 _BAND = (0.1, 0.5, 0.9)
 
 
@@ -107,7 +108,7 @@ def _quantiles(history: History, rows: IntArray, share: float) -> FloatArray:
     below, bounds = np.append(0, np.cumsum(weights, dtype=np.float64)), offsets(lengths)
     places = np.searchsorted(below, below[bounds[:-1]] + share * np.diff(below[bounds])) - 1
     found = points[places.clip(0)]
-    return np.where((lengths > 0) & np.isfinite(found), found, np.nan).reshape(rows.shape)
+    return np.where((lengths > 0) & (np.abs(found) < _LARGEST), found, np.nan).reshape(rows.shape)
 
 
 def _usual(counts: FloatArray, periods: IntArray, plan: Plan) -> FloatArray:

@@ -110,7 +110,8 @@ class _Walker:
         occupied = np.append(np.unique(blocks), walk.last + 1)
         runs.move_windows(boundary)  # Those of a column that is new since the checkpoint have yet to be placed.
         while boundary <= walk.last:
-            if np.isnan(runs.born).all() and (ahead := int(occupied[occupied.searchsorted(boundary)])) > boundary:
+            ahead = int(occupied[occupied.searchsorted(boundary)])
+            if np.isnan(runs.born).all() and ahead > boundary:
                 boundary = ahead
                 continue
             series = np.union1d(np.flatnonzero(~np.isnan(runs.born)), history.series[blocks == boundary])
@@ -122,8 +123,8 @@ class _Walker:
                 yield {"checkpoint": [json.dumps(Stored(name, walk.run, boundary, boundary, len(table)))]}
         for columns, notes in found:
             texts = np.full(len(columns["ordinal"]), None)
-            for (row, series), own in notes.items():
-                marked = (one._replace(is_dismissed=(series, one.incident) in self._dismissed) for one in own)
+            for (row, whose), own in notes.items():
+                marked = (one._replace(is_dismissed=(whose, one.incident) in self._dismissed) for one in own)
                 texts[row] = json.dumps(list(marked))
             yield pa.table(
                 {
@@ -226,6 +227,6 @@ class _Walker:
             is_light = signal == VOLUME or signal.of_missing
             cells = chosen.PARTS if is_light else max(number_cells(plan.settings.bins), chosen.CATEGORIES)
             for rows, frame in frames[at].each(_CELLS_AT_ONCE // cells) if at or plan.settings.volume else ():
-                evidence = np.array(self._tester.evidence(signal, frame))[:, :, frame.width :]
+                evidence = np.array(self._tester.evidence(signal, frame))
                 found[..., at][:, rows] = evidence.reshape(len(evidence), len(rows), len(ordinals))
         return found, frames

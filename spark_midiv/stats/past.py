@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import xlogy
 
 from spark_midiv.stats.cells import IntArray
+from spark_midiv.stats.default.comparing import Comparer
 from spark_midiv.stats.default.null import wallace
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.gaps import known_quantile, places_by_slot
@@ -35,6 +35,9 @@ class Window(NamedTuple):
     slots: IntArray
     lengths: FloatArray
     width: int
+
+    def of(self, series: IntArray) -> "Window":
+        return self._replace(is_member=self.is_member[series], lengths=self.lengths[series])
 
     def median(self, values: FloatArray, share: float = 0.5) -> FloatArray:
         return known_quantile(np.where(self.is_member, values, np.nan)[:, : self.width], share)
@@ -69,7 +72,7 @@ def centres_of(figures: FloatArray, window: Window, noise: FloatArray) -> Centre
     are_kept[:, places[is_real]] = is_near[:, is_real]
     by_slot[~is_near] = 0
     numbers = is_near.sum(axis=2)
-    sums = by_slot.sum(axis=2) + rough[:, :, 0] * numbers[..., None]
+    sums = by_slot.sum(axis=2) + rough[:, :, 0] * numbers[..., None].astype(figures.dtype)
     others = (numbers[:, slots] - are_kept).astype(np.float64)
     others[(others == 0) | np.isnan(window.lengths)] = np.nan
     values = sums[:, slots]
@@ -82,7 +85,7 @@ def _with_drift(figures: FloatArray, centres: Centres, width: int) -> Centres:
     """Move each centre by the mean error of the periods just before it, so that it keeps up with a drift."""
     values, others, are_kept = centres
     counts, reach = (are_kept & ~np.isnan(others))[:, :width], max(int(width * chosen.RECENT_SHARE), 1)
-    errors = np.zeros((len(figures), width + 1, figures.shape[2]))
+    errors = np.zeros((len(figures), width + 1, figures.shape[2]), figures.dtype)
     np.subtract(figures[:, :width], values[:, :width], out=errors[:, 1:], where=counts[..., None])
     sums, numbers = np.cumsum(errors, axis=1, out=errors), np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0)))
     ends = np.minimum(np.arange(figures.shape[1]), width)
@@ -120,20 +123,33 @@ def distance_scores(
     return _upper_scores(np.cbrt(distances / usual), 1 - variance, np.sqrt(variance), beyond_noise, window), usual
 
 
+def unordered_scores(
+    shares: FloatArray, centres: Centres, window: Window, comparer: Comparer
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the scores of the divergence cell by cell; that, in units of χ²; and its usual size."""
+    size, typical = shares.shape[2], np.nan_to_num(centres.values).clip(0)
+    distances = comparer.blended(shares.reshape(-1, size), typical.reshape(-1, size)) / comparer.unit
+    distances = distances.reshape(centres.others.shape) + 0 * centres.others
+    freedom = np.maximum(np.minimum(typical * window.lengths[..., None], 1).sum(axis=2) - 1, 1)
+    noise = centres.noise(freedom / window.lengths)
+    scores, usual = distance_scores(distances, noise, np.nan_to_num(window.median(freedom), nan=1), window)
+    return scores, distances, usual
+
+
 def cell_scores(shares: FloatArray, centres: Centres, window: Window) -> FloatArray:
     """Return scores for the one cell whose count departs most, for how much it varies."""
-    lengths, kept = window.lengths[..., None], centres.are_kept[..., None]
-    number = np.maximum(kept.sum(axis=1, keepdims=True), 1)
-    pooled = shares.sum(axis=1, keepdims=True, where=kept) / number
+    lengths, others = (one.astype(shares.dtype)[..., None] for one in (window.lengths, centres.others))
+    kept = (centres.are_kept & ~np.isnan(centres.others))[..., None]
+    number = np.maximum(kept.sum(axis=1, keepdims=True), 1).astype(shares.dtype)
+    pooled = (shares * kept).sum(axis=1, keepdims=True) / number
     # A slot's few periods may have left a cell empty by chance.
-    expected = np.maximum(centres.values, 0) * lengths + np.minimum(pooled * lengths, 1 / centres.others[..., None])
-    expected += chosen.STRAY_ROWS
+    expected = np.maximum(centres.values, 0) * lengths + np.minimum(pooled * lengths, 1 / others) + chosen.STRAY_ROWS
     counts = shares * lengths
     counts -= np.clip(counts - expected, 0, 0.5)
-    squares = (xlogy(counts, counts / expected) - counts + expected) * (2 / centres.noise(np.ones(1)))[..., None]
-    dispersions = np.maximum(np.nansum(squares * kept, axis=1, keepdims=True) / number, 1)
-    beyond_noise = 1 - 1 / dispersions.max(axis=2)
-    return _upper_scores(np.sqrt((squares / dispersions).max(axis=2).clip(0)), *_LARGEST_OF_CELLS, beyond_noise, window)
+    squares = (counts * np.log(counts / expected + 1e-30) - counts + expected) * (2 / (1 + 1 / others))
+    dispersions = np.maximum(np.where(kept, squares, 0).sum(axis=1, keepdims=True) / number, 1)
+    largest = np.sqrt((squares / dispersions).max(axis=2).clip(0), dtype=np.float64)
+    return _upper_scores(largest, *_LARGEST_OF_CELLS, 1 - 1 / dispersions.max(axis=2), window)
 
 
 def _upper_scores(

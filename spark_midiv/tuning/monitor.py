@@ -16,6 +16,8 @@ CUTS = 22
 """The edges between the cells of a window's numbers. Two more lie far outside."""
 FAR = 3.0
 """How far, in widths of all the other cells."""
+TAMED_FROM = 16
+"""A mean of so many numbers is taken on a scale that is logarithmic beyond their spread."""
 CATEGORIES = 48
 """So many of a window's texts get a cell."""
 LEAST_PERIODS = 8
@@ -45,6 +47,8 @@ MINOR_WEIGHT = 0.5
 
 JOINING_PERIODS = 3
 """Columns that begin to depart within so many periods, and then depart together, are one incident."""
+GOING_ON = 1 / 3
+"""A run goes on in a period that has moved by this share of its mean departure."""
 NEW_DEPARTURE = (4.0, 0.2)
 """While a change is being learned, a period is flagged this far from it: in deviations, plus a share of the change."""
 LIKE_CONFIRMED = 0.5

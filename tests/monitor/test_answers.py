@@ -59,7 +59,7 @@ def test_answers_may_be_typed_into_incidents_csv(price_rise):
     monitor = price_rise()
     path = monitor.output / "incidents.csv"
     pd.read_csv(path).assign(answer="no").to_csv(path, index=False, sep=";")
-    assert monitor.run(65).flagged == set() and monitor.run(70).flagged == set()
+    assert monitor.run(65).flagged == set() and monitor.run(70, "--labels", path).flagged == set()
 
 
 def test_answers_give_the_same_verdicts_whenever_they_come(price_rise, tmp_path):

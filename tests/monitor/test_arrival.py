@@ -178,5 +178,15 @@ def test_a_delta_table_is_followed_through_appends_deletes_and_compaction(tmp_pa
     deltalake.DeltaTable(monitor.data).optimize.compact()
     assert_same(found, monitor.run(41))
     deltalake.DeltaTable(monitor.data).delete("shop = 'B' and day = 35")
-    assert (found := monitor.run(41)).flagged == {("A", 40), ("B", 35)}
+    found = monitor.run(41)
+    assert found.flagged == {("A", 40), ("B", 35)}
     assert_same(found, one_run(monitor, 41))
+
+
+def test_long_ids_stay_the_same_when_a_file_has_them_as_floats(tmp_path):
+    levels = {123456789: 10, 987654321: 40}
+    monitor = daily(tmp_path, days(0, 35, levels=levels))
+    monitor.run(35)
+    found = monitor.put("035.parquet", payments(35, levels).astype({"shop": float}).assign(note="x")).run(36)
+    assert found.flagged == set() and set(found.scores.shop) == set(levels)
+    assert "new columns that are not judged: note" in found.said

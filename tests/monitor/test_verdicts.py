@@ -231,3 +231,47 @@ def test_other_periods_have_defaults_that_suit_them(tmp_path, period, last):
     outliers = found.scores.query("is_outlier and day >= @fault[0] and shop == 'A'")
     assert len(outliers) == last + 1 and found.incidents.is_open.sum() == 1
     assert found.scores.is_outlier.sum() - len(outliers) <= 0.01 * len(found.scores) / 2
+
+
+def test_a_mild_lasting_change_is_one_incident(backtest):
+    found = backtest(without(days(0, 95, size=300), "B", range(60, 95), kept=0.72))
+    assert [(shop, is_open) for shop, _, _, is_open in found.spans] == [("B", True)]
+
+
+def test_an_hour_is_judged_when_it_has_ended_on_the_zones_own_clock(tmp_path):
+    monitor = Monitor(tmp_path, *OPTIONS[:-1], "1h", "--time-zone", "Asia/Kolkata").put("all.parquet", days(0, 1))
+    assert monitor.run(f"{date(0)} 12:40").summary["last_period"] == f"{date(0)} 11:00"
+    assert monitor.run(f"{date(0)} 12:10").summary["last_period"] == f"{date(0)} 11:00"
+
+
+@pytest.mark.parametrize(("every", "value", "words"), [(1, 12, "amount stuck at 12: 100%"), (4, 0, "amount = 0: 2")])
+def test_a_value_that_has_become_common_is_named(backtest, every, value, words):
+    rows = days(0, 45)
+    rows.loc[(rows.shop == "A") & (rows.day == 44) & (rows.index % every == 0), "amount"] = value
+    assert backtest(rows).incidents.reason.item().startswith(words)
+
+
+def test_one_figure_a_day_is_enough(backtest):
+    rows = times(days(0, 70), "A", 2.5, 60, 61).groupby(["shop", "day"], as_index=False)
+    assert backtest(rows.agg(time=("time", "min"), amount=("amount", "sum"))).flagged == {("A", 60)}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_odd_columns_get_a_verdict_and_a_reason(backtest, seed):
+    rng, rows = np.random.default_rng(seed), days(0, 50, size=(8, 30, 100)[seed % 3])
+    odd = [0.0, -0.0, 1.0, 1e-320, 1.7e308, -1.7e308, np.inf, -np.inf, np.nan, 2.0**53]
+    rows["constant"], rows["text"] = rng.choice(odd), rng.choice(["", "a", None], len(rows))
+    rows["mixed"], rows["rare"] = rng.choice(odd, len(rows)), np.where(rng.random(len(rows)) < 0.01, 1, np.nan)
+    for day in range(30, 50):
+        rows.loc[(rows.day == day) & (rows.shop != "C"), rng.choice(["amount", "constant", "mixed", "rare"])] = (
+            rng.choice(odd)
+        )
+    found = backtest(rows, options=EVERY)
+    assert found.flagged and found.scores.query("is_outlier").reason.str.len().min() > 10
+    assert found.scores.query("status == 'ok'").score.between(-3, 37).all() and "fault" not in found.said
+
+
+def test_a_few_wild_values_are_flagged_also_in_a_young_window_with_gaps(backtest):
+    rows = without(days(0, 40), "A", [3, 17])
+    rows.loc[rows.query("shop == 'A' and day == 39").index[:8], "amount"] = [-9999, 9999] * 4
+    assert backtest(rows).flagged == {("A", 39)}
