@@ -6,7 +6,7 @@ import re
 import sys
 from pathlib import Path
 
-from benchmarks.quality import ablation, left_out, monitoring, public, studies, sweeps
+from benchmarks.quality import ablation, incidents, left_out, monitoring, public, studies, sweeps
 from benchmarks.quality.runs import Runner
 from benchmarks.quality.sets import sets_in
 
@@ -21,6 +21,7 @@ _STUDIES = {
     "ablation": ablation.parts,
     "tuning": ablation.numbers,
     "monitoring": lambda runner: [monitoring.study(runner.seed, runner.quick)],
+    "incidents": incidents.study,
 }
 _TABLES = re.compile(r"(?<=<!-- tables -->\n).*(?=<!-- end of tables -->)", re.DOTALL)
 

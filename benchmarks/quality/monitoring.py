@@ -20,7 +20,7 @@ _TRAFFIC = np.array([1.0, 1.0, 1.0, 1.05, 1.15, 0.7, 0.5])
 _LEVELS = np.array([0.0, 0.0, 0.0, 0.05, 0.2, 0.6, 0.9])
 _SUNDAY = 6
 # Ids, samples of one on a working day, days, and years.
-_FLEETS = {"1 id": (1, 400, 364, 12), "30 ids": (30, 100, 364, 3), "2,000 ids": (2000, 20, 112, 2)}
+FLEETS = {"1 id": (1, 400, 364, 12), "30 ids": (30, 100, 364, 3), "2,000 ids": (2000, 20, 112, 2)}
 _OPTIONS = ("`--lookback 12w --season week`", "the same with `--volume`")
 
 
@@ -64,7 +64,7 @@ def backtests(year: Year) -> dict[str, NDArray[np.bool_]]:
 def study(seed: int = 0, quick: bool = False) -> str:
     """Return, as Markdown, how many clean days get any flag, and how many holidays do."""
     rows: dict[str, dict[str, str]] = {}
-    for name, (ids, samples, days, years) in _FLEETS.items():
+    for name, (ids, samples, days, years) in FLEETS.items():
         clean: dict[str, list[bool]] = {options: [] for options in _OPTIONS}
         found: dict[str, list[bool]] = {options: [] for options in _OPTIONS}
         for number in range(1 if quick else years):

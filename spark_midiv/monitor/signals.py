@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -164,7 +164,8 @@ class Tester:
 
     def _numbers(self, rows: IntArray, window: Window) -> Iterator[_Tested]:
         counts, means, variances = cells.of_numbers(self.history, rows, window, self.plan.settings.bins)
-        shares, lengths, size = shares_of(counts).astype(np.float32), window.lengths, counts.shape[2]
+        # Single precision halves the time, and is far finer than any count's noise.
+        shares, lengths, size = cast(FloatArray, shares_of(counts).astype(np.float32)), window.lengths, counts.shape[2]
         centres = centres_of(shares, window, 1 / lengths)
         cuts = np.unique(np.linspace(0, size - 2, _CUTS_COMPARED + 2).round()[1:-1]).astype(np.int64)
         layout = Layout(slice(size), Bins("ranges", tuple(range(size - 1))), np.arange(size), cuts[:0], cuts)

@@ -272,6 +272,6 @@ def test_odd_columns_get_a_verdict_and_a_reason(backtest, seed):
 
 
 def test_a_few_wild_values_are_flagged_also_in_a_young_window_with_gaps(backtest):
-    rows = without(days(0, 40), "A", [3, 17])
+    rows = without(days(0, 40), "A", [3, 16])
     rows.loc[rows.query("shop == 'A' and day == 39").index[:8], "amount"] = [-9999, 9999] * 4
     assert backtest(rows).flagged == {("A", 39)}
