@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from spark_midiv.cli import main
-from spark_midiv.commands import detect, score
+from spark_midiv.commands import detect, monitor, score
 from spark_midiv.options import flag_of
 from tests.conftest import ROOT
 
@@ -47,6 +47,6 @@ def test_links_lead_to_files(page):
 
 
 def test_every_option_is_documented():
-    settings = [one for command in (detect, score) for group in command.DECLARED.values() for one in group]
+    settings = [one for command in (detect, score, monitor) for group in command.DECLARED.values() for one in group]
     flags = {flag_of(one).replace("--", "--no-") if one.default is True else flag_of(one) for one in settings}
     assert flags - set(re.findall(r"--[a-z-]+", (ROOT / "docs" / "options.md").read_text())) == set()
