@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import fields
 from functools import cached_property, partial
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from spark_midiv.engines.base import Engine
 from spark_midiv.engines.choice import run_on, spark_for_a_caller
@@ -12,7 +12,7 @@ from spark_midiv.options import defaults_of, with_keywords
 from spark_midiv.output.kept import KeptScores
 from spark_midiv.output.outcome import Outcome
 from spark_midiv.pipeline import run_detect
-from spark_midiv.readers.read import each_table, is_sparks, paths_in, table_of
+from spark_midiv.readers.read import each_table, is_sparks, paths_in, rereadable, table_of
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.report.digest import Digest, digest
 from spark_midiv.report.fallback import plain_text, survived
@@ -26,7 +26,14 @@ if TYPE_CHECKING:
     from spark_midiv.engines.spark.types import RDD, DataFrame
     from spark_midiv.ml import MIDivergenceModel
 
-Data: TypeAlias = "DataFrame | pd.DataFrame | RDD[Any] | str | PathLike[str] | Sequence[str | PathLike[str]]"
+
+class ArrowStream(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+Data: TypeAlias = (
+    "DataFrame | pd.DataFrame | ArrowStream | RDD[Any] | str | PathLike[str] | Sequence[str | PathLike[str]]"
+)
 _READING = frozenset(setting.name for setting in fields(ReadSettings))
 
 
@@ -85,8 +92,8 @@ def detect(
     """Find the sequences in ``data`` whose values follow a different distribution.
 
     Args:
-        data: A DataFrame of Spark's or of pandas', an RDD of Rows, dicts or tuples (ids, then values), or a path or
-            list of paths.
+        data: A DataFrame of Spark's or of pandas', any table with ``__arrow_c_stream__`` (pyarrow, Polars, DuckDB,
+            ADBC), an RDD of Rows, dicts or tuples (ids, then values), or a path or list of paths.
         reference: Known-good data with the same columns. Without it, what is typical is learned from ``data``.
         labels: Your answers: one table or several, each with the keys and a column ``answer`` or ``is_outlier``.
         **settings: The options of ``spark-midiv detect``, as in ``id_cols=["shop"], value_cols=["amount"], fdr=0.01``,
@@ -99,7 +106,8 @@ def detect(
     choice = EngineSettings(engine=settings.pop("engine", None)).engine
     told = ReadSettings(**{name: value for name, value in settings.items() if name in _READING})
     chosen = settings_from({name: value for name, value in settings.items() if name not in _READING})
-    answers = each_table(labels)
+    data, reference = rereadable(data, "the input"), rereadable(reference, "the reference")
+    answers = [rereadable(one, "labels") for one in each_table(labels)]
 
     def work(engine: Engine) -> Result:
         table = table_of(engine, data, chosen, "the input", told)

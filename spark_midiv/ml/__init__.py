@@ -18,7 +18,7 @@ from spark_midiv.model import Model
 from spark_midiv.options import with_keywords
 from spark_midiv.output.kept import KeptScores
 from spark_midiv.pipeline import run_detect, run_score
-from spark_midiv.readers.read import each_table, paths_in, table_of
+from spark_midiv.readers.read import each_table, is_sparks, paths_in, rereadable, table_of
 from spark_midiv.settings import DEFAULT_FDR, SCORING_SETTINGS
 from spark_midiv.streaming.plan import for_streams, transform_stream
 
@@ -93,8 +93,8 @@ class MIDivergenceDetector(
     @with_keywords(DEFAULTS)
     def __init__(self, *, reference: DataFrame | None = None, **params: Any) -> None:
         super().__init__()
-        self._reference = reference
-        labels = each_table(params.pop("labels", None))
+        self._reference = rereadable(reference, "the reference")
+        labels = [rereadable(one, "labels") for one in each_table(params.pop("labels", None))]
         self._label_frames = [] if paths_in(labels) else labels
         self.setParams(**params, labels=[] if self._label_frames else labels)
 
@@ -108,6 +108,8 @@ class MIDivergenceDetector(
     def write(self) -> MLWriter:
         if self._label_frames:
             raise InputError("this detector's labels are a DataFrame; write them to a file, and give its path")
+        if self._reference is not None and not is_sparks(self._reference):
+            raise InputError("only a reference that is Spark's DataFrame can be saved; give one, or save the model")
         return DetectorWriter(self, self._reference)
 
     @classmethod

@@ -54,7 +54,7 @@ def stored_type(kind: pa.DataType, *, nanoseconds: pa.DataType | None = None) ->
     """Return the type that Spark has too, and that holds the same values. A time of day becomes text."""
     if isinstance(kind, pa.BaseExtensionType):
         return stored_type(kind.storage_type)
-    if pa.types.is_dictionary(kind):
+    if pa.types.is_dictionary(kind) or pa.types.is_run_end_encoded(kind):
         return stored_type(kind.value_type, nanoseconds=nanoseconds)
     if pa.types.is_struct(kind):
         return pa.struct([(field.name, stored_type(field.type, nanoseconds=nanoseconds)) for field in kind])
@@ -77,13 +77,27 @@ def as_stored(column: pa.Array, kind: pa.DataType) -> pa.Array:
     """Return the column in a stored type. Text that is coded by a dictionary stays so, since it is counted faster."""
     if isinstance(column, pa.ExtensionArray):
         column = column.storage
+    if pa.types.is_run_end_encoded(column.type):
+        column = pc.run_end_decode(column)
     if pa.types.is_float16(column.type):  # Older versions of Arrow cannot cast it.
         column = pa.array(column.to_numpy(zero_copy_only=False).astype("float32"), from_pandas=True)
     if pa.types.is_dictionary(column.type):
         column = column.cast(pa.dictionary(pa.int32(), kind)) if kind == pa.string() else plain(column)
+        if kind == pa.string() and column.dictionary.null_count:  # Counting finds nulls only among the indices.
+            column = plain(column).dictionary_encode()
     if column.type == kind or pa.types.is_dictionary(column.type):
         return column
+    if "dictionary<values=string_view" in str(column.type):  # Arrow cannot decode those of Polars as they are.
+        column = column.cast(_with_plain_dictionaries(column.type), safe=False)
     return column.cast(kind, safe=pa.types.is_integer(kind))
+
+
+def _with_plain_dictionaries(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_struct(kind):
+        return pa.struct([(field.name, _with_plain_dictionaries(field.type)) for field in kind])
+    if is_list(kind):
+        return pa.list_(_with_plain_dictionaries(kind.value_type))
+    return pa.dictionary(pa.int32(), stored_type(kind)) if pa.types.is_dictionary(kind) else kind
 
 
 def plain(column: pa.Array) -> pa.Array:

@@ -14,7 +14,7 @@ from spark_midiv.readers.columnar import columnar_table, scanned_table
 from spark_midiv.readers.file_source import in_natural_order
 from spark_midiv.readers.footers import FOOTERS_ON_THE_DRIVER
 from spark_midiv.readers.formats import FORMATS, TEXT_FORMATS, choose_format
-from spark_midiv.readers.in_memory import pandas_table
+from spark_midiv.readers.in_memory import arrow_table, pandas_table, read_stream
 from spark_midiv.readers.lakes import read_lake
 from spark_midiv.readers.names import roles_of
 from spark_midiv.readers.settings import DECIMAL_MARKS, ReadSettings
@@ -183,8 +183,18 @@ def is_sparks(data: Any) -> bool:
     return any(hasattr(type(data), method) for method in ("to_spark", "selectExpr", "mapPartitions"))
 
 
+def _is_arrows(data: Any) -> bool:
+    """The DataFrames of Spark and pandas offer a stream too, and have routes of their own."""
+    return hasattr(data, "__arrow_c_stream__") and not (is_sparks(data) or hasattr(type(data), "iloc"))
+
+
+def rereadable(data: Any, name: str) -> Any:
+    """Return the data so that a run can start again: an Arrow stream, which may give its rows once, as a table."""
+    return read_stream(data, name) if _is_arrows(data) else data
+
+
 def table_of(engine: Engine, data: Any, settings: Settings, name: str, told: ReadSettings | None = None) -> Table:
-    """Return the table of a DataFrame of Spark's or of pandas', of an RDD, or of a path or a list of paths."""
+    """Return the table of a DataFrame of Spark's or of pandas', an Arrow stream, an RDD, or a path or several."""
     told = told or ReadSettings()
     if paths := paths_in(data):
         # Which columns it needs is for shaping to say.
@@ -193,8 +203,13 @@ def table_of(engine: Engine, data: Any, settings: Settings, name: str, told: Rea
         table = _spark_for(engine, f"its {type(data).__name__}").table_of(data, settings, name)
     elif hasattr(type(data), "iloc"):
         table = pandas_table(engine, data, name)
+    elif _is_arrows(data):
+        table = arrow_table(engine, data, name)
     else:
-        raise InputError(f"{name} must be a DataFrame of Spark or pandas, an RDD or a path, not {type(data).__name__}")
+        raise InputError(
+            f"{name} must be a DataFrame of Spark or pandas, an RDD or a path, not {type(data).__name__}; "
+            "or any table with __arrow_c_stream__, such as the result of a query or of collect()"
+        )
     return as_told(table, told, settings)
 
 
