@@ -39,6 +39,7 @@ def detect(
     lateness: str = '0s',
     bins: int | Sequence[float] | str | None = ...,
     category_cols: str | Sequence[str] = ...,
+    message_cols: str | Sequence[str] = ...,
     divergence: str = 'mi',
     omega: float | str = 1.0,
     order: float | None = ...,
@@ -51,6 +52,7 @@ def detect(
     fast_path: bool = True,
     format: str | None = ...,
     read_options: str | Sequence[str] = ...,
+    pattern: str | None = ...,
     separator: str | None = ...,
     encoding: str | None = ...,
     header_line: int | None = ...,
@@ -64,8 +66,8 @@ def detect(
     """Find the sequences in ``data`` whose values follow a different distribution.
 
     Args:
-        data: A DataFrame of Spark's or of pandas', an RDD of Rows, dicts or tuples (ids, then values), or a path or
-            list of paths.
+        data: A DataFrame of Spark's or of pandas', any table with ``__arrow_c_stream__`` (pyarrow, Polars, DuckDB,
+            ADBC), an RDD of Rows, dicts or tuples (ids, then values), or a path or list of paths.
         reference: Known-good data with the same columns. Without it, what is typical is learned from ``data``.
         labels: Your answers: one table or several, each with the keys and a column ``answer`` or ``is_outlier``.
         **settings: The options of ``spark-midiv detect``, as in ``id_cols=["shop"], value_cols=["amount"], fdr=0.01``,
@@ -98,6 +100,7 @@ def detect(
         lateness: how long a period waits for late rows, such as 10min
         bins: how many ranges a numeric column gets, or their edges, as in 0,10,60 (default: from the data)
         category_cols: a value column whose numbers are codes with no order
+        message_cols: a value column of free text, compared by its template: numbers, addresses and ids are masked
         divergence: mi, kl, renyi, alpha, beta, gamma, js
         omega: how strongly M-I amplifies a ratio, or auto
         order: the order of renyi, alpha, beta or gamma (default: 2 for alpha, else 0.5)
@@ -111,6 +114,7 @@ def detect(
         fast_path: let each task read its own part of the files
         format: parquet, csv, json, orc, xlsx, or the name of any Spark source (default: from the files)
         read_options: an option for Spark's own reader
+        pattern: read a log: this RE2 pattern starts each record, and its named groups are the columns
         separator: a character, or tab, semicolon, pipe, comma, spaces (default: detected)
         encoding: such as cp1251 or shift_jis (default: detected)
         header_line: the line with the column names, or 0 for none (default: detected)
@@ -155,6 +159,7 @@ class MIDivergenceDetector(ml.MIDivergenceDetector):
         lateness: str = '0s',
         bins: int | Sequence[float] | str | None = ...,
         categoryCols: str | Sequence[str] = ...,
+        messageCols: str | Sequence[str] = ...,
         divergence: str = 'mi',
         omega: float | str = 1.0,
         order: float | None = ...,
@@ -176,6 +181,7 @@ class MIDivergenceDetector(ml.MIDivergenceDetector):
         per_period: bool = False,
         min_volume_change: float = 0.0,
         category_cols: str | Sequence[str] = ...,
+        message_cols: str | Sequence[str] = ...,
         max_outlier_share: float | str = 'auto',
         min_divergence: float = 0.0,
         fast_path: bool = True,

@@ -34,6 +34,11 @@ class Model:
     def scoring_settings(self, changes: Mapping[str, Any]) -> Settings:
         """Return the saved settings with a scoring run's own. A rate left at its default follows ``per_period``."""
         is_default = self.settings.fdr == DEFAULT_FDR and not self.settings.per_period
+        # Value columns under other names stand for the model's, in their order.
+        renamed = dict(
+            zip(self.settings.value_cols, Settings(value_cols=changes.get("value_cols", ())).value_cols, strict=False)
+        )
+        changes = {"message_cols": [renamed.get(name, name) for name in self.settings.message_cols], **changes}
         return replace(self.settings, **{**({"fdr": None} if is_default else {}), **changes})  # type: ignore[arg-type]
 
     def fingerprint(self) -> str:

@@ -153,6 +153,14 @@ class Settings(Options):
     category_cols: tuple[str, ...] = option(
         (), "a value column whose numbers are codes with no order", text, "C", flag="--category-col", repeatable=True
     )
+    message_cols: tuple[str, ...] = option(
+        (),
+        "a value column of free text, compared by its template: numbers, addresses and ids are masked",
+        text,
+        "C",
+        flag="--message-col",
+        repeatable=True,
+    )
 
     divergence: str = option("mi", ", ".join(DIVERGENCES), one_of(DIVERGENCES), "D")
     omega: float | str = option(1.0, "how strongly M-I amplifies a ratio, or auto", _omega, "W")
@@ -187,6 +195,9 @@ class Settings(Options):
         self._settle_time()
         if self.category_cols and not self.value_cols and self.layout != "wide":
             object.__setattr__(self, "value_cols", self.category_cols)
+        if self.message_cols and EVERY_COLUMN not in self.value_cols:
+            more = (name for name in self.message_cols if name not in self.value_cols)
+            object.__setattr__(self, "value_cols", (*self.value_cols, *more))
         if len(self.value_cols) > MAX_VALUE_COLS and self.layout != "wide":
             raise InputError(f"{len(self.value_cols):,} value columns are more than {MAX_VALUE_COLS}; split the run")
         for flag, names in (("--id-col", self.id_cols), ("--value-col", self.value_cols)):

@@ -99,6 +99,10 @@ class SettingsAsParams(Params):
     def getCategoryCols(self) -> str | Sequence[str]: ...
     def setCategoryCols(self, value: str | Sequence[str]) -> Self:
         """a value column whose numbers are codes with no order"""
+    messageCols: Param[str | Sequence[str]]
+    def getMessageCols(self) -> str | Sequence[str]: ...
+    def setMessageCols(self, value: str | Sequence[str]) -> Self:
+        """a value column of free text, compared by its template: numbers, addresses and ids are masked"""
     divergence: Param[str]
     def getDivergence(self) -> str: ...
     def setDivergence(self, value: str) -> Self:
@@ -168,6 +172,7 @@ class SettingsAsParams(Params):
         lateness: str = '0s',
         bins: int | Sequence[float] | str | None = ...,
         categoryCols: str | Sequence[str] = ...,
+        messageCols: str | Sequence[str] = ...,
         divergence: str = 'mi',
         omega: float | str = 1.0,
         order: float | None = ...,
@@ -189,6 +194,7 @@ class SettingsAsParams(Params):
         per_period: bool = False,
         min_volume_change: float = 0.0,
         category_cols: str | Sequence[str] = ...,
+        message_cols: str | Sequence[str] = ...,
         max_outlier_share: float | str = 'auto',
         min_divergence: float = 0.0,
         fast_path: bool = True,

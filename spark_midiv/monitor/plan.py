@@ -24,7 +24,7 @@ _LONG_PERIODS = 26
 """The default lookback of periods that are longer than a day."""
 _COUNTED_WITH = (
     *("id_cols", "value_cols", "exclude_cols", "group_col", "time_col", "period", "time_zone", "layout", "ragged"),
-    *("count_col", "where", "missing", "category_cols", "bins"),
+    *("count_col", "where", "missing", "category_cols", "message_cols", "bins"),
 )
 """The settings that stored summaries depend on."""
 
@@ -111,7 +111,9 @@ def counted_otherwise(before: Settings, now: Settings, read_before: ReadSettings
     settings = [one for one in fields(Settings) if one.name in _COUNTED_WITH]
     changed = [one for one in settings if getattr(before, one.name) != getattr(now, one.name)]
     # An option for reading may be added, for a new file that is refused without it.
-    reading = [one for one in fields(ReadSettings) if one.name in ("separator", "decimal", "dates", "sheets")]
+    reading = [
+        one for one in fields(ReadSettings) if one.name in ("pattern", "separator", "decimal", "dates", "sheets")
+    ]
     changed += [
         one for one in reading if getattr(read_before, one.name) not in (one.default, getattr(read_now, one.name))
     ]

@@ -99,8 +99,9 @@ class Sources:
         for name in settings.exclude_cols:
             if not any(folded(other).startswith(f"{folded(name)}.") for other in names):
                 find(name, names, self.name, "--exclude-col")
-        for name in settings.category_cols if settings.layout == "long" else ():
-            find(name, names if EVERY_COLUMN in settings.value_cols else roles.values, "the values", "--category-col")
+        for flag, named in (("--category-col", settings.category_cols), ("--message-col", settings.message_cols)):
+            for name in named if settings.layout == "long" else ():
+                find(name, names if EVERY_COLUMN in settings.value_cols else roles.values, "the values", flag)
 
     def _tables(self, paths: Collection[str]) -> Iterator[Table]:
         files = [self._files[path] for path in sorted(paths) if self.has_files]
@@ -136,7 +137,8 @@ class Sources:
 
         # A column that these files lack is for `schema` to report.
         if settings.layout == "long":
-            named = {name: held(getattr(settings, name)) for name in ("value_cols", "category_cols", "exclude_cols")}
+            lists = ("value_cols", "category_cols", "message_cols", "exclude_cols")
+            named = {name: held(getattr(settings, name)) for name in lists}
             settings = replace(settings, **named, volume=True)  # type: ignore[arg-type]
         samples = shape(replace(table, spelling=spelling), settings, read_value=self._reading)
         keys = {key: name for key, name in samples.columns.keys.items() if key != PERIOD}

@@ -9,16 +9,17 @@ from typing import IO
 from spark_midiv.errors import InputError
 from spark_midiv.readers.compression import SUFFIX, codec_of, unpacked
 from spark_midiv.readers.names import listed
+from spark_midiv.readers.settings import LOG
 from spark_midiv.storage.listing import File
 
-TEXT_FORMATS = ("csv", "json", "xlsx")
+TEXT_FORMATS = ("csv", "json", "xlsx", LOG)
 """Those whose cells are read as text, and typed by a sample."""
 
 FORMATS = {name: name for name in ("parquet", "orc", *TEXT_FORMATS)} | {"tsv": "csv", "jsonl": "json"}
 """The formats that are read here, by the names that --format takes."""
 
 _EXTENSIONS = (
-    FORMATS
+    {name: form for name, form in FORMATS.items() if form != LOG}
     | {"parq": "parquet", "pq": "parquet", "tab": "csv", "ndjson": "json", "avro": "avro"}
     | dict.fromkeys(("xlsm", "xlsb", "xls", "ods", "numbers"), "xlsx")
 )
@@ -31,7 +32,7 @@ _NOT_DATA = re.compile(
 def choose_format(files: Sequence[File], told: str | None) -> tuple[str, list[File], list[str]]:
     """Return the format, the files that are in it, and a warning of any others."""
     data = [file for file in files if file.root == file.path or not _NOT_DATA.fullmatch(file.name)] or files
-    kinds = {file.path: _format_of(file, look=len(data) == 1) for file in data}
+    kinds = {file.path: LOG if told == LOG else _format_of(file, look=len(data) == 1) for file in data}
     found = sorted(set(kinds.values()))
     chosen = FORMATS.get(told or "", told) or found[0]
     if told is None and len(found) > 1:

@@ -5,7 +5,11 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from spark_midiv.errors import InputError
 from spark_midiv.options import Options, one_of, option, switch, text, whole_number
+
+LOG = "log"
+"""The format of whatever --pattern reads."""
 
 SPACES = " "
 """As a separator: runs of spaces or tabs."""
@@ -49,6 +53,13 @@ def _dates(value: Any) -> str:
     return value
 
 
+def _pattern(value: Any) -> str:
+    from spark_midiv.parsing.patterns import LinePattern  # Arrow takes a while to load.
+
+    LinePattern(text(value))
+    return value
+
+
 def _pair(value: Any) -> str:
     if "=" not in text(value)[1:]:
         raise ValueError("must be KEY=VALUE")
@@ -64,6 +75,9 @@ class ReadSettings(Options):
     )
     read_options: tuple[str, ...] = option(
         (), "an option for Spark's own reader", _pair, "KEY=VALUE", flag="--read-option", repeatable=True
+    )
+    pattern: str | None = option(
+        None, "read a log: this RE2 pattern starts each record, and its named groups are the columns", _pattern, "REGEX"
     )
     separator: str | None = option(
         None, f"a character, or {', '.join(SEPARATORS)} (default: detected)", _separator, "S"
@@ -85,6 +99,15 @@ class ReadSettings(Options):
         (), "a workbook's sheet, or * for all (default: detected)", text, "NAME", flag="--sheet", repeatable=True
     )
     skip_bad_rows: int = option(0, "leave out up to this many malformed rows of text", whole_number(0, 2**62), "N")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.pattern and (self.format not in (None, LOG) or self.read_options):
+            raise InputError("--pattern reads lines of plain text itself; leave out --format and --read-option")
+        if self.pattern:
+            object.__setattr__(self, "format", LOG)
+        elif self.format == LOG:
+            raise InputError("a log needs --pattern, as in --pattern '(?P<time>\\S+) (?P<message>.*)'")
 
     @property
     def spark_options(self) -> dict[str, str]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice, zip_longest
+from operator import or_
 
 import pyarrow as pa
 
@@ -25,10 +26,12 @@ from spark_midiv.shaping.fields import Field, Fields, Reading
 from spark_midiv.shaping.keys import key_reading
 from spark_midiv.shaping.layouts import TableLayout, holds_lists, lay_out
 from spark_midiv.shaping.route import Route, Samples
+from spark_midiv.shaping.unmatched_lines import with_line_counts
 from spark_midiv.shaping.values import (
     as_position,
     constant_reading,
     count_reading,
+    message_reading,
     position_reading,
     presence_reading,
     time_reading,
@@ -82,7 +85,7 @@ def shape(
     converter = Converter(readings, table.name, expansion, drops_blanks=columns.has_period)
     is_weighted = bool(roles.count or (expansion and expansion.has_blanks and not columns.has_period))
     names = [*columns.keys, *columns.value_columns, *[WEIGHT] * is_weighted, *[POSITION] * (POSITION in readings)]
-    table = without_bad_rows(replace(table, source=rows.source))
+    table = without_bad_rows(with_line_counts(replace(table, source=rows.source)))
     route = Route.chosen(table, rows, converter, fast_path=settings.fast_path)
     return Samples(columns, names, route, tuple(fields.warnings))
 
@@ -144,11 +147,14 @@ def _values(
     fields: Fields, layout: TableLayout, settings: Settings, like: Columns | None, habits: Habits, read_value: ReadValue
 ) -> tuple[list[Reading], Columns]:
     names = tuple(field.name for field in layout.values)
-    codes = _codes(names, settings, like)
+    messages = _are_named(names, settings.message_cols, "--message-col", like)
+    codes = list(map(or_, messages, _are_named(names, settings.category_cols, "--category-col", like)))
     found_types = tuple(_own_type(field, fields, is_code) for field, is_code in zip(layout.values, codes, strict=True))
     types, units = _types_and_units(found_types, fields, like)
     read = [
-        (presence_reading(field, fields), "")
+        (message_reading(field, fields), "")
+        if messages[column]
+        else (presence_reading(field, fields), "")
         if column in habits.empty_columns and not is_numeric(field.type)
         else read_value(field, fields, types[column], is_code=codes[column], unit=units[column])
         for column, field in enumerate(layout.values)
@@ -160,6 +166,8 @@ def _values(
 def _stack(fields: Fields, layout: TableLayout, settings: Settings, like: Columns | None) -> tuple[Stack, Columns]:
     """Columns of one stored type share one format, and so one unit; but not where each is a group by itself."""
     assert layout.stacked_as
+    if settings.message_cols:
+        raise InputError("--message-col needs one column that holds the messages of all sequences; use --layout long")
     is_code = bool(settings.category_cols)
     (wanted,), (unit,) = _types_and_units(("text" if is_code else layout.stacked_as,), fields, like)
     are_apart = settings.layout == "wide" and settings.group_col == DEFAULT_ID_COL
@@ -179,14 +187,14 @@ def _stack(fields: Fields, layout: TableLayout, settings: Settings, like: Column
     return Stack(groups, [field.name for field in layout.values], settings.ragged), columns
 
 
-def _codes(names: Sequence[str], settings: Settings, like: Columns | None) -> list[bool]:
-    """Say of each value column whether the user called it categories, under its own name or that in the model."""
+def _are_named(names: Sequence[str], named: Sequence[str], flag: str, like: Columns | None) -> list[bool]:
+    """Say of each value column whether the flag names it, under its own name or that in the model."""
     known = like.values if like and len(like.values) == len(names) else names
-    for name in settings.category_cols:
+    for name in named:
         if not matches(name, [*names, *known]):
-            raise InputError(f"--category-col {name!r} is not a value column; name one of {listed(names)}")
-    codes = set(map(folded, settings.category_cols))
-    return [folded(name) in codes or folded(other) in codes for name, other in zip(names, known, strict=True)]
+            raise InputError(f"{flag} {name!r} is not a value column; name one of {listed(names)}")
+    chosen = set(map(folded, named))
+    return [folded(name) in chosen or folded(other) in chosen for name, other in zip(names, known, strict=True)]
 
 
 def _types_and_units(

@@ -26,6 +26,7 @@ from spark_midiv.parsing.spelling import (
     present,
     without,
 )
+from spark_midiv.parsing.templates import templates_of
 from spark_midiv.parsing.time_formats import time_format
 from spark_midiv.parsing.times import TimeFormat, parse_times
 from spark_midiv.parsing.types import ValueType
@@ -92,6 +93,11 @@ def value_reading(
     return Reading((field,), pa.float64(), partial(parse_numbers, form=form), advice=advice), form.unit * (
         held == "text"
     )
+
+
+def message_reading(field: Field, fields: Fields) -> Reading:
+    missing = fields.spelling.missing + MISSING_TEXTS * field.is_untyped
+    return Reading((field,), pa.string(), partial(by_value, partial(_templates, missing)))
 
 
 def presence_reading(field: Field, fields: Fields) -> Reading:
@@ -193,6 +199,10 @@ def _categories(is_code: bool, missing: tuple[str, ...], values: pa.Array) -> pa
         texts = values.cast(pa.string())
         texts = pc.replace_substring_regex(texts, r"^(-?[0-9]+)[.,]0+$", r"\1") if is_code else texts
     return without(texts, missing)
+
+
+def _templates(missing: tuple[str, ...], messages: pa.Array) -> pa.Array:
+    return templates_of(_categories(False, missing, messages))
 
 
 def number_text(number: float | Decimal) -> str | None:

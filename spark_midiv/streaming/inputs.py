@@ -61,6 +61,8 @@ class Inputs:
 
     def check(self, output: str) -> None:
         """Refuse, without Spark, what cannot be followed."""
+        if self.reading.pattern:
+            raise InputError("--follow reads a file only once, and a log grows; leave it out, or use monitor")
         folder = local_path(output)
         folders = [path.resolve() for path in map(local_path, self.paths) if path and self.are_files]
         for index, path in enumerate(folders):

@@ -14,14 +14,15 @@ import pyarrow as pa
 from spark_midiv.errors import EmptyInput
 from spark_midiv.parsing.numbers import shown_decimal
 from spark_midiv.readers.names import listed
-from spark_midiv.readers.settings import ReadSettings
+from spark_midiv.readers.settings import LOG, ReadSettings
 from spark_midiv.readers.text.bad_rows import BadRows
 from spark_midiv.readers.text.delimited import ColumnsByKey, Delimited
 from spark_midiv.readers.text.dialect import keys_of
 from spark_midiv.readers.text.excerpt import WESTERN, Excerpt, excerpt_of
 from spark_midiv.readers.text.json_files import Json
 from spark_midiv.readers.text.line_blocks import END_OF_FILE, block_of
-from spark_midiv.readers.text.surveyors import DelimitedSurveyor, Found, JsonSurveyor, WorkbookSurveyor
+from spark_midiv.readers.text.logs import LINE_COUNTS, Log
+from spark_midiv.readers.text.surveyors import DelimitedSurveyor, Found, JsonSurveyor, LogSurveyor, WorkbookSurveyor
 from spark_midiv.settings import Settings
 from spark_midiv.storage.listing import File
 
@@ -34,7 +35,7 @@ _SAMPLED_ROWS = 3000
 _REMOTE_THREADS = 16
 _REMOTE_FILES_AT_ONCE = 256
 """Bounds the excerpts that wait in memory to be looked at."""
-_SURVEYORS = {"csv": DelimitedSurveyor, "json": JsonSurveyor, "xlsx": WorkbookSurveyor}
+_SURVEYORS = {"csv": DelimitedSurveyor, "json": JsonSurveyor, "xlsx": WorkbookSurveyor, LOG: LogSurveyor}
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class TextFile:
     """
 
     file: File
-    tables: tuple[Delimited | Json, ...]
+    tables: tuple[Delimited | Json | Log, ...]
     keys: Mapping[str, str]
     is_splittable: bool
     has_plain_lines: bool
@@ -84,6 +85,7 @@ class TextFile:
         """Yield what `read` does, for any of the file's lines, and all as text."""
         keys = [self.keys[name] for name in names]
         block = block_of(lines, self.file.path)
+        assert not isinstance(self.tables[0], Log)
         yield from self._in_order(self.tables[0].read_block(block, keys, bad_rows, ()), keys)
 
     def _in_order(self, columns: ColumnsByKey, keys: Sequence[str]) -> Iterator[list[pa.Array]]:
@@ -165,7 +167,7 @@ def _joined(found: Sequence[Found]) -> TextSurvey:
     for of_file in dict.fromkeys([*(one.names for one in found), *(one.file.keys for one in found)]):
         for key, name in zip(keys_of(of_file), of_file, strict=True):
             names.setdefault(key, name)
-    keys = {name: key for key, name in names.items()}
+    keys = {name: key for key, name in names.items()} | {LINE_COUNTS: LINE_COUNTS}
     sample: dict[str, list[str]] = {key: [] for key in names}
     by_file: dict[File, list[Found]] = defaultdict(list)
     partitions = set()

@@ -7,15 +7,20 @@ from dataclasses import dataclass, replace
 from itertools import groupby, islice
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from spark_midiv.errors import InputError
 from spark_midiv.parsing.numbers import is_number
+from spark_midiv.parsing.patterns import LinePattern
 from spark_midiv.readers.names import folded, is_wanted, listed, wanted_names
 from spark_midiv.readers.settings import SEPARATORS, ReadSettings
 from spark_midiv.readers.text.bad_rows import BadRows
 from spark_midiv.readers.text.delimited import Delimited
 from spark_midiv.readers.text.dialect import Dialect, keys_of
-from spark_midiv.readers.text.excerpt import Excerpt, excerpt_of, last_lines
+from spark_midiv.readers.text.excerpt import LINE_END, Excerpt, excerpt_of, last_lines
 from spark_midiv.readers.text.json_files import Json, JsonTable, arrow_type, documents, is_object, objects_on
+from spark_midiv.readers.text.logs import LineCounts, Log
 from spark_midiv.readers.text.margins import is_row, later_blocks, notes_below
 from spark_midiv.readers.text.records import Nesting, Record, names_of, nesting_of, texts_of
 from spark_midiv.readers.text.sniff import sniff
@@ -32,7 +37,7 @@ class Found:
     """One table in a file, and a sample of its rows."""
 
     file: File
-    table: Delimited | Json
+    table: Delimited | Json | Log
     names: tuple[str, ...]
     rows: Sequence[Sequence[str]]
     is_splittable: bool
@@ -247,3 +252,32 @@ class JsonSurveyor(Surveyor):
                 Found(excerpt.file, reader, (*columns,), list(zip(*texts, strict=True)), is_splittable, is_plain)
             )
         return found
+
+
+class LogSurveyor(Surveyor):
+    def __init__(self, told: ReadSettings, settings: Settings) -> None:
+        super().__init__(told, settings)
+        self._pattern, self._counts = LinePattern(str(told.pattern)), LineCounts()
+        self._found: list[Found] = []
+
+    def look_at(self, excerpt: Excerpt, most: int) -> bool:
+        if excerpt.is_whole and not excerpt.text.strip():
+            return False
+        file, pattern = excerpt.file, self._pattern
+        # Far more than the head, which one stack trace can fill. Only the text's last line may be cut short.
+        lines = pc.split_pattern_regex(pa.array([excerpt.text]), LINE_END.pattern).values
+        lines = lines if excerpt.is_whole and lines[-1].as_py() else lines[:-1]
+        is_start = pattern.matches(lines)
+        self._counts = self._counts.plus(LineCounts.of(lines, is_start, file.path, are_first=True))
+        chosen = lines.filter(is_start).take(pa.array(_spread(range(is_start.true_count), most), pa.int64()))
+        later = pa.array(_spread(excerpt.later, most) if most > 1 else [], pa.string())
+        chosen = pa.concat_arrays([chosen, later.filter(pattern.matches(later))])
+        columns = (group.to_pylist() for group in pattern.groups(chosen))
+        reader, rows = Log(file.path, excerpt.encoding, pattern), list(zip(*columns, strict=True))
+        self._found.append(Found(file, reader, pattern.names, rows, excerpt.is_splittable, has_plain_lines=False))
+        return True
+
+    def found(self) -> list[Found]:
+        if self._found:
+            self._counts.check("lines at the start of the input")
+        return self._found
