@@ -83,7 +83,7 @@ def as_stored(column: pa.Array, kind: pa.DataType) -> pa.Array:
         column = pa.array(column.to_numpy(zero_copy_only=False).astype("float32"), from_pandas=True)
     if pa.types.is_dictionary(column.type):
         column = column.cast(pa.dictionary(pa.int32(), kind)) if kind == pa.string() else plain(column)
-        if kind == pa.string() and column.dictionary.null_count:  # Counting finds nulls only among the indices.
+        if kind == pa.string() and column.dictionary.null_count:  # Arrow cannot merge dictionaries that hold nulls.
             column = plain(column).dictionary_encode()
     if column.type == kind or pa.types.is_dictionary(column.type):
         return column

@@ -32,6 +32,9 @@ _NOT_DATA = re.compile(
 def choose_format(files: Sequence[File], told: str | None) -> tuple[str, list[File], list[str]]:
     """Return the format, the files that are in it, and a warning of any others."""
     data = [file for file in files if file.root == file.path or not _NOT_DATA.fullmatch(file.name)] or files
+    for file in data if told == LOG else ():
+        if (named := _EXTENSIONS.get(file.name.rpartition(".")[2])) in ("parquet", "orc", "avro"):
+            raise InputError(f"{file.path} is {named}, and --pattern reads only text; leave out the option or the file")
     kinds = {file.path: LOG if told == LOG else _format_of(file, look=len(data) == 1) for file in data}
     found = sorted(set(kinds.values()))
     chosen = FORMATS.get(told or "", told) or found[0]

@@ -107,6 +107,11 @@ def test_a_pattern_that_hardly_matches_is_refused_but_long_traces_are_not(local,
         samples_of(local, write(tmp_path / "c", "h1 INFO a\n" * 2000 + "h1 DEBUG b\n" * 50_000), read=read)
 
 
+def test_parquet_is_no_log(local, tmp_path):
+    with pytest.raises(InputError, match="--pattern reads only text"):
+        samples_of(local, write(tmp_path / "a.parquet", b"PAR1"), read={"pattern": PATTERN})
+
+
 def test_a_record_without_end_is_refused(local, tmp_path, monkeypatch):
     monkeypatch.setattr(logs, "MAX_LINE", 1000)
     with pytest.raises(InputError, match="has a record of more than"):

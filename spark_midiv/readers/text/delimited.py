@@ -21,7 +21,7 @@ from spark_midiv.readers.text.margins import is_title, other_header
 from spark_midiv.readers.text.workbooks import sheet_texts
 
 _CELLS_AT_ONCE = 2**17
-_WAY_OUT = "; or say how the file is written, with --separator, --header-line or --multiline"
+_WAY_OUT = "; or say how the file is written, with --separator, --header-line or --multiline, or for a log --pattern"
 
 ColumnsByKey = dict[str, pa.Array]
 
