@@ -2,9 +2,10 @@
 
 import argparse
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from spark_midiv.commands.flags import OutputSettings, add_flags, chosen_values
+from spark_midiv.errors import InputError
 from spark_midiv.options import Options, build, option, options_of, text
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.settings import EngineSettings, LabelSettings, Settings
@@ -35,6 +36,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     chosen = chosen_values(args, DECLARED)
+    try:
+        return _detect(args.inputs, chosen)
+    except InputError:
+        if not {"output", "id_cols", "value_cols"} <= chosen.keys():
+            from spark_midiv.commands.suggestions import suggestions
+
+            typed = {name: value for name, value in vars(args).items() if value is not None}
+            flags = {name: typed[name] for name in ("config", *chosen) if name in typed}
+            print(suggestions(args.inputs, flags, chosen, DECLARED), end="", flush=True)
+        raise
+
+
+def _detect(inputs: list[str], chosen: dict[str, Any]) -> int:
     settings, reading = build(Settings, chosen), build(ReadSettings, chosen)
     known_good, choice = list(build(ReferenceSettings, chosen).reference), build(EngineSettings, chosen).engine
     labels = build(LabelSettings, chosen).labels
@@ -42,8 +56,8 @@ def run(args: argparse.Namespace) -> int:
     from spark_midiv.commands.job import Job
     from spark_midiv.readers.read import check_inputs
 
-    job = Job(build(OutputSettings, chosen), [*args.inputs, *known_good, *labels])
-    data = check_inputs(args.inputs, reading, settings)
+    job = Job(build(OutputSettings, chosen), [*inputs, *known_good, *labels])
+    data = check_inputs(inputs, reading, settings)
     known = check_inputs(known_good, reading, settings, is_reference=True) if known_good else None
 
     def detect(engine: "Engine") -> "Outcome":
