@@ -21,6 +21,7 @@ def detect(
     value_cols: str | Sequence[str] = ...,
     exclude_cols: str | Sequence[str] = ...,
     group_col: str | None = ...,
+    segment_cols: str | Sequence[str] = ...,
     time_col: str | Sequence[str] | None = ...,
     period: str | None = ...,
     time_zone: str = 'UTC',
@@ -82,6 +83,7 @@ def detect(
         value_cols: what is measured; several are one joint sample, and * is all the rest (default: value)
         exclude_cols: a column that --value-col '*' leaves out
         group_col: each group has its own bins, reference, null and error rate
+        segment_cols: break each sequence down by this column, and name the part that accounts for an outlier
         time_col: the time that --period cuts by; repeat it for a date and a time, or year, month, day
         period: cut each id's rows into periods, such as 15min, 1h, 1d, 1w, 1mo
         time_zone: the zone whose clock starts each period
@@ -141,6 +143,7 @@ class MIDivergenceDetector(ml.MIDivergenceDetector):
         valueCols: str | Sequence[str] = ...,
         excludeCols: str | Sequence[str] = ...,
         groupCol: str | None = ...,
+        segmentCols: str | Sequence[str] = ...,
         timeCol: str | Sequence[str] | None = ...,
         period: str | None = ...,
         timeZone: str = 'UTC',
@@ -174,6 +177,7 @@ class MIDivergenceDetector(ml.MIDivergenceDetector):
         value_cols: str | Sequence[str] = ...,
         exclude_cols: str | Sequence[str] = ...,
         group_col: str | None = ...,
+        segment_cols: str | Sequence[str] = ...,
         time_col: str | Sequence[str] | None = ...,
         time_zone: str = 'UTC',
         count_col: str | None = ...,

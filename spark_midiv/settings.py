@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from spark_midiv.errors import InputError, did_you_mean
 from spark_midiv.options import Options, number, one_of, option, options_of, switch, text, whole_number
 from spark_midiv.tuning import Tuning
+from spark_midiv.tuning.segments import MOST_COLUMNS
 
 DEFAULT_ID_COL = "sequence_id"
 DEFAULT_VALUE_COL = "value"
@@ -97,6 +98,14 @@ class Settings(Options):
         (), "a column that --value-col '*' leaves out", text, "C", flag="--exclude-col", repeatable=True
     )
     group_col: str | None = option(None, "each group has its own bins, reference, null and error rate", text, "C")
+    segment_cols: tuple[str, ...] = option(
+        (),
+        "break each sequence down by this column, and name the part that accounts for an outlier",
+        text,
+        "C",
+        flag="--segment-col",
+        repeatable=True,
+    )
     time_col: str | tuple[str, ...] | None = option(
         None,
         "the time that --period cuts by; repeat it for a date and a time, or year, month, day",
@@ -200,11 +209,20 @@ class Settings(Options):
             object.__setattr__(self, "value_cols", (*self.value_cols, *more))
         if len(self.value_cols) > MAX_VALUE_COLS and self.layout != "wide":
             raise InputError(f"{len(self.value_cols):,} value columns are more than {MAX_VALUE_COLS}; split the run")
-        for flag, names in (("--id-col", self.id_cols), ("--value-col", self.value_cols)):
+        for flag, names in (
+            ("--id-col", self.id_cols),
+            ("--value-col", self.value_cols),
+            ("--segment-col", self.segment_cols),
+        ):
             if len(set(names)) < len(names):
                 raise InputError(f"{flag} names a column twice ({', '.join(names)}); name each once")
         if self.omega == "auto" and (self.divergence != "mi" or self.preset):
             raise InputError("--omega auto needs --divergence mi and no --preset; give a number instead")
+        if len(self.segment_cols) > MOST_COLUMNS:
+            raise InputError(f"{len(self.segment_cols)} segment columns are more than {MOST_COLUMNS}; name fewer")
+        if self.segment_cols and (self.has_order or self.preset):
+            other = "--preset paper" if self.preset else "--ordered and --position-col"
+            raise InputError(f"--segment-col does not go with {other}; leave out one or the other")
         self._settle_order()
 
     @property
@@ -268,7 +286,7 @@ class EngineSettings(Options):
 
 SCORING_SETTINGS = (
     *("id_cols", "value_cols", "group_col", "time_col", "period", "time_zone", "layout", "count_col", "where"),
-    *("missing", "ragged", "exclude_cols", "position_col", "per_period", "lateness"),
+    *("missing", "ragged", "exclude_cols", "segment_cols", "position_col", "per_period", "lateness"),
     *("fdr", "min_divergence", "min_volume_change", "fast_path"),
 )
 """The settings that may differ between fitting a model and scoring with it."""

@@ -6,7 +6,7 @@ import re
 import sys
 from pathlib import Path
 
-from benchmarks.quality import ablation, incidents, left_out, monitoring, public, studies, sweeps
+from benchmarks.quality import ablation, incidents, left_out, monitoring, public, segments, studies, sweeps
 from benchmarks.quality.runs import Runner
 from benchmarks.quality.sets import sets_in
 
@@ -22,6 +22,7 @@ _STUDIES = {
     "tuning": ablation.numbers,
     "monitoring": lambda runner: [monitoring.study(runner.seed, runner.quick)],
     "incidents": incidents.study,
+    "segments": segments.study,
 }
 _TABLES = re.compile(r"(?<=<!-- tables -->\n).*(?=<!-- end of tables -->)", re.DOTALL)
 

@@ -85,6 +85,12 @@ def require_same_shape(model: Model, settings: Settings) -> None:
     is_listed = settings.layout != "wide" and EVERY_COLUMN not in settings.value_cols
     if is_listed and len(settings.value_cols or ["value"]) != len(wanted):
         raise InputError(f"the model was fitted on {', '.join(wanted)}; give one --value-col for each, in that order")
+    if len(settings.segment_cols) != len(segments := model.columns.segments):
+        raise InputError(
+            f"the model has the segments {', '.join(segments)}; give one --segment-col for each, in that order"
+            if segments
+            else "the model knows nothing of segments; run detect again with --segment-col"
+        )
     if (settings.group_col is None) != (model.columns.group is None):
         way_out = "leave out --group-col" if model.columns.group is None else "give --group-col"
         raise InputError(f"the model was fitted {'with' if model.columns.group else 'without'} groups; {way_out}")

@@ -21,6 +21,8 @@ N_SAMPLES = "n_samples"
 COUNTS = "counts"
 STRAYS = "strays"
 """Values that the histogram cannot name, packed for `strays.particulars`; null where there are none."""
+SEGMENTS = "segments"
+"""Under --segment-col, the packed `Segments`; null where a sequence has no samples, or no grid."""
 
 EVERY_GROUP = "*"
 """The fleet of an input with no group column. A grid or a fit under this name serves any group."""
@@ -105,6 +107,10 @@ def grid_of(grids: Mapping[str, Grid], fleet: str) -> Grid:
 def most_cells(grids: Mapping[str, Grid]) -> int:
     """Return the size of the largest grid, as far as the first few tell."""
     return max((grid.size for grid in islice(grids.values(), _GRIDS_SAMPLED)), default=1)
+
+
+def segments_in(rows: pa.Table) -> list[bytes | None]:
+    return rows[SEGMENTS].to_pylist() if SEGMENTS in rows.column_names else [None] * len(rows)
 
 
 def has_counts(rows: pa.Table) -> NDArray[np.bool_]:

@@ -15,6 +15,7 @@ from spark_midiv.counting.plans import Plan, ScanInput
 from spark_midiv.counting.profiler import Focus
 from spark_midiv.counting.results import Counter, Kind, Unordered
 from spark_midiv.counting.scan import Scan
+from spark_midiv.counting.segments import folded
 from spark_midiv.counting.sorted_feed import SortedFeed
 from spark_midiv.counting.stitch import stitch
 from spark_midiv.errors import Cause, InputError, Unreadable, input_errors_from_tasks
@@ -59,7 +60,7 @@ def count(
 def roles_of(samples: Samples) -> Roles:
     columns, names = samples.columns, samples.names
     texts = (name for name, kind in zip(columns.value_columns, columns.value_types, strict=True) if kind == "text")
-    keys, values = tuple(columns.keys), tuple(columns.value_columns)
+    keys, values = (*columns.keys, *columns.segment_columns), tuple(columns.value_columns)
     return Roles(keys, values, frozenset(texts), WEIGHT in names, POSITION in names)
 
 
@@ -102,7 +103,10 @@ class _Count:
         if not is_profiled:
             remarks = chosen(scan, Chooser(roles, None)).remarks
             self.warnings += tuple(remarks.wild_warnings(samples.columns, samples.table.name))
-        histograms = Histograms.of(merged(scan, samples.keys, grids).cached(), grids)
+        counted = merged(scan, samples.route.schema_of(roles.keys), grids)
+        if segments := samples.columns.segment_columns:
+            counted = folded(counted, segments, grids)
+        histograms = Histograms.of(counted.cached(), grids)
         warnings = [*samples.table.warnings, *samples.warnings, *self.warnings]
         if histograms.unnamed:
             warnings.append(

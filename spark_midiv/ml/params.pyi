@@ -27,6 +27,10 @@ class SettingsAsParams(Params):
     def getGroupCol(self) -> str | None: ...
     def setGroupCol(self, value: str | None) -> Self:
         """each group has its own bins, reference, null and error rate"""
+    segmentCols: Param[str | Sequence[str]]
+    def getSegmentCols(self) -> str | Sequence[str]: ...
+    def setSegmentCols(self, value: str | Sequence[str]) -> Self:
+        """break each sequence down by this column, and name the part that accounts for an outlier"""
     timeCol: Param[str | Sequence[str] | None]
     def getTimeCol(self) -> str | Sequence[str] | None: ...
     def setTimeCol(self, value: str | Sequence[str] | None) -> Self:
@@ -154,6 +158,7 @@ class SettingsAsParams(Params):
         valueCols: str | Sequence[str] = ...,
         excludeCols: str | Sequence[str] = ...,
         groupCol: str | None = ...,
+        segmentCols: str | Sequence[str] = ...,
         timeCol: str | Sequence[str] | None = ...,
         period: str | None = ...,
         timeZone: str = 'UTC',
@@ -187,6 +192,7 @@ class SettingsAsParams(Params):
         value_cols: str | Sequence[str] = ...,
         exclude_cols: str | Sequence[str] = ...,
         group_col: str | None = ...,
+        segment_cols: str | Sequence[str] = ...,
         time_col: str | Sequence[str] | None = ...,
         time_zone: str = 'UTC',
         count_col: str | None = ...,

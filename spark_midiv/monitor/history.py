@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from spark_midiv.counting.arrays import offsets, ranges
-from spark_midiv.engines.batches import rows_by_name
-from spark_midiv.monitor.summaries import ROWS, STORED, SUMMARY, TOTALS, from_blobs, text_codes
+from spark_midiv.engines.batches import is_among, rows_by_name
+from spark_midiv.monitor.summaries import ROWS, STORED, SUMMARY, TOTALS, WHOLE, from_blobs, text_codes
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.past import Mask
@@ -49,8 +49,11 @@ class History:
         own, ordinals = self._column["hash"].to_numpy(), self._column["ordinal"].to_numpy()
         series = np.searchsorted(hashes, own)
         is_wanted = np.append(hashes, -2)[series] == own
-        self._index = {}
-        for name, rows in rows_by_name(table["column"], is_wanted):
+        self._index, is_whole = {}, is_among(table["segment"], [WHOLE])
+        parts = np.flatnonzero(is_wanted & ~is_whole)
+        keys = series[parts] * _ORDINALS + ordinals[parts]
+        self._of_segments = np.sort(keys), parts[np.argsort(keys, kind="stable")]
+        for name, rows in rows_by_name(table["column"], is_wanted & is_whole):
             rows = rows[~np.isin(ordinals[rows], silent.get(name, ()))]
             keys = series[rows] * _ORDINALS + ordinals[rows]
             order = np.argsort(keys, kind="stable")
@@ -70,6 +73,16 @@ class History:
         rows = self.find(column, frame.series, frame.ordinals)
         rows[:, : frame.width][~frame.is_usable[:, : frame.width]] = self.nothing
         return rows
+
+    def segment_spans(self, series: IntArray, ordinals: IntArray) -> tuple[IntArray, IntArray]:
+        """Return the summaries of some periods' segments end to end, and how many each has."""
+        (keys, rows), wanted = self._of_segments, series * _ORDINALS + ordinals
+        starts, ends = keys.searchsorted(wanted), keys.searchsorted(wanted, "right")
+        return rows[ranges(starts, ends - starts)], ends - starts
+
+    def labels(self, rows: IntArray) -> tuple[np.ndarray, ...]:
+        """Return the columns and the segments of some summaries."""
+        return tuple(self._column[name].take(rows).to_numpy(zero_copy_only=False) for name in ("column", "segment"))
 
     def names(self, rows: IntArray) -> tuple[list[str], list[str]]:
         """Return the series of some summaries of `ROWS`, and their keys as the input spelled them."""

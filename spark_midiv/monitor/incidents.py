@@ -10,14 +10,15 @@ from itertools import groupby
 import pyarrow as pa
 
 from spark_midiv.engines.batches import records
-from spark_midiv.monitor.notes import FLAG, FORGOTTEN, NOTES, NOW_TYPICAL, OPEN, Note
+from spark_midiv.monitor.notes import FLAG, FORGOTTEN, NOTES, NOW_TYPICAL, OPEN, Note, joined, segment_in
 from spark_midiv.monitor.plan import Plan
-from spark_midiv.monitor.scoring import Keys, joined
+from spark_midiv.monitor.scoring import Keys
 from spark_midiv.output.spreadsheet import as_line, lines_of
 from spark_midiv.parsing.clock import instant_text, span_text
 from spark_midiv.parsing.keys import is_instant
 from spark_midiv.readers.arrow_types import INSTANT_TYPE
 from spark_midiv.readers.columns import FIRST_PERIOD
+from spark_midiv.reasons.departure import Where
 from spark_midiv.report.wording import key_text
 
 DISMISSED = "dismissed"
@@ -42,6 +43,7 @@ class Incident:
     latest: str
     ending: str
     flags: Mapping[str, Sequence[int]] = field(repr=False)
+    where: Where | None = None
     id: str = ""
 
     def name(self, keys: Keys) -> str:
@@ -90,9 +92,12 @@ def incidents_of(notes: pa.Table, ids: Ids) -> list[Incident]:
         kinds |= {DISMISSED for _, _, note in flags if note.is_dismissed}
         is_open = OPEN in kinds and DISMISSED not in kinds
         ending = next((kind for kind in (DISMISSED, FORGOTTEN, NOW_TYPICAL) if kind in kinds and not is_open), "")
-        reason, latest = (joined([note.reason for _, at, note in flags if at == end]) for end in (first, last))
+        reason, latest = (joined([note for _, at, note in flags if at == end]) for end in (first, last))
+        _, where = segment_in([note for _, at, note in flags if at == last]) or (None, None)
         number = ids.get(series, {}).get(start) or hashlib.sha256(f"{series}{start}".encode()).hexdigest()[:8]
-        found.append(Incident(series, spelled, start, first, last, is_open, reason, latest, ending, by_column, number))
+        found.append(
+            Incident(series, spelled, start, first, last, is_open, reason, latest, ending, by_column, where, number)
+        )
     return sorted(found, key=lambda one: (not one.is_open, -one.first, one.series, one.start))
 
 

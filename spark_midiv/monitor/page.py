@@ -9,6 +9,7 @@ from spark_midiv.monitor.trend_chart import trend_chart
 from spark_midiv.monitor.trends import DAYS, Recent, recent
 from spark_midiv.parsing.clock import parse_span
 from spark_midiv.report import svg
+from spark_midiv.report.bars import segment_bars
 from spark_midiv.report.document import document
 from spark_midiv.report.markup import Html, note, section, tag
 from spark_midiv.report.wording import counted
@@ -66,7 +67,8 @@ def _open_section(status: Status, past: Recent) -> Html | None:
             trend_chart(trend, one.flags[trend.column], past.periods, status.plan.calendar, _HEIGHT_IN_A_CARD)
             for trend in trends[:1]
         )
-        return tag("figure", caption, charts, note(f"Incident {one.id}"), id=f"incident-{one.id}")
+        bars = segment_bars(one.where) if one.where else None
+        return tag("figure", caption, tag("div", bars, charts), note(f"Incident {one.id}"), id=f"incident-{one.id}")
 
     if not status.open:
         return None

@@ -24,7 +24,7 @@ _LONG_PERIODS = 26
 """The default lookback of periods that are longer than a day."""
 _COUNTED_WITH = (
     *("id_cols", "value_cols", "exclude_cols", "group_col", "time_col", "period", "time_zone", "layout", "ragged"),
-    *("count_col", "where", "missing", "category_cols", "message_cols", "bins"),
+    *("count_col", "segment_cols", "where", "missing", "category_cols", "message_cols", "bins"),
 )
 """The settings that stored summaries depend on."""
 

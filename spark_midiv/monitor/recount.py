@@ -14,10 +14,11 @@ import pyarrow as pa
 from spark_midiv.engines.base import Dataset, Engine
 from spark_midiv.engines.batches import Batches, Rows, is_among, key_bounds, records, whole_keys, with_columns
 from spark_midiv.monitor.plan import Plan
+from spark_midiv.monitor.segments import with_largest_segments
 from spark_midiv.monitor.shelf import Share, Shelf, Stored, filtered
 from spark_midiv.monitor.sources import EITHER, Sources
 from spark_midiv.monitor.state import Counted, Period, State
-from spark_midiv.monitor.summaries import KEYS, SUMMARY, TOTALS, condensed, merged
+from spark_midiv.monitor.summaries import KEYS, SUMMARY, TOTALS, WHOLE, condensed, merged
 from spark_midiv.monitor.tally import FileRows, tallied
 from spark_midiv.readers.columns import VOLUME_ALONE
 from spark_midiv.readers.names import matches
@@ -170,7 +171,7 @@ def _write_blocks(shelf: Shelf, run: int, edges: Sequence[float], batches: Batch
     def pieces() -> Iterator[tuple[int, pa.Table]]:
         for table in whole_keys(batches, KEYS[:2]):
             for start, end in pairwise(key_bounds(table, ["block"])):
-                whole = condensed(merged(table[start:end]), edges)
+                whole = condensed(with_largest_segments(merged(table[start:end])), edges)
                 yield table["block"][start].as_py(), whole.sort_by([(key, "ascending") for key in KEYS])
 
     for _, own in groupby(pieces(), lambda piece: piece[0]):
@@ -183,8 +184,12 @@ def _write_blocks(shelf: Shelf, run: int, edges: Sequence[float], batches: Batch
 
 def _added_to(sums: list[tuple[Any, ...]], table: pa.Table) -> pa.Table:
     """Note the totals of each period and column, and how many summaries they have."""
+    is_whole = is_among(table["segment"], [WHOLE])
+    own = table.select(["ordinal", "column", "hash"])
+    for total in TOTALS:
+        own = own.append_column(total, pa.array(table[total].to_numpy() * is_whole))
     asked = [*((total, "sum") for total in TOTALS), ("hash", "count")]
-    found = table.group_by(["ordinal", "column"], use_threads=False).aggregate(asked)
+    found = own.group_by(["ordinal", "column"], use_threads=False).aggregate(asked)
     sums += records(found.select(["ordinal", "column", *map("_".join, asked)]).to_batches())
     return table
 

@@ -16,13 +16,14 @@ _HOLDS = {"number": "numbers", "text": "text", "boolean": "true or false", "date
 class Holdings(NamedTuple):
     """For each of the ``names``, the periods in which it is ``silent`` though it has summaries, or is ``of_words``.
 
-    The ``times`` are columns of dates or timestamps.
+    The ``times`` are columns of dates or timestamps, and ``segments`` those of --segment-col.
     """
 
     names: list[str]
     silent: dict[str, list[int]]
     of_words: dict[str, list[int]]
     times: frozenset[str]
+    segments: list[str]
 
 
 class Change(NamedTuple):
@@ -57,7 +58,7 @@ def holdings_of(state: State) -> Holdings:
                 of_words[name].append(ordinal)
     names = sorted({name for period in state.periods.values() for name in period.totals} - {ROWS})
     times = frozenset(name for name, kind in state.habits.columns.items() if kind in ("date", "timestamp"))
-    return Holdings(names, dict(silent), dict(of_words), times)
+    return Holdings(names, dict(silent), dict(of_words), times, state.habits.segments)
 
 
 def changes_in(state: State, last: int) -> list[Change]:

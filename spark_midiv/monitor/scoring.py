@@ -14,7 +14,7 @@ import pyarrow as pa
 from spark_midiv.counting.histograms import FLEET
 from spark_midiv.engines.base import Engine
 from spark_midiv.engines.batches import Batches, Rows, is_known, key_bounds, records, tables, with_columns
-from spark_midiv.monitor.notes import FLAG, NOTES, Note
+from spark_midiv.monitor.notes import FLAG, NOTES, Note, joined, segment_in
 from spark_midiv.monitor.plan import Plan
 from spark_midiv.monitor.recount import SUMMARIES_A_TASK, runs_of
 from spark_midiv.monitor.schema import holdings_of
@@ -24,7 +24,7 @@ from spark_midiv.monitor.walk import WALKED, Walk
 from spark_midiv.output.tables import write_part
 from spark_midiv.parsing.keys import keys_of
 from spark_midiv.readers.arrow_types import INSTANT_TYPE, is_numeric
-from spark_midiv.readers.columns import ANSWER, GROUP, IS_SHORTLISTED, PERIOD, RANK, SCORE_COLUMNS, Columns
+from spark_midiv.readers.columns import ANSWER, GROUP, IS_SHORTLISTED, PERIOD, RANK, SEGMENT, Columns
 from spark_midiv.verdicts.calibrate import calibrate
 from spark_midiv.verdicts.judge import flag_and_rank
 from spark_midiv.verdicts.measure import PRIORITY, STATUS, TAUGHT
@@ -38,7 +38,7 @@ _MEASURES = {
     "n_samples": pa.int64(),
     **dict.fromkeys(("divergence", "score", "p_value", "q_value"), pa.float64()),
     "is_outlier": pa.bool_(),
-    **dict.fromkeys(("reason", STATUS), pa.string()),
+    **dict.fromkeys(("reason", STATUS, SEGMENT), pa.string()),
     RANK: pa.int64(),
     IS_SHORTLISTED: pa.bool_(),
 }
@@ -57,7 +57,9 @@ class Keys:
         ids = tuple(name for key, name in names.items() if key != GROUP)
         seen = [pa.ipc.read_schema(pa.py_buffer(base64.b64decode(one))) for one in habits.key_types]
         types = pa.schema((key, _common([one.field(key).type for one in seen])) for key in names)
-        return cls(Columns(names.get(GROUP), ids, True, tuple(habits.columns), ()), types)
+        return cls(
+            Columns(names.get(GROUP), ids, True, tuple(habits.columns), (), segments=tuple(habits.segments)), types
+        )
 
     def typed(self, series: pa.Array, spelled: pa.Array) -> dict[str, pa.Array]:
         """Return the keys of some series. Texts are as the input first spelled them."""
@@ -70,7 +72,7 @@ class Keys:
 
     @property
     def of_scores(self) -> pa.Schema:
-        kinds = [*self.types.types, INSTANT_TYPE, *(_MEASURES[name] for name in SCORE_COLUMNS)]
+        kinds = [*self.types.types, INSTANT_TYPE, *(_MEASURES[name] for name in self.columns.score_columns)]
         return pa.schema(zip(self.columns.of_scores, kinds, strict=True))
 
 
@@ -158,7 +160,11 @@ def _credited(fdr: float, table: pa.Table) -> Rows:
         notes = sorted((Note(*one) for one in json.loads(texts[row])), key=lambda one: one.p_value)
         flags, is_supported = [one for one in notes if one.kind == FLAG], q_values[row] <= fdr
         most = fdr * p_values[row] / q_values[row] if is_supported and q_values[row] else 0
-        flags = flags[: bool(is_supported or answers[row])] + [one for one in flags[1:] if one.p_value <= most]
+        flags = (
+            flags[:1] + [one for one in flags[1:] if one.p_value <= most or one.where]
+            if is_supported or answers[row]
+            else []
+        )
         if answers[row] is not True and flags:
             answers[row] = False if all(one.is_dismissed for one in flags) else None
         texts[row] = json.dumps(flags + [one for one in notes if one.kind != FLAG])
@@ -178,26 +184,19 @@ def _write_blocks(shelf: Shelf, keys: Keys, batches: Batches) -> Iterator[Rows]:
 
 def _scores(keys: Keys, totals: Counter[str], notes: list[tuple[object, ...]], table: pa.Table) -> pa.Table:
     """Return the rows as users get them, and add to the totals and the notes."""
-    reasons, noted = np.full(len(table), None), np.flatnonzero(is_known(table["notes"]))
+    (reasons, segments), noted = np.full((2, len(table)), None), np.flatnonzero(is_known(table["notes"]))
     about = table.select(["series", "spelled", "ordinal", "is_outlier", "notes"]).take(noted)
     for row, (*names, is_outlier, text) in zip(noted, records(about.to_batches()), strict=True):
         own = [one for one in map(Note._make, json.loads(text)) if one.kind != FLAG or is_outlier or one.is_dismissed]
         notes += [(*names, *one) for one in own]
         flags = [one for one in own if one.kind == FLAG]
-        reasons[row] = (
-            joined([one.reason for one in flags if not one.is_dismissed] or [one.reason for one in flags])
-            if is_outlier
-            else None
-        )
+        if is_outlier:
+            flags = [one for one in flags if not one.is_dismissed] or flags
+            reasons[row], segments[row] = joined(flags), (found := segment_in(flags)) and found[1].name
     totals.update({one["values"]: one["counts"] for one in table[STATUS].value_counts().to_pylist()})
     totals.update(
         {OUTLIERS: int(table["is_outlier"].to_numpy().sum()), SHORTLISTED: int(table[IS_SHORTLISTED].to_numpy().sum())}
     )
     table = table.append_column("reason", pa.array(reasons, pa.string()))
-    return table.select([*keys.types.names, PERIOD, *SCORE_COLUMNS])
-
-
-def joined(reasons: Sequence[str]) -> str:
-    """Return one sentence for the reasons of several signals, the strongest first."""
-    more = len(reasons) - 2
-    return "; also ".join(reasons[:2]) + (f"; and {more} more" if more > 0 else "")
+    table = table.append_column(SEGMENT, pa.array(segments, pa.string()))
+    return table.select([*keys.types.names, PERIOD, *keys.columns.score_columns])

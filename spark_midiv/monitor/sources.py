@@ -140,8 +140,17 @@ class Sources:
             lists = ("value_cols", "category_cols", "message_cols", "exclude_cols")
             named = {name: held(getattr(settings, name)) for name in lists}
             settings = replace(settings, **named, volume=True)  # type: ignore[arg-type]
+        if lacking := [name for name in settings.segment_cols if not matches(name, fields.names)]:
+            self.warnings.append(f"some files have no column {listed(lacking)}, so their rows are in no segment")
+            settings = replace(
+                settings,
+                segment_cols=(),
+                exclude_cols=settings.exclude_cols
+                + held(settings.segment_cols) * (EVERY_COLUMN in settings.value_cols),
+            )
         samples = shape(replace(table, spelling=spelling), settings, read_value=self._reading)
         keys = {key: name for key, name in samples.columns.keys.items() if key != PERIOD}
+        habits.segments = habits.segments or list(samples.columns.segments)
         habits.keys = keys if habits.keys is None else habits.keys
         if list(keys) != list(habits.keys):
             raise InputError(

@@ -56,6 +56,7 @@ class Habits:
     key_types: list[str] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)
+    segments: list[str] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
     dates: str | None = None
     decimal: str | None = None

@@ -21,18 +21,22 @@ from spark_midiv.shaping.keys import WHOLE_NUMBER
 from spark_midiv.shaping.values import number_text
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
+from spark_midiv.stats.segments import name_of
 from spark_midiv.tuning import cells
 from spark_midiv.tuning import monitor as chosen
 
 ROWS = ""
 """The name under which rows themselves are counted, as ``numbers``. Only these summaries have a series' names."""
-KEYS = ("hash", "ordinal", "column")
+WHOLE = ""
+"""The segment of a summary of all of a period's rows."""
+KEYS = ("hash", "ordinal", "column", "segment")
 TOTALS = ("numbers", "words", "missing")
 SUMMARY = pa.schema(
     {
         "hash": pa.int64(),
         "ordinal": pa.int64(),
         "column": pa.string(),
+        "segment": pa.string(),
         "series": pa.string(),
         "spelled": pa.string(),
         **dict.fromkeys(TOTALS, pa.int64()),
@@ -107,12 +111,19 @@ def summarised(
     parts: IntArray,
     weights: FloatArray,
     columns: Mapping[str, tuple[FloatArray, pa.Array]],
+    segments: Mapping[int, pa.Array],
 ) -> pa.Table:
-    """Return the partial summaries of rows. A column has a number or NaN for each, and a text or null."""
+    """Return the partial summaries of rows, by the values of any ``segments``, which go by their columns' numbers.
+
+    A column has a number or NaN for each row, and a text or null.
+    """
     ids, names = without_unused(encode_keys(keys, len(ordinals)))
     spelled = list(zip(*(_key_texts(names[key].combine_chunks()) for key in keys), strict=True)) or [()]
     series = list(map(series_of, spelled))
-    codes, found = without_unused(encode_keys({"id": pa.array(ids), "ordinal": pa.array(ordinals)}, len(ordinals)))
+    by = {"id": pa.array(ids), "ordinal": pa.array(ordinals)} | {str(at): one for at, one in segments.items()}
+    codes, found = without_unused(encode_keys(by, len(ordinals)))
+    values = zip(*(found[str(at)].to_pylist() for at in segments), strict=True)
+    segment = [name_of(list(segments), one) for one in values] or [WHOLE] * len(found)
     groups, size, id_of = codes.astype(np.int64), len(found), found["id"].to_numpy()
 
     def summary(name: str, numbers: FloatArray, texts: pa.Array, more: Mapping[str, Any]) -> pa.Table:
@@ -127,7 +138,8 @@ def summarised(
             np.bincount(places, points.weights * each, size * chosen.PARTS).reshape(size, -1) for each in (1, roots)
         ]
         return _table(
-            {"hash": hashes_of(series)[id_of], "ordinal": found["ordinal"], "column": [name] * size, **more, **totals},
+            {"hash": hashes_of(series)[id_of], "ordinal": found["ordinal"], "column": [name] * size}
+            | {"segment": segment, **more, **totals},
             points if name != ROWS else points.where(slice(0)),
             np.zeros(size, np.int64),
             Weighted(groups[is_word], np.zeros(0), weights[is_word]),
@@ -142,7 +154,7 @@ def summarised(
 
 
 def merged(partials: pa.Table) -> pa.Table:
-    """Return one partial summary for each series, period and column."""
+    """Return one partial summary for each series, period, column and segment."""
     column = {name: partials[name].combine_chunks() for name in PARTIAL.names}
     codes, keys = without_unused(encode_keys({name: column[name] for name in KEYS}, len(partials)))
     groups, size = codes.astype(np.int64), len(keys)

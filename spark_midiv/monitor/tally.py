@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +22,7 @@ from spark_midiv.readers.source import FILE, Needs
 from spark_midiv.shaping.fields import Field, Reading
 from spark_midiv.shaping.route import Samples
 from spark_midiv.shaping.values import as_doubles
+from spark_midiv.stats.segments import column_sets
 from spark_midiv.tuning.monitor import PARTS
 from spark_midiv.verdicts.calendar import Calendar
 
@@ -43,9 +45,10 @@ def tallied(
         route = replace(route, converter=replace(route.converter, readings=readings))
     keys = [key for key in columns.keys if key != PERIOD]
     times = dict(zip(columns.value_columns, columns.value_types, strict=True))
-    wanted = [*keys, PERIOD, INSTANT, *names, *{WEIGHT} & {*samples.names}, *[FILE] * has_files]
+    segments = columns.segment_columns
+    wanted = [*keys, *segments, PERIOD, INSTANT, *names, *{WEIGHT} & {*samples.names}, *[FILE] * has_files]
     types = {name: route.converter.readings[name].type for name in names}
-    task = _Task(wanted, keys, dict(names), types, times, calendar, only)
+    task = _Task(wanted, keys, segments, dict(names), types, times, calendar, only)
     while True:
         try:
             with input_errors_from_tasks(), route.feed.reading():
@@ -65,6 +68,7 @@ def tallied(
 class _Task:
     wanted: list[str]
     keys: list[str]
+    segments: list[str]
     names: dict[str, str]
     types: dict[str, pa.DataType]
     kinds: Mapping[str, str]
@@ -94,6 +98,7 @@ class _Task:
         columns = {key: plain(batch[key]) for key in self.keys}
         columns |= {PERIOD: plain(batch[PERIOD]).cast(pa.int64()), INSTANT: micros_of(plain(batch[INSTANT]))}
         columns[WEIGHT] = batch[WEIGHT] if WEIGHT in given else np.ones(size, np.int64)
+        columns |= {name: plain(batch[name]).cast(pa.string()) for name in self.segments}
         columns[FILE] = (batch[FILE] if FILE in given else pa.repeat("", size)).dictionary_encode()
         for name, kind in self.types.items():
             number, text = pa.nulls(size, pa.float64()), pa.nulls(size, pa.string())
@@ -118,7 +123,11 @@ class _Task:
             columns[stored] = numbers, table[f"{name} text"].combine_chunks()
         parts = clocks_of(table[INSTANT].to_numpy(), zone) % DAY * PARTS // DAY * (self.calendar.length >= DAY)
         keys = {key: table[key].combine_chunks() for key in self.keys}
-        return summarised(keys, ordinals, parts, table[WEIGHT].to_numpy().astype(np.float64), columns)
+        summarise = partial(summarised, keys, ordinals, parts, table[WEIGHT].to_numpy().astype(np.float64), columns)
+        sets = [(), *column_sets(len(self.segments))]
+        return pa.concat_tables(
+            summarise({at: table[self.segments[at]].combine_chunks() for at in one}) for one in sets
+        )
 
 
 def _by_file(table: pa.Table, ordinals: pa.Array) -> Rows:

@@ -13,16 +13,17 @@ from scipy.special import ndtr
 from spark_midiv.engines.batches import Rows
 from spark_midiv.monitor.cells import number_cells
 from spark_midiv.monitor.frames import FleetFrames, Frames, OwnFrames
-from spark_midiv.monitor.history import History
+from spark_midiv.monitor.history import Frame, History
 from spark_midiv.monitor.notes import FLAG, FORGOTTEN, NEW, NOW_TYPICAL, OPEN, Note
 from spark_midiv.monitor.plan import Plan
 from spark_midiv.monitor.recount import read_summaries
 from spark_midiv.monitor.runs import Runs, Step
 from spark_midiv.monitor.schema import Holdings
+from spark_midiv.monitor.segments import SEGMENTED, SegmentTester
 from spark_midiv.monitor.shelf import Share, Shelf, Stored
 from spark_midiv.monitor.signals import VOLUME, Evidence, Signal, Tester, combined
 from spark_midiv.monitor.summaries import ROWS, hashes_of
-from spark_midiv.monitor.wording import Wording
+from spark_midiv.monitor.wording import Wording, in_rows
 from spark_midiv.readers.columns import ANSWER
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
@@ -92,6 +93,8 @@ class _Walker:
         self._walk, self._plan, self._history = walk, walk.plan, history
         columns = walk.holdings.names
         self._signals = [VOLUME, *(Signal(name, of_missing) for name in columns for of_missing in (False, True))]
+        self._signals += [Signal(SEGMENTED)] * bool(walk.holdings.segments)
+        self._segments = SegmentTester(history, self._plan, columns, walk.holdings.segments)
         self._runs = Runs(hashes, self._signals, self._plan, saved)
         self._tester = Tester(history, self._plan, walk.holdings.of_words)
         self._wording = Wording(history, self._plan, walk.holdings)
@@ -158,9 +161,10 @@ class _Walker:
             for row, signal, p_value in self._flagged(step, shares, columns["p_value"], answers):
                 frame = frames[signal].of_one(int(rows[row]))
                 one = Evidence._make(field[row, signal] for field in own)
-                reason = self._wording.reason(self._signals[signal], frame, frame.width + at, one)
-                note = Note(FLAG, int(step.alarms[row, signal]), self._signals[signal].column, p_value, reason)
-                notes[row, int(live[row])].append(note)
+                note = Note(FLAG, int(step.alarms[row, signal]), self._signals[signal].column, p_value)
+                notes[row, int(live[row])].append(
+                    self._worded(note, self._signals[signal], frame, frame.width + at, one)
+                )
             gone, incidents = runs.forget(ordinal, live)
             endings = [(NOW_TYPICAL, np.arange(len(live)), step.accepted), (FORGOTTEN, gone, incidents)]
             endings += [(OPEN, np.arange(len(live)), runs.incident[live])] * (is_last := ordinal == self._walk.last)
@@ -171,6 +175,14 @@ class _Walker:
             for row in np.flatnonzero(is_young[:, 0] & ~np.isnan(runs.born[live])).tolist() if is_last else ():
                 notes[row, int(live[row])].append(Note(NEW, ordinal, ROWS))
             yield columns, notes
+
+    def _worded(self, note: Note, signal: Signal, frame: Frame, at: int, evidence: Evidence) -> Note:
+        if signal.column != SEGMENTED:
+            return note._replace(reason=self._wording.reason(signal, frame, at, evidence))
+        if (found := self._segments.where(frame, at)) is None:
+            return note._replace(reason="you answered yes")
+        where, column = found
+        return note._replace(reason=in_rows(where.text), where=json.dumps([column, *where]))
 
     def _columns(
         self, live: IntArray, ordinal: int, counts: IntArray, own: Evidence, step: Step, answers: Mapping[int, bool]
@@ -212,6 +224,8 @@ class _Walker:
         is_likely = p_values <= fdr
         is_likely[list(answers)] = True
         is_named = (alone <= np.maximum(alone.min(axis=1, keepdims=True), fdr)) & ~np.isnan(step.alarms)
+        # A segment is named on less evidence than would flag it.
+        is_named[:, -1] |= ~np.isnan(step.alarms[:, -1]) & (self._signals[-1].column == SEGMENTED)
         for row, signal in zip(*np.nonzero(is_named & is_likely[:, None]), strict=True):
             yield int(row), int(signal), float(alone[row, signal])
 
@@ -221,12 +235,19 @@ class _Walker:
         found = np.full((len(Evidence._fields), len(series), len(ordinals), len(self._signals)), np.nan)
         for at, signal in enumerate(self._signals):
             if plan.is_by_fleet and at:
-                frames.append(FleetFrames(self._runs, plan, series, ordinals, self._history, signal.column))
+                column = ROWS if signal.column == SEGMENTED else signal.column
+                frames.append(FleetFrames(self._runs, plan, series, ordinals, self._history, column))
             else:
                 frames.append(OwnFrames(self._runs, plan, series, ordinals, at))
             is_light = signal == VOLUME or signal.of_missing
             cells = chosen.PARTS if is_light else max(number_cells(plan.settings.bins), chosen.CATEGORIES)
             for rows, frame in frames[at].each(_CELLS_AT_ONCE // cells) if at or plan.settings.volume else ():
-                evidence = np.array(self._tester.evidence(signal, frame))
+                evidence = np.array(self._evidence_of(signal, frame))
                 found[..., at][:, rows] = evidence.reshape(len(evidence), len(rows), len(ordinals))
         return found, frames
+
+    def _evidence_of(self, signal: Signal, frame: Frame) -> Evidence:
+        if signal.column != SEGMENTED:
+            return self._tester.evidence(signal, frame)
+        scores = self._segments.scores(frame)
+        return Evidence._make([scores, 0 * scores, 0 * scores + 1, *[np.full(scores.shape, np.nan)] * 4])

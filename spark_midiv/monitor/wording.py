@@ -1,6 +1,5 @@
 """One sentence on how a signal departs, for someone who has just been woken by it."""
 
-import re
 from functools import cache
 
 import numpy as np
@@ -65,7 +64,7 @@ class Wording:
         (reason,) = explainer.explain(
             _typical(shares_of(counts), counts), counts[-1:].round().astype(np.int64), [context]
         )
-        return re.sub(r"% of samples", "% of rows", reason.text)
+        return in_rows(reason.text)
 
     def _slot_text(self, ordinal: int, season: str | None) -> str:
         start = int(self._plan.calendar.starts([ordinal])[0])
@@ -118,6 +117,10 @@ class Wording:
         else:
             size = f"{significant(ratio)} times the usual" if ratio < 100 else "far larger than usual"
         return f"{name} has its highs at other hours: {hours} it is {size}"
+
+
+def in_rows(text: str) -> str:
+    return text.replace("% of samples", "% of rows")
 
 
 def volume_text(rows: int, expected: float) -> str:

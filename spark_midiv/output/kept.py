@@ -11,7 +11,6 @@ from spark_midiv.engines.sorting import Order, in_order
 from spark_midiv.output.outcome import Outcome
 from spark_midiv.output.tables import Named
 from spark_midiv.readers.arrow_types import INSTANT_TYPE
-from spark_midiv.readers.columns import SCORE_COLUMNS
 from spark_midiv.verdicts.measure import COLUMN_DIVERGENCES, COLUMN_SCORES
 
 if TYPE_CHECKING:
@@ -24,7 +23,9 @@ class KeptScores:
     """The driver holds those of a local run, and a few of Spark's. More are computed again by each action on them."""
 
     def __init__(self, outcome: Outcome) -> None:
-        rows = outcome.rows.select(*outcome.columns.keys, *SCORE_COLUMNS, COLUMN_DIVERGENCES, COLUMN_SCORES)
+        rows = outcome.rows.select(
+            *outcome.columns.keys, *outcome.columns.score_columns, COLUMN_DIVERGENCES, COLUMN_SCORES
+        )
         self._outcome, self._spark = replace(outcome, rows=rows), rows.engine.jvm
         is_held = not self._spark or outcome.summary["totals"]["sequences"] <= MOST_HELD_ROWS
         self._held = rows.to_table() if is_held else None

@@ -10,7 +10,7 @@ from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Rows, matrix_of, with_columns
 from spark_midiv.model import Model
 from spark_midiv.output.tables import Named
-from spark_midiv.readers.columns import ANSWER, IS_SHORTLISTED, RANK, SCORE_COLUMNS, Columns
+from spark_midiv.readers.columns import ANSWER, IS_SHORTLISTED, RANK, Columns
 from spark_midiv.verdicts.explain import DIFFERENCE
 from spark_midiv.verdicts.measure import COLUMN_DIVERGENCES, COLUMN_SCORES
 
@@ -36,7 +36,7 @@ class Outcome:
         return ["-score", *self.columns.keys]
 
     def scores(self) -> Named:
-        return Named(self.rows.select(*self.columns.keys, *SCORE_COLUMNS), self.columns.of_scores)
+        return Named(self.rows.select(*self.columns.keys, *self.columns.score_columns), self.columns.of_scores)
 
     def outliers(self) -> Named:
         rows, names = self.scores()

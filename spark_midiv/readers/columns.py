@@ -24,6 +24,8 @@ MEASURES = ("n_samples", "divergence", "score", "p_value", "q_value", "is_outlie
 RANK, IS_SHORTLISTED, ANSWER = "rank", "is_shortlisted", "answer"
 """These came later, so a key may have their names; see `Columns.free`."""
 SCORE_COLUMNS = (*MEASURES, RANK, IS_SHORTLISTED)
+SEGMENT = "segment"
+"""Follows those under --segment-col."""
 VOLUME_ALONE = "volume"
 """The name of the constant that stands in for a value column, where only the number of samples is judged."""
 
@@ -38,6 +40,7 @@ class Columns:
     values: tuple[str, ...]
     value_types: tuple["ValueType", ...]
     value_units: tuple[str, ...] = ()
+    segments: tuple[str, ...] = ()
 
     @property
     def keys(self) -> dict[str, str]:
@@ -47,9 +50,17 @@ class Columns:
         return group | {f"id_{index}": name for index, name in enumerate(self.ids)} | period
 
     @property
+    def score_columns(self) -> list[str]:
+        return [*SCORE_COLUMNS, *[SEGMENT] * bool(self.segments)]
+
+    @property
     def of_scores(self) -> list[str]:
-        """The user's names for the keys and `SCORE_COLUMNS`."""
-        return [*self.keys.values(), *map(self.free, SCORE_COLUMNS)]
+        """The user's names for the keys and the `score_columns`."""
+        return [*self.keys.values(), *map(self.free, self.score_columns)]
+
+    @property
+    def segment_columns(self) -> list[str]:
+        return [f"segment_{index}" for index in range(len(self.segments))]
 
     def free(self, name: str) -> str:
         """Return the name of one of the output's own columns, with underscores after it if a key has that name."""

@@ -34,6 +34,7 @@ class ColumnRoles:
     position: str | None
     values: tuple[str, ...]
     groups_by_layout: bool = False
+    segments: tuple[str, ...] = ()
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -41,7 +42,11 @@ class ColumnRoles:
 
     @property
     def used(self) -> list[str]:
-        return [name for name in (*self.keys, *self.times, self.count, self.position, *self.values) if name is not None]
+        return [
+            name
+            for name in (*self.keys, *self.times, self.count, self.position, *self.values, *self.segments)
+            if name is not None
+        ]
 
 
 @lru_cache(maxsize=2**16)
@@ -70,6 +75,7 @@ def wanted_names(settings: Settings) -> list[str]:
     """Return the names that a table's header may be expected to hold."""
     named = [*(settings.id_cols or [DEFAULT_ID_COL]), *(settings.value_cols or [DEFAULT_VALUE_COL])]
     named += [settings.group_col or "", *settings.time_cols, settings.count_col or "", settings.position_col or ""]
+    named += settings.segment_cols
     return [name for name in named if name and name != EVERY_COLUMN]
 
 
@@ -134,8 +140,16 @@ def roles_of(
     optional = is_reference or (settings.period is not None and not settings.id_cols)
     found = [resolve(name, "--id-col", optional) for name in wanted_ids]
     ids = tuple(dict.fromkeys(name for name in found if name is not None and name != group))
+    segments = tuple(find(name, names, table, "--segment-col") for name in settings.segment_cols)
     roles = ColumnRoles(
-        group, ids, tuple(filter(None, times)) if all(times) else (), count, position, values, groups_by_layout
+        group,
+        ids,
+        tuple(filter(None, times)) if all(times) else (),
+        count,
+        position,
+        values,
+        groups_by_layout,
+        segments,
     )
     if not is_reference:
         _check_keys(roles, settings)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spark_midiv.reasons.column import NEGLIGIBLE, ColumnWording
-from spark_midiv.reasons.departure import Context, Departure, Particulars
+from spark_midiv.reasons.departure import Context, Departure, Particulars, Where
 from spark_midiv.reasons.steps import OrderWording
 from spark_midiv.stats.cells import Grid, IntArray, OrderView, View
 from spark_midiv.stats.contrast import Contrast, Contrasts, all_contrasts
@@ -32,6 +32,7 @@ class Reason(NamedTuple):
 
     departure: Departure
     text: str
+    where: Where | None = None
 
 
 def reasons(

@@ -28,6 +28,28 @@ class Departure(NamedTuple):
     span: Span = UNBOUNDED
 
 
+class Where(NamedTuple):
+    """The segment that accounts for a departure: in a value ``column``, or without one by its share of the samples.
+
+    ``text`` says so by itself, and ``suffix`` after the whole sequence's reason. ``bars`` have a name, a share of what
+    the ``heading`` names, and the typical one. The whole sequence ``hides`` a departure that only the segment shows.
+    """
+
+    name: str
+    column: int | None
+    label: str
+    text: str
+    suffix: str
+    heading: str
+    bars: Sequence[tuple[str, float, float]]
+    hides: bool = False
+
+    @property
+    def is_minor(self) -> bool:
+        """Whether most of the samples that differ lie outside it. It then accounts for no departure of the whole."""
+        return self.column is not None and not self.suffix
+
+
 class Particulars(NamedTuple):
     """What a histogram cannot say of one column: the texts that have no cell, and the ends of such numbers."""
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spark_midiv.reasons.departure import Where
 from spark_midiv.report import svg
 from spark_midiv.report.markup import Html, note, tag
 from spark_midiv.stats.contrast import weigh
@@ -61,6 +62,11 @@ def bar_rows(bars: Sequence[Bar], heading: str, *, are_shares: bool = True) -> H
         (tag("th", t, class_="number") for t in ("here", "typical")),
     )
     return tag("table", tag("tr", head), rows, class_="bars")
+
+
+def segment_bars(where: Where) -> Html:
+    """Return a segment beside the rest of its sequence."""
+    return bar_rows([Bar(*bar, is_marked=not place) for place, bar in enumerate(where.bars)], where.heading)
 
 
 def share_rows(shares: Shares, name: Callable[[int], str], heading: str) -> Html:

@@ -132,9 +132,8 @@ def _portraits(
     for sequence, record, reason in zip(alike, records, reasons, strict=True):
         if reason:
             shares = [table[0] for table in histograms([record], grid)] if grid and TYPICAL in record else []
-            portraits.append(
-                Portrait(sequence._replace(reason=sequence.reason or reason.text), reason.departure, *shares)
-            )
+            portrait = Portrait(sequence._replace(reason=sequence.reason or reason.text), reason.departure, *shares)
+            portraits.append(portrait._replace(where=reason.where))
     return tuple(portraits), grid
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from spark_midiv.readers.columns import Columns
 from spark_midiv.reasons import Explainer
-from spark_midiv.report.bars import MOST_ROWS, Bar, Shares, bar_rows, pair_table, share_rows
+from spark_midiv.report.bars import MOST_ROWS, Bar, Shares, bar_rows, pair_table, segment_bars, share_rows
 from spark_midiv.report.curves import Curve, draw_curves, mean_curve
 from spark_midiv.report.findings import Finding, Portrait
-from spark_midiv.report.markup import Html
+from spark_midiv.report.markup import Html, tag
 from spark_midiv.report.wording import name_of
 from spark_midiv.stats.cells import Grid, OrderView
 from spark_midiv.stats.fitted import FloatArray
@@ -23,6 +23,13 @@ _LONGEST_NAME = 80
 
 
 def draw(finding: Finding, columns: Columns) -> Html | None:
+    """Return the charts of a finding: its segment beside the rest, and the whole sequence unless that hides it."""
+    if not (where := finding.portraits and finding.portraits[0].where):
+        return _whole(finding, columns)
+    return tag("div", segment_bars(where), None if where.hides else _whole(finding, columns))
+
+
+def _whole(finding: Finding, columns: Columns) -> Html | None:
     """Return the chart of a finding's first portrait and of those that depart in the same view; None without one."""
     if not finding.portraits:
         return None

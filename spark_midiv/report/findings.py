@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from spark_midiv.parsing.clock import WEEKDAYS, local_time, parse_span, period_text
 from spark_midiv.readers.columns import Columns
-from spark_midiv.reasons.departure import Departure
+from spark_midiv.reasons.departure import Departure, Where
 from spark_midiv.stats.cells import Grid, IntArray
 from spark_midiv.stats.fitted import FloatArray
 
@@ -43,6 +43,7 @@ class Portrait(NamedTuple):
     departure: Departure
     counts: IntArray | None = None
     typical: FloatArray | None = None
+    where: Where | None = None
 
 
 class Finding(NamedTuple):

@@ -1,7 +1,7 @@
 """From a table in any layout, under the user's names, to a row per sample under the pipeline's."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice, zip_longest
@@ -75,16 +75,18 @@ def shape(
         stack, (values, columns) = None, _values(fields, layout, settings, like, habits, read_value)
     group = DEFAULT_ID_COL if roles.groups_by_layout else roles.group
     ids = (*roles.ids, DEFAULT_ID_COL) if layout.id and not roles.groups_by_layout else roles.ids
-    columns = replace(columns, group=group, ids=ids, has_period=PERIOD in times)
+    columns = replace(columns, group=group, ids=ids, has_period=PERIOD in times, segments=roles.segments)
 
     readings = _keys(fields, roles, layout, habits) | times | dict(zip(columns.value_columns, values, strict=True))
+    readings |= dict(zip(columns.segment_columns, _segments(fields, roles), strict=True))
     if roles.count:
         readings[WEIGHT] = count_reading(layout.items.get(roles.count) or fields[roles.count], fields)
     expansion = stack or layout.lists
     # With periods, a row that is no sample has none to keep in the output.
     converter = Converter(readings, table.name, expansion, drops_blanks=columns.has_period)
     is_weighted = bool(roles.count or (expansion and expansion.has_blanks and not columns.has_period))
-    names = [*columns.keys, *columns.value_columns, *[WEIGHT] * is_weighted, *[POSITION] * (POSITION in readings)]
+    names = [*columns.keys, *columns.segment_columns, *columns.value_columns]
+    names += [*[WEIGHT] * is_weighted, *[POSITION] * (POSITION in readings)]
     table = without_bad_rows(with_line_counts(replace(table, source=rows.source)))
     route = Route.chosen(table, rows, converter, fast_path=settings.fast_path)
     return Samples(columns, names, route, tuple(fields.warnings))
@@ -109,6 +111,12 @@ def _keys(fields: Fields, roles: ColumnRoles, layout: TableLayout, habits: Habit
     elif layout.id:
         ids.append(layout.id)
     return keys | {f"id_{index}": reading for index, reading in enumerate(ids)}
+
+
+def _segments(fields: Fields, roles: ColumnRoles) -> Iterator[Reading]:
+    for field in map(fields.__getitem__, roles.segments):
+        _own_type(field, fields, is_code=True)
+        yield value_reading(field, fields, "text", is_code=True)[0]
 
 
 def _times(fields: Fields, roles: ColumnRoles, layout: TableLayout, settings: Settings) -> dict[str, Reading]:

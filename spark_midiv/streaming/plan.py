@@ -75,6 +75,8 @@ def for_streams(model: Model, changes: Mapping[str, Any]) -> Model:
             f"a stream cannot compare order ({'--position-col' if settings.position_col else '--ordered'}): its rows "
             "come in any order, and it keeps no samples. Score each period as a batch, or fit a model without order"
         )
+    if settings.segment_cols:
+        raise InputError("a stream cannot count by --segment-col; use monitor, or fit a model without segments")
     if settings.layout == "files":
         raise InputError("a stream cannot read --layout files; give it rows that have an id and a time")
     return replace(model, settings=settings)

@@ -1,5 +1,6 @@
 """Say what differs in each sequence of the shortlist."""
 
+import json
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -14,14 +15,24 @@ from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Rows, with_columns
 from spark_midiv.parsing.clock import DAY, WEEKDAYS, local_time, parse_span, span_text
 from spark_midiv.parsing.periods import SECOND
-from spark_midiv.readers.columns import IS_SHORTLISTED, PERIOD, Columns
+from spark_midiv.readers.columns import IS_SHORTLISTED, PERIOD, SEGMENT, Columns
 from spark_midiv.reasons import MIN_MENTIONED_SCORE, Explainer, Reason, volume_reason
 from spark_midiv.reasons.departure import Context
 from spark_midiv.reasons.sample_count import volume_departure
+from spark_midiv.reasons.segment import where_of, with_where
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Grid, IntArray
 from spark_midiv.stats.fitted import FloatArray
-from spark_midiv.verdicts.measure import COLUMN_SCORES, EXPECTED_SAMPLES, REGIME, TYPICAL, VIEW_SCORES, VOLUME_SCORE
+from spark_midiv.stats.segment_fit import Located
+from spark_midiv.verdicts.measure import (
+    COLUMN_SCORES,
+    EXPECTED_SAMPLES,
+    LOCATED,
+    REGIME,
+    TYPICAL,
+    VIEW_SCORES,
+    VOLUME_SCORE,
+)
 
 DEPARTURE = "departure"
 """A phrase such as ``higher temp``, shared by the outliers that depart alike."""
@@ -30,9 +41,10 @@ DIFFERENCE = "difference"
 
 EVIDENCE = (
     *(FLEET, PERIOD, N_SAMPLES, COUNTS, STRAYS, TYPICAL),
-    *("score", COLUMN_SCORES, VIEW_SCORES, REGIME, EXPECTED_SAMPLES, VOLUME_SCORE),
+    *("score", COLUMN_SCORES, VIEW_SCORES, REGIME, EXPECTED_SAMPLES, VOLUME_SCORE, LOCATED),
 )
 """The columns that a reason rests on, as far as rows have them."""
+_ADDED = (DIFFERENCE, "reason", DEPARTURE, SEGMENT)
 _CELLS_AT_ONCE = 1_000_000
 
 
@@ -41,19 +53,21 @@ Evidence = dict[str, Any]
 
 
 def explain(judged: Dataset, grids: Mapping[str, Grid], columns: Columns, settings: Settings) -> Dataset:
-    """Add `DIFFERENCE`; and ``reason`` and `DEPARTURE`, which only outliers have."""
+    """Add `DIFFERENCE`; and ``reason``, `DEPARTURE` and `SEGMENT`, which only outliers have."""
 
     def explained(table: pa.Table) -> Rows:
-        listed, (texts, labels) = np.flatnonzero(table[IS_SHORTLISTED].to_numpy()), np.full((2, len(table)), None)
+        listed, (texts, labels, names) = (
+            np.flatnonzero(table[IS_SHORTLISTED].to_numpy()),
+            np.full((3, len(table)), None),
+        )
         reasons = reasons_of(evidence_in(table.take(listed)), partial(grid_of, grids), columns, settings)
         texts[listed] = [reason and reason.text for reason in reasons]
         labels[listed] = [reason and reason.departure.label for reason in reasons]
-        of_outliers = np.where(table["is_outlier"].to_numpy(), [texts, labels], np.array(None))
-        return with_columns(table, {DIFFERENCE: texts, "reason": of_outliers[0], DEPARTURE: of_outliers[1]})
+        names[listed] = [reason and reason.where and reason.where.name for reason in reasons]
+        of_outliers = np.where(table["is_outlier"].to_numpy(), [texts, labels, names], np.array(None))
+        return with_columns(table, dict(zip(_ADDED, (texts, *of_outliers), strict=True)))
 
-    return judged.map_tables(
-        explained, judged.schema_with(dict.fromkeys((DIFFERENCE, "reason", DEPARTURE), pa.string()))
-    )
+    return judged.map_tables(explained, judged.schema_with(dict.fromkeys(_ADDED, pa.string())))
 
 
 def evidence_in(rows: pa.Table) -> list[Evidence]:
@@ -83,8 +97,16 @@ def reasons_of(
             counts, typical = histograms([compared[place] for place in some], explainer.grid)
             contexts = [_context(compared[place], settings, explainer.grid) for place in some]
             for place, reason in zip(some, explainer.explain(typical, counts, contexts), strict=True):
-                found[place] = reason
+                found[place] = _with_segment(reason, compared[place], explainer, columns)
     return found
+
+
+def _with_segment(reason: Reason, row: Evidence, explainer: Explainer, columns: Columns) -> Reason:
+    if LOCATED not in row:
+        return reason
+    alone, *fields = json.loads(row[LOCATED])
+    where = where_of(Located(*fields), explainer, columns.segments, columns.value_types)
+    return with_where(reason, where, is_plain=max(alone, row.get(VOLUME_SCORE, 0)) >= MIN_MENTIONED_SCORE)
 
 
 def histograms(rows: Sequence[Evidence], grid: Grid) -> tuple[IntArray, FloatArray]:

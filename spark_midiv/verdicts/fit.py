@@ -12,12 +12,14 @@ from spark_midiv.counting.histograms import (
     EVERY_GROUP,
     FLEET,
     N_SAMPLES,
+    SEGMENTS,
     Histograms,
     grid_of,
     group_text,
     has_counts,
     keys_in,
     pack,
+    segments_in,
     unpack,
 )
 from spark_midiv.engines.base import Dataset
@@ -35,6 +37,7 @@ _MOST_WARNINGS = 10
 _SAMPLE = pa.schema(
     {FLEET: pa.string(), COUNTS: pa.binary(), STRATUM: pa.int64(), "summed": pa.int64(), "known_good": pa.bool_()}
 )
+_WITH_SEGMENTS = _SAMPLE.append(pa.field(SEGMENTS, pa.binary()))
 """Sampled histograms, and sums of all the others. ``summed`` is how many a sum holds, and else 0."""
 _FITTED = {"saved": pa.string(), "warnings": pa.string()}
 
@@ -69,8 +72,14 @@ def _sample(histograms: Histograms, settings: Settings, *, known_good: bool, nam
         if total > least and (fleet in grids or EVERY_GROUP in grids):
             size = min(most, max(least, settings.tuning.sampled_cells // grid_of(grids, fleet).size))
             shares |= {fleet: size / total} if total > size else {}
-    needed = [FLEET, N_SAMPLES, COUNTS, *(histograms.keys if shares else ()), *{STRATUM} & set(histograms.rows.names)]
-    return histograms.rows.select(*needed).map(partial(_thinned, grids, shares, known_good, names_all), _SAMPLE)
+    needed = [
+        FLEET,
+        N_SAMPLES,
+        COUNTS,
+        *(histograms.keys if shares else ()),
+        *sorted({STRATUM, SEGMENTS} & set(histograms.rows.names)),
+    ]
+    return histograms.rows.select(*needed).map(partial(_thinned, grids, shares, known_good, names_all), _WITH_SEGMENTS)
 
 
 def _thinned(
@@ -91,7 +100,7 @@ def _thinned(
         size = len(table := table.filter(is_sampled))
         strata = table[STRATUM] if STRATUM in table.column_names else np.full(size, NO_STRATUM)
         sampled = table[FLEET], table[COUNTS], strata, np.zeros(size, np.int64), np.full(size, known_good)
-        yield dict(zip(_SAMPLE.names, sampled, strict=True))
+        yield dict(zip(_SAMPLE.names, sampled, strict=True)) | {SEGMENTS: segments_in(table)}
 
 
 def _fit(
@@ -115,7 +124,9 @@ def _fit(
     fleet = known_good if has_reference and settings.per_period else fleet or known_good
     if fleet and (known_good if has_reference else fleet.total >= settings.tuning.least_sequences):
         fitted = fit_one(grid, settings, fleet, known_good)
-        yield {"saved": as_saved(fitted), "warnings": "\n".join(fitted.warnings)}
+        segments = rows[SEGMENTS].to_numpy()
+        own = segments[~is_reference] if fleet is not known_good else ()
+        yield {"saved": as_saved(fitted, own, segments[is_reference]), "warnings": "\n".join(fitted.warnings)}
 
 
 def sequences_of(counts: IntArray, summed: IntArray, strata: IntArray | None) -> Sequences | None:

@@ -1,9 +1,10 @@
 """The fitted method of every fleet, in a form that is cheap to send to executors."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Grid
@@ -13,7 +14,8 @@ from spark_midiv.stats.fitted import Answered, Fitted, Method, Sequences
 from spark_midiv.stats.format1.fit import Format1Fit
 from spark_midiv.stats.lowered import Lowered
 from spark_midiv.stats.paper import PaperFit
-from spark_midiv.stats.saving import canonical_json, decode
+from spark_midiv.stats.saving import canonical_json, decode, encode
+from spark_midiv.stats.segment_fit import Locator, SegmentFit, fit_segments
 from spark_midiv.storage.lookup_table import LookupTable, Parsed
 
 FIT_FORMAT = 3
@@ -38,6 +40,11 @@ class Fits:
     def parsed(self) -> Mapping[str, Fitted]:
         """The fits by name, of which the latest few stay parsed."""
         return Parsed(self.saved, partial(_parsed, self.settings, self.format, self.answers))
+
+    @cached_property
+    def locators(self) -> Mapping[str, Locator | None]:
+        """What each fit has learned of segments."""
+        return Parsed(self.saved, _locator_in)
 
     @property
     def can_learn(self) -> bool:
@@ -71,9 +78,12 @@ def method_of(settings: Settings) -> Method:
     return Method(*chosen, share)
 
 
-def as_saved(fitted: Fitted) -> str:
-    lowered = {"lowered": fitted.by} if isinstance(fitted, Lowered) else {}
-    return canonical_json({"grid": fitted.grid.to_json(), "fit": fitted.to_json(), **lowered})
+def as_saved(fitted: Fitted, fleet: Iterable[bytes | None] = (), reference: Iterable[bytes | None] = ()) -> str:
+    """Return a fit as JSON, with that of the segments of the sequences that it was fitted to, if they have any."""
+    more: dict[str, Any] = {"lowered": fitted.by} if isinstance(fitted, Lowered) else {}
+    if any(segments := [list(filter(None, some)) for some in (fleet, reference)]):
+        more["segments"] = encode(fit_segments(fitted.grid, *segments))
+    return canonical_json({"grid": fitted.grid.to_json(), "fit": fitted.to_json(), **more})
 
 
 def _parsed(settings: Settings, form: int, answers: LookupTable, name: str, text: str) -> Fitted:
@@ -87,6 +97,13 @@ def _parsed(settings: Settings, form: int, answers: LookupTable, name: str, text
     if answered := answers.get(fleet_of(name)):
         fitted = replace(fitted, answered=decode(Answered, json.loads(answered)), has_volume=settings.volume)
     return Lowered(fitted, saved["lowered"]) if "lowered" in saved else fitted
+
+
+def _locator_in(_: str, text: str) -> Locator | None:
+    saved = json.loads(text)
+    return (
+        Locator(decode(SegmentFit, saved["segments"]), Grid.from_json(saved["grid"])) if "segments" in saved else None
+    )
 
 
 def _grid_in(_: str, saved: str) -> Grid:

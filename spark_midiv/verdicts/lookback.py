@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, Histograms, grid_of, has_counts, unpack
+from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, SEGMENTS, Histograms, grid_of, has_counts, unpack
 from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Rows, is_known, rows_by_name, with_columns
 from spark_midiv.engines.hashing import draws
@@ -36,12 +36,15 @@ _UNREADY = "unready"
 _SEQUENCES_A_TASK = 50_000
 _ROWS_IN_A_WINDOW, _ROWS_IN_A_FIT = 100, 10
 """What each weighs on its way to the driver, in ordinary rows."""
-_SAMPLE = pa.schema({FLEET: pa.string(), ORDINAL: pa.int64(), COUNTS: pa.binary(), "draw": pa.float64()})
+_SAMPLE = pa.schema(
+    {FLEET: pa.string(), ORDINAL: pa.int64(), COUNTS: pa.binary(), SEGMENTS: pa.binary(), "draw": pa.float64()}
+)
 _PLANNED = {
     "is_member": pa.bool_(),
     FIT: pa.string(),
     ORDINAL: pa.int64(),
     COUNTS: pa.binary(),
+    SEGMENTS: pa.binary(),
     "entry": pa.string(),
     "facts": pa.string(),
 }
@@ -86,7 +89,7 @@ def from_lookback(
         outgrown.update(of_fleet["outgrown"])
         number += of_fleet["fits"]
 
-    members = planned.where("is_member", True).select(FIT, ORDINAL, COUNTS)
+    members = planned.where("is_member", True).select(FIT, ORDINAL, COUNTS, SEGMENTS)
     fitted = each_fleet(members, partial(_fit, grids, settings), _FITTED, engine.tasks_for(number), by=FIT).cached()
     stand_ins, usual = known if stands_in else LookupTable(), repr(exact_threshold([], settings.tuning))
     saved = LookupTable(
@@ -131,7 +134,9 @@ def _sample(histograms: Histograms, history: LookupTable, settings: Settings) ->
         table = table.filter(has_counts(table) & is_known(table[ORDINAL]))
         return with_columns(table, {"draw": draws(table, keys)})
 
-    rows = histograms.rows.select(*keys, *period, N_SAMPLES, COUNTS).map_tables(drawn, _SAMPLE)
+    rows = histograms.rows.select(
+        *keys, *period, N_SAMPLES, COUNTS, *{SEGMENTS} & set(histograms.rows.names)
+    ).map_tables(drawn, _SAMPLE)
     first = first_rows(["draw", COUNTS], window.sequences_a_period(settings), of_each=period)
     sample = reduce_by_key(rows, first, period, engine.tasks_for(histograms.total / _SEQUENCES_A_TASK))
     if not len(history):
@@ -153,11 +158,12 @@ def _plan(
     new, old = rows.filter(is_known(rows[COUNTS])), window.from_entry(history.get(WINDOW + fleet))
     ordinals = np.array(new[ORDINAL].to_pylist() + old.ordinals, np.int64)
     packed = np.fromiter(new[COUNTS].to_pylist() + old.packed, object)
+    segments = np.fromiter(new[SEGMENTS].to_pylist() + old.segments, object)
     if not len(ordinals):
         return
     wanted, grid = np.unique(ordinals[: len(new)]), grid_of(grids, fleet)
     current = window.fuller_copies(ordinals, np.arange(len(ordinals)) < len(new), packed, grid)
-    ordinals, packed = ordinals[current], packed[current]
+    ordinals, packed, segments = ordinals[current], packed[current], segments[current]
     ready, following = window.first_ready(ordinals, old.ready if old.ordinals else None, settings), ordinals.max() + 1
     members, latest = {}, None
     if ready is not None and len(wanted):
@@ -169,19 +175,26 @@ def _plan(
         latest = window_name(_UNREADY, fleet)
         members[latest] = np.lexsort([packed, ordinals])[-settings.tuning.window_sequences :]
     for name, some in members.items():
-        yield from ({"is_member": True, FIT: name, ORDINAL: ordinals[row], COUNTS: packed[row]} for row in some)
+        yield from (
+            {"is_member": True, FIT: name, ORDINAL: ordinals[row], COUNTS: packed[row], SEGMENTS: segments[row]}
+            for row in some
+        )
     is_kept = window.in_window(ordinals, following, settings, spans.kept_periods(settings)) | (ready is None)
     counts = unpack(packed[is_kept], grid.size)
     outgrown = window.outgrown_columns(grid, counts) if ready is not None and settings.bins is None else []
     facts = {"ready": ready, "latest": latest, "fits": len(members), "outgrown": outgrown}
-    yield {"is_member": False, "entry": window.as_entry(ready, ordinals[is_kept], counts), "facts": json.dumps(facts)}
+    yield {
+        "is_member": False,
+        "entry": window.as_entry(ready, ordinals[is_kept], counts, segments[is_kept]),
+        "facts": json.dumps(facts),
+    }
 
 
 def _fit(grids: Mapping[str, Grid], settings: Settings, name: str, rows: pa.Table) -> Iterator[dict[str, str]]:
     grid = grid_of(grids, fleet_of(name))
     counts = unpack(rows[COUNTS].to_numpy(), grid.size)
     fitted, threshold = window.fit_window(grid, settings, rows[ORDINAL].to_numpy(), counts)
-    yield {"saved": as_saved(fitted), "threshold": repr(threshold)}
+    yield {"saved": as_saved(fitted, rows[SEGMENTS].to_pylist()), "threshold": repr(threshold)}
 
 
 def _with_fits(facts: LookupTable, settings: Settings, without_grid: str, table: pa.Table) -> Rows:

@@ -9,15 +9,26 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, STRAYS, Histograms, has_counts, keys_in, unpack
+from spark_midiv.counting.histograms import (
+    COUNTS,
+    FLEET,
+    N_SAMPLES,
+    SEGMENTS,
+    STRAYS,
+    Histograms,
+    has_counts,
+    keys_in,
+    unpack,
+)
 from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Rows, is_among, is_known, rows_by_name, with_columns
 from spark_midiv.engines.hashing import draws
 from spark_midiv.readers.columns import ANSWER
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import IntArray
-from spark_midiv.stats.fitted import Fitted, Measures
+from spark_midiv.stats.fitted import Details, Fitted, Measures
 from spark_midiv.verdicts.fits import STRATUM, Fits
+from spark_midiv.verdicts.segments import with_segments
 
 STATUS = "status"
 """A histogram that has one before it is measured keeps it, and gets no score."""
@@ -42,6 +53,8 @@ PRIORITY = "priority"
 """What a sequence is ranked by. It is above 0 where it may be shortlisted, and null in a fit that ranks by score."""
 TAUGHT = "taught"
 """Whether answers for other sequences make this one an outlier; null where they leave its flag alone."""
+LOCATED = "located"
+"""In JSON, the score of the whole sequence alone, and then the fields of `Located`; null where no segment is named."""
 EXPECTED_SAMPLES = "expected_samples"
 VOLUME_SCORE = "volume_score"
 """Rows have these two under --volume. The score is from 0 up, for too many samples as for too few."""
@@ -51,6 +64,7 @@ MEASURED = pa.schema(
         **dict.fromkeys((*Measures._fields, PRIORITY), pa.float64()),
         TAUGHT: pa.bool_(),
         STATUS: pa.string(),
+        LOCATED: pa.string(),
         TYPICAL: pa.binary(),
         **dict.fromkeys((COLUMN_DIVERGENCES, COLUMN_SCORES, VIEW_SCORES), pa.list_(pa.float64())),
         REGIME: pa.int32(),
@@ -71,8 +85,9 @@ Measured = dict[str, NDArray[Any]]
 def measure(histograms: Histograms, fits: Fits, by: str, fdr: float, without_fit: str) -> Dataset:
     """Add the columns of `MEASURED`. The column ``by`` names a row's fit; where there is none, see ``without_fit``."""
     rows = _gathered(histograms, by, min(len(fits.saved), histograms.total))
-    inputs = [name for name in (by, N_SAMPLES, COUNTS, STRAYS, STRATUM, STATUS, ANSWER) if name in rows.names]
-    return rows.with_columns(partial(_measured, fits, by, fdr, without_fit), inputs, MEASURED)
+    inputs = [name for name in (by, N_SAMPLES, COUNTS, STRAYS, STRATUM, STATUS, ANSWER, SEGMENTS) if name in rows.names]
+    measured = rows.with_columns(partial(_measured, fits, by, fdr, without_fit), inputs, MEASURED)
+    return measured.select(*(name for name in measured.names if name != SEGMENTS)) if SEGMENTS in inputs else measured
 
 
 def without_set_aside(rows: Dataset) -> Dataset:
@@ -119,7 +134,12 @@ def _measured(fits: Fits, by: str, fdr: float, without_fit: str, table: pa.Table
         for some in np.array_split(rows, min(len(rows), 1 + len(rows) * fitted.grid.size // _CELLS_AT_ONCE)):
             counts = unpack(packed[some], fitted.grid.size)
             own_strata = None if strata is None else strata[some]
-            measured = _measure_fleet(fitted, counts, own_strata, is_confirmed[some], fdr, fits.settings)
+            details = fitted.measure_all(counts, own_strata)
+            if SEGMENTS in table.column_names and (locator := fits.locators[name]):
+                segments = table[SEGMENTS].take(some).to_pylist()
+                details, found[LOCATED][some] = with_segments(details, locator, segments, fits.settings.tuning)
+            measured = _measure_fleet(fitted, details, counts, own_strata, is_confirmed[some], fdr, fits.settings)
+            del measured[LOCATED]
             for column, values in measured.items():
                 found[column][some] = values
     listed = np.flatnonzero(found[TYPICAL].astype(bool))
@@ -135,14 +155,14 @@ def _unmeasured(rows: int, status: str) -> Measured:
 
 def _measure_fleet(
     fitted: Fitted,
+    details: Details,
     counts: IntArray,
     strata: IntArray | None,
     is_confirmed: NDArray[np.bool_],
     fdr: float,
     settings: Settings,
 ) -> Measured:
-    details, found = fitted.measure_all(counts, strata), _unmeasured(len(counts), NOT_FINITE)
-    measures = details.measures
+    found, measures = _unmeasured(len(counts), NOT_FINITE), details.measures
     scored = np.flatnonzero(np.isfinite(measures.score))
     found[STATUS][scored] = OK
     for name, values in zip(Measures._fields, measures, strict=True):

@@ -7,6 +7,7 @@ the fit is the same whichever batch a period comes in.
 import base64
 import json
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,9 +79,10 @@ def outgrown_columns(grid: Grid, counts: IntArray) -> list[int]:
     return found
 
 
-def as_entry(ready: int | None, ordinals: IntArray, counts: IntArray) -> str:
+def as_entry(ready: int | None, ordinals: IntArray, counts: IntArray, segments: Iterable[bytes | None]) -> str:
     """Return a window for the model. ``ready`` is the fleet's first period with enough history, if that has come."""
-    rows = sorted(zip(ordinals.tolist(), (base64.b64encode(row).decode() for row in pack(counts)), strict=True))
+    each = zip(ordinals.tolist(), pack(counts), segments, strict=True)
+    rows = sorted([ordinal, *(base64.b64encode(one).decode() for one in packed if one)] for ordinal, *packed in each)
     return canonical_json({"ready": ready, "histograms": rows})
 
 
@@ -90,12 +92,14 @@ class Remembered(NamedTuple):
     ready: int | None
     ordinals: list[int]
     packed: list[bytes]
+    segments: list[bytes | None]
 
 
 def from_entry(entry: str | None) -> Remembered:
     saved: dict[str, Any] = json.loads(entry) if entry else {"ready": None, "histograms": []}
     rows = saved["histograms"]
-    return Remembered(saved["ready"], [ordinal for ordinal, _ in rows], [base64.b64decode(row) for _, row in rows])
+    segments = [base64.b64decode(row[2]) if len(row) > 2 else None for row in rows]
+    return Remembered(saved["ready"], [row[0] for row in rows], [base64.b64decode(row[1]) for row in rows], segments)
 
 
 def first_ready(ordinals: IntArray, remembered: int | None, settings: Settings) -> int | None:

@@ -3,6 +3,7 @@
 import itertools
 import json
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -176,3 +177,14 @@ def test_a_state_that_is_damaged_or_of_a_later_format_is_refused(monitor):
     path.write_text(saved)
     next(path.parent.glob("summaries-*")).unlink()
     assert "gone or damaged" in monitor.refusal(40)
+
+
+def test_a_folder_of_format_1_opens_whole(tmp_path):
+    """Its input is long gone. A's outage was dismissed, and B's prices, which tripled on day 38, were confirmed."""
+    monitor = Monitor(tmp_path)
+    shutil.copytree(Path(__file__).parent / "stored" / "format-1", monitor.output)
+    before = read(monitor.output)
+    found = monitor.put("new.parquet", times(days(45, 95, levels={"A": 10, "B": 40}, size=40), "B", 3, 0)).run(95)
+    assert found.spans == [("A", 33, 34, False), ("B", 38, 94, True)]
+    assert found.scores.query("day < 45").n_samples.tolist() == before.scores.n_samples.tolist()
+    assert found.summary["open_incidents"][0]["id"] == before.summary["open_incidents"][0]["id"]
