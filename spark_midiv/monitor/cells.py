@@ -54,9 +54,9 @@ def of_numbers(
 
 
 def of_texts(history: History, rows: IntArray, width: int) -> FloatArray:
-    """Return each summary's counts by cell. The last cell has all texts that fewer than two of the window's have."""
+    """Return each summary's counts by cell. The last two are for texts that no two periods had, and for rare ones."""
     codes, weights, lengths = history.words(rows)
-    bounds, size = offsets(lengths), chosen.CATEGORIES + 1
+    bounds, size = offsets(lengths), chosen.CATEGORIES + 2
     starts, middles = bounds[:: rows.shape[1]].tolist(), bounds[width :: rows.shape[1]].tolist()
     cells = np.arange(rows.size).repeat(lengths) * size
     for start, middle, end in zip(starts, middles, starts[1:], strict=False):
@@ -64,7 +64,7 @@ def of_texts(history: History, rows: IntArray, width: int) -> FloatArray:
         known = own[: middle - start]
         totals = np.bincount(known, weights[start:middle], len(texts)) * (np.bincount(known, None, len(texts)) > 1)
         ranks = np.argsort(np.argsort(-totals, kind="stable"))
-        cells[start:end] += np.where(totals > 0, np.minimum(ranks, size - 1), size - 1)[own]
+        cells[start:end] += np.select([totals == 0, ranks < chosen.CATEGORIES], [size - 2, ranks], size - 1)[own]
     counts = np.bincount(cells, weights, rows.size * size).reshape(*rows.shape, size).astype(np.float64)
     counts[..., -1] = np.maximum(history.totals["words"][rows] - counts[..., :-1].sum(axis=2), 0)
     return counts

@@ -275,3 +275,10 @@ def test_a_few_wild_values_are_flagged_also_in_a_young_window_with_gaps(backtest
     rows = without(days(0, 40), "A", [3, 16])
     rows.loc[rows.query("shop == 'A' and day == 39").index[:8], "amount"] = [-9999, 9999] * 4
     assert backtest(rows).flagged == {("A", 39)}
+
+
+def test_a_new_category_is_seen_among_a_hundred_others(backtest):
+    rows, rng = days(0, 45, levels={"A": 10}, size=1000), np.random.default_rng(0)
+    rows["event"] = np.char.add("kind ", rng.integers(0, 100, len(rows)).astype(str))
+    rows.loc[(rows.day == 44) & (rng.random(len(rows)) < 0.03), "event"] = "crash"
+    assert "'crash'" in backtest(rows, options=EVERY).incidents.reason.item()
