@@ -238,3 +238,9 @@ def test_a_logs_messages_are_compared_by_their_templates(ask):
     command = ask("in.log", "--pattern", r"(?P<time>\S+ \S+) \[(?P<pid>\d+)\] (?P<text>.*)")[BY_DAY]
     assert values_of(command, "--message-col") == ["text"]
     assert run(command).period.day == ODD_DAY
+
+
+def test_a_zoned_time_beside_an_hour_is_offered_alone(ask):
+    table = readings().assign(hour=lambda rows: rows.time.dt.hour, time=lambda rows: rows.time.dt.tz_localize("UTC"))
+    table[table.time.dt.day < 4].to_parquet("in.parquet")
+    assert values_of(ask("in.parquet")["Which hours were odd?"], "--time-col") == ["time"]

@@ -53,7 +53,8 @@ def suggestions(inputs: Sequence[str], flags: Mapping[str, Any], chosen: Mapping
     # An address that holds a password is never printed.
     if chosen.get("lookback") or any(name_of([path]) != path for path in inputs):
         return ""
-    with suppress(InputError, Unreadable, OSError, pa.ArrowException):
+    # Whatever is wrong with the files, the refusal that led here is the one to be reported.
+    with suppress(ValueError, Unreadable, OSError, pa.ArrowException):
         choice = "local" if all(map(local_path, inputs)) else build(EngineSettings, chosen).engine
         found = run_on(choice, lambda engine: _answerable(engine, inputs, chosen), inputs, _no_spark)
         text, taken = "", set[str]()

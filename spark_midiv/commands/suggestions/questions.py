@@ -13,7 +13,6 @@ import pyarrow.compute as pc
 
 from spark_midiv.commands.suggestions.glance import Glance
 from spark_midiv.commands.suggestions.kinds import PARTS, Column, Kind, Tally, column_of, part_of, words_of
-from spark_midiv.errors import InputError
 from spark_midiv.parsing.clock import parse_span
 from spark_midiv.parsing.periods import micros_of, period_starts
 from spark_midiv.parsing.spans import length_of
@@ -135,6 +134,8 @@ class Ideas:
         if not (found := matches((settings.id_cols or [DEFAULT_ID_COL])[0], self._names)):
             return _Fleet({}, 1.0) if settings.id_cols else None
         tally = self._columns[found[0]].tally
+        if not tally.distinct:
+            return _Fleet({}, 0.0)
         if tally.is_unique and "layout" not in self._given and (layout := self._array()):
             return _Fleet(layout, 1.0)
         return _Fleet({}, 1.0, tally)
@@ -241,7 +242,7 @@ class Ideas:
         best = Idea({}, 0.0)
         for period in [self._given["period"]] if "period" in self._given else _PERIODS:
             for names in self._times():
-                with suppress(InputError):
+                with suppress(ValueError):  # These columns are only a guess at a time.
                     if best.fit < 1 and (fit := self._period_fit(names, period, tally)) > best.fit:
                         best = Idea({"time_col": list(names), "period": period}, fit)
         if best.fit and "group_col" in options and best.options["period"] == "1d" and not self._settings.preset:
