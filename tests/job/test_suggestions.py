@@ -244,3 +244,8 @@ def test_a_zoned_time_beside_an_hour_is_offered_alone(ask):
     table = readings().assign(hour=lambda rows: rows.time.dt.hour, time=lambda rows: rows.time.dt.tz_localize("UTC"))
     table[table.time.dt.day < 4].to_parquet("in.parquet")
     assert values_of(ask("in.parquet")["Which hours were odd?"], "--time-col") == ["time"]
+
+
+def test_a_segment_column_gets_no_second_role(ask):
+    readings().to_csv("in.csv", index=False)
+    assert list(ask("in.csv", "--segment-col", "sensor")) == [BY_DAY]

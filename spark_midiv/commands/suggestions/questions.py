@@ -96,7 +96,8 @@ class Ideas:
         times = given.get("time_col", [])
         self._given_times = [times] if isinstance(times, str) else list(times)
         roles = [*settings.id_cols, settings.group_col, settings.count_col, settings.position_col, *self._given_times]
-        taken = set(map(folded, filter(None, [*roles, *settings.value_cols, *settings.exclude_cols])))
+        roles += [*settings.value_cols, *settings.exclude_cols, *settings.segment_cols]
+        taken = set(map(folded, filter(None, roles)))
         self._names = list(dict.fromkeys(fields.table.schema.names))
         self._columns = {name: column_of(fields[name], fields, glance) for name in self._names}
         self._free = [self._columns[name] for name in self._names if folded(name) not in taken | {EVERY_COLUMN}]
