@@ -5,14 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from spark_midiv.api import detect
+    from spark_midiv.comparison.api import compare
     from spark_midiv.errors import InputError
     from spark_midiv.ml import MIDivergenceDetector, MIDivergenceModel
 
 __version__ = "0.2.0"
-__all__ = ["InputError", "MIDivergenceDetector", "MIDivergenceModel", "detect"]
+__all__ = ["InputError", "MIDivergenceDetector", "MIDivergenceModel", "compare", "detect"]
 
 # Loaded on first use, so that `spark_midiv.stats` and `--help` load little.
-_HOMES = {"InputError": "errors", "MIDivergenceDetector": "ml", "MIDivergenceModel": "ml", "detect": "api"}
+_HOMES = {
+    "InputError": "errors",
+    "MIDivergenceDetector": "ml",
+    "MIDivergenceModel": "ml",
+    "compare": "comparison.api",
+    "detect": "api",
+}
 
 
 def __getattr__(name: str) -> Any:

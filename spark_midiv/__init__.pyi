@@ -6,11 +6,12 @@ from pyspark.sql import DataFrame
 
 from spark_midiv import ml
 from spark_midiv.api import Data, Result
+from spark_midiv.comparison.api import compare as compare
 from spark_midiv.errors import InputError as InputError
 from spark_midiv.ml import MIDivergenceModel as MIDivergenceModel
 
 __version__: str
-__all__ = ['InputError', 'MIDivergenceDetector', 'MIDivergenceModel', 'detect']
+__all__ = ['InputError', 'MIDivergenceDetector', 'MIDivergenceModel', 'compare', 'detect']
 
 def detect(
     data: Data,

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from spark_midiv import __version__
-from spark_midiv.commands import detect, monitor, score
+from spark_midiv.commands import compare, detect, monitor, score
 from spark_midiv.errors import InputError
 from spark_midiv.experiments import evaluate, reproduce, simulate
 
@@ -16,6 +16,7 @@ _COMMANDS = {
     "detect": detect,
     "score": score,
     "monitor": monitor,
+    "compare": compare,
     "simulate": simulate,
     "evaluate": evaluate,
     "reproduce": reproduce,

@@ -18,10 +18,10 @@ LAYERS = [
     {"engines.spark", "engines.choice", "verdicts"},
     {"model"},
     {"chain", "output", "report"},
-    {"pipeline", "monitor"},
+    {"pipeline", "monitor", "comparison"},
     {"streaming"},
     {"ml"},
-    {"api", "commands", "experiments"},
+    {"api", "comparison.api", "commands", "experiments"},
     {"cli"},
     {"__init__", "__main__"},
 ]

@@ -1,5 +1,5 @@
 """From samples to a histogram per sequence: a scan that profiles, and one that counts."""
 
-from spark_midiv.counting.stage import count
+from spark_midiv.counting.stage import count, grids_of
 
-__all__ = ["count"]
+__all__ = ["count", "grids_of"]

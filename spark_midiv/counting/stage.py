@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeVar
 
 from spark_midiv.counting import counters
 from spark_midiv.counting.batches import Roles
@@ -29,6 +30,8 @@ from spark_midiv.shaping.route import Route, Samples
 from spark_midiv.stats.cells import Grid
 from spark_midiv.stats.coverage import Coverage
 
+Result = TypeVar("Result")
+
 
 def count(
     samples: Samples, settings: Settings, grids: Mapping[str, Grid] | None = None, *, warm_up: bool = False
@@ -40,13 +43,23 @@ def count(
     if settings.has_order and settings.preset:
         raise InputError("--preset paper compares values alone; drop it, or drop --position-col and --ordered")
     focus = Focus(spans.warm_up_periods(settings) if warm_up and grids is None else None)
+    return _planned(samples, settings, focus, lambda scans, plan: scans.histograms(plan, grids))
+
+
+def grids_of(samples: Samples, settings: Settings) -> Mapping[str, Grid]:
+    """Return the grids that `count` would choose, without counting."""
+    return _planned(samples, settings, Focus(), _Count.grids)
+
+
+def _planned(samples: Samples, settings: Settings, focus: Focus, work: Callable[["_Count", Plan], Result]) -> Result:
+    """Do the work on the fastest plan that the rows turn out to allow."""
     roles, needs_sorting = roles_of(samples), False
     while True:
         route = samples.route
         try:
             with input_errors_from_tasks():
                 plan = _plan(route, roles, settings, needs_sorting=needs_sorting)
-                return _Count(samples, settings, focus, _slow_path_warnings(route)).histograms(plan, grids)
+                return work(_Count(samples, settings, focus, _slow_path_warnings(route)), plan)
         except Unreadable as reason:
             if route.obstacle and route.obstacle.cause == Cause.REFUSAL:
                 raise
@@ -121,6 +134,12 @@ class _Count:
             warnings=tuple(warnings),
             coverage=self.coverage,
         )
+
+    def grids(self, plan: Plan) -> Mapping[str, Grid]:
+        scan, grids = self._survey(plan)
+        if scan:
+            scan.release()
+        return grids
 
     def _survey(self, plan: Plan) -> tuple[Scan | None, Mapping[str, Grid]]:
         """Return the grids, with the scan if it has counted the samples too."""

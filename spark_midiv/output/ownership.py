@@ -13,7 +13,7 @@ SHORTLIST_FILE = "shortlist.csv"
 SHORTLIST_CHECKSUM = "shortlist_sha256"
 """The summary's key for the shortlist as it was written, by which a later run tells that it has been filled in."""
 _OURS = re.compile(
-    r"summary\.json|(outliers|shortlist)\.csv|report\.html|model/model\.json|checkpoint/.+"
+    r"summary\.json|(outliers|shortlist|columns)\.csv|report\.html|model/model\.json|checkpoint/.+"
     r"|(scores|columns|late)/(_\w+|part-[\w.-]+\.parquet)"
 )
 # Checksums of Hadoop, and what file browsers and spreadsheets leave beside the files that they show.

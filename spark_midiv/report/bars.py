@@ -42,7 +42,18 @@ class Bar(NamedTuple):
     is_marked: bool = True
 
 
-def bar_rows(bars: Sequence[Bar], heading: str, *, are_shares: bool = True) -> Html:
+class Sides(NamedTuple):
+    """The headings of the two figures, and the word before the second in a sentence."""
+
+    observed: str = "here"
+    typical: str = "typical"
+    typically: str = "typically"
+
+
+_AS_USUAL = Sides()
+
+
+def bar_rows(bars: Sequence[Bar], heading: str, *, are_shares: bool = True, sides: Sides = _AS_USUAL) -> Html:
     """Return a row for each bar, drawn over its typical one."""
 
     def text(size: float) -> str:
@@ -59,7 +70,7 @@ def bar_rows(bars: Sequence[Bar], heading: str, *, are_shares: bool = True) -> H
         rows.append(tag("tr", cells, (tag("td", text(one), class_="number") for one in (observed, typical))))
     head = (
         tag("th", clip(heading, _LONGEST_LABEL), colspan=2),
-        (tag("th", t, class_="number") for t in ("here", "typical")),
+        (tag("th", t, class_="number") for t in (sides.observed, sides.typical)),
     )
     return tag("table", tag("tr", head), rows, class_="bars")
 
@@ -69,7 +80,7 @@ def segment_bars(where: Where) -> Html:
     return bar_rows([Bar(*bar, is_marked=not place) for place, bar in enumerate(where.bars)], where.heading)
 
 
-def share_rows(shares: Shares, name: Callable[[int], str], heading: str) -> Html:
+def share_rows(shares: Shares, name: Callable[[int], str], heading: str, sides: Sides = _AS_USUAL) -> Html:
     """Return the places that differ most and the commonest, a row each."""
     observed, typical, marked = shares
     occupied, weights = shares.occupied, weigh(observed, typical, _NEGLIGIBLE)
@@ -77,9 +88,9 @@ def share_rows(shares: Shares, name: Callable[[int], str], heading: str) -> Html
     commonest = sorted(occupied, key=lambda place: -typical[place] - observed[place])
     places = list(dict.fromkeys(heaviest + commonest))[:MOST_ROWS]
     places.sort(key=lambda place: (place not in marked, -observed[place], place))
-    table = bar_rows([Bar(name(at), observed[at], typical[at], at in marked) for at in places], heading)
+    table = bar_rows([Bar(name(at), observed[at], typical[at], at in marked) for at in places], heading, sides=sides)
     rest = (float(np.delete(share, places).sum()) for share in (observed, typical))
-    left_out = note("All others: {}, typically {}".format(*percents(*rest)))
+    left_out = note("All others: {1}, {0} {2}".format(sides.typically, *percents(*rest)))
     return tag("div", table, left_out if len(places) < len(occupied) else None)
 
 

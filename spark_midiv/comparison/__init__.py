@@ -1,0 +1,1 @@
+"""Two tables, column by column: `pairing` matches the columns, `tally` counts them, and `verdicts` judges them."""
