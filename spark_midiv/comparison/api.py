@@ -11,7 +11,7 @@ from spark_midiv.engines.choice import run_on, spark_for_a_caller
 from spark_midiv.engines.stopwatch import Stopwatch
 from spark_midiv.errors import InputError, did_you_mean
 from spark_midiv.options import build, defaults_of, with_keywords
-from spark_midiv.readers.read import is_sparks, paths_in, read_table, table_of
+from spark_midiv.readers.read import is_sparks, paths_in, read_table, rereadable, table_of
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.readers.source import Table
 from spark_midiv.settings import EngineSettings
@@ -35,7 +35,8 @@ def compare(before: Data, after: Data, **settings: Any) -> Comparison:
         if name not in _DEFAULTS:
             raise InputError(f"no setting {name!r}.{did_you_mean(name, _DEFAULTS)} Settings: {', '.join(_DEFAULTS)}")
     asked, told = build(CompareSettings, settings), build(ReadSettings, settings)
-    choice, given = build(EngineSettings, settings).engine, {"the first table": before, "the second table": after}
+    choice = build(EngineSettings, settings).engine
+    given = {name: rereadable(data, name) for name, data in (("the first table", before), ("the second table", after))}
 
     def table(engine: Engine, data: Data, name: str) -> Table:
         # `table_of` would refuse a file that lacks a named column, which is a finding here.

@@ -18,6 +18,9 @@ class CompareSettings(Options):
     category_cols: tuple[str, ...] = option(
         (), "a column whose numbers are codes with no order", text, "C", flag="--category-col", repeatable=True
     )
+    message_cols: tuple[str, ...] = option(
+        (), "a column of free text, compared by its template", text, "C", flag="--message-col", repeatable=True
+    )
     count_col: str | None = option(None, "how many rows each row stands for, in a table that has it", text, "C")
     missing: tuple[str, ...] = option(
         (), "one more word or code for a missing value; * for any word among numbers", str, "WORD", repeatable=True

@@ -88,7 +88,7 @@ def pair(before: Table, after: Table, settings: CompareSettings) -> Pairing:
             continue
         renamed = [other for other in renamed if other != alike[0]]
         new = _Column(sides[1], alike[0])
-        is_code = bool(matches(name, settings.category_cols) and old.type and new.type)
+        is_code = bool(matches(name, settings.category_cols + settings.message_cols) and old.type and new.type)
         if kind := "text" if is_code else _common_type(old, new):
             # 7 and 7.0 are one code, and a table without types may have written either.
             is_code |= kind == "text" and "number" in (old.type, new.type)
@@ -114,6 +114,7 @@ def _check_names(sides: list[Fields], settings: CompareSettings) -> None:
         "--value-col": [name for name in settings.value_cols if name != EVERY_COLUMN],
         "--exclude-col": settings.exclude_cols,
         "--category-col": settings.category_cols,
+        "--message-col": settings.message_cols,
         "--count-col": filter(None, [settings.count_col]),
     }
     for flag, wanted in given.items():

@@ -21,6 +21,7 @@ from spark_midiv.output.summary import describe_input
 from spark_midiv.parsing.types import ValueType
 from spark_midiv.readers.arrow_types import plain
 from spark_midiv.readers.columns import Columns
+from spark_midiv.readers.names import matches
 from spark_midiv.readers.source import Table
 from spark_midiv.reasons.departure import Particulars
 from spark_midiv.settings import Settings
@@ -92,6 +93,7 @@ def _settings(columns: Sequence[Shared], side: int, asked: CompareSettings) -> S
         id_cols=(_NO_ID,),
         value_cols=tuple(column.names[side] for column in columns),
         category_cols=tuple(column.names[side] for column in columns if column.is_code),
+        message_cols=tuple(column.names[side] for column in columns if matches(column.names[0], asked.message_cols)),
         count_col=asked.count_col,
         missing=asked.missing,
     )

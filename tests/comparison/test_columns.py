@@ -1,7 +1,10 @@
 """Which columns are compared, and as what."""
 
+import re
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from spark_midiv import InputError
@@ -47,6 +50,20 @@ def test_codes_are_compared_as_categories_beside_the_other_columns():
     found = changes(BEFORE, after, category_cols=["items"])
     assert set(found) == {"items", "miles"}
     assert "a new category, '77'" in found["items"]
+
+
+def test_two_logs_are_compared_by_their_messages_templates(tmp_path):
+    (tmp_path / "before.log").write_text("".join(f"INFO served order {n}\n" for n in range(300)))
+    lines = (f"INFO {'served' if n % 4 else 'lost'} order {n}\n" for n in range(300, 600))
+    (tmp_path / "after.log").write_text("".join(lines))
+    logs = tmp_path / "before.log", tmp_path / "after.log"
+    (reason,) = changes(*logs, pattern=r"(?P<level>\w+) (?P<text>.*)", message_cols=["text"]).values()
+    assert re.fullmatch(r"text has a new category, 'lost order \D+': 25% of values, was 0%", reason)
+
+
+def test_a_stream_of_arrow_batches_is_a_table_like_any_other():
+    after = AFTER.assign(miles=AFTER.miles * 10)
+    pd.testing.assert_frame_equal(compared(BEFORE, pa.table(after).to_reader()), compared(BEFORE, after))
 
 
 def test_a_table_of_counts_equals_the_rows_that_it_stands_for():
