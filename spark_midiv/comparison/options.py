@@ -21,6 +21,14 @@ class CompareSettings(Options):
     message_cols: tuple[str, ...] = option(
         (), "a column of free text, compared by its template", text, "C", flag="--message-col", repeatable=True
     )
+    segment_cols: tuple[str, ...] = option(
+        (),
+        "name the part of the rows, by this column, that accounts for a change",
+        text,
+        "C",
+        flag="--segment-col",
+        repeatable=True,
+    )
     count_col: str | None = option(None, "how many rows each row stands for, in a table that has it", text, "C")
     missing: tuple[str, ...] = option(
         (), "one more word or code for a missing value; * for any word among numbers", str, "WORD", repeatable=True
@@ -36,4 +44,9 @@ class CompareSettings(Options):
     def for_reading(self) -> Settings:
         """What the readers need to know: which names to expect."""
         named = tuple(dict.fromkeys(self.value_cols))
-        return Settings(value_cols=named or (EVERY_COLUMN,), count_col=self.count_col, missing=self.missing)
+        return Settings(
+            value_cols=named or (EVERY_COLUMN,),
+            count_col=self.count_col,
+            segment_cols=self.segment_cols,
+            missing=self.missing,
+        )

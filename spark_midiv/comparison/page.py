@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from spark_midiv.comparison.run import inputs_text
-from spark_midiv.comparison.tally import Counted
+from spark_midiv.comparison.tally import Counted, Side
 from spark_midiv.comparison.verdicts import Verdict
 from spark_midiv.comparison.wording import cumulative
 from spark_midiv.report import svg
-from spark_midiv.report.bars import MOST_ROWS, Shares, Sides, share_rows
+from spark_midiv.report.bars import MOST_ROWS, Bar, Shares, Sides, bar_rows, share_rows
 from spark_midiv.report.curves import Curve, draw_curves
 from spark_midiv.report.document import document
 from spark_midiv.report.markup import Html, note, section, tag
@@ -49,7 +49,7 @@ def _cards(title: str, verdicts: Sequence[Verdict]) -> Html | None:
         assert one.counted
         texts = tag("h3", clip(one.column, _LONGEST_NAME)), tag("p", clip(one.reason, _LONGEST_TEXT))
         caption = tag("figcaption", texts, note(f"Divergence {figure(one.divergence)}"))
-        return tag("figure", caption, _chart(one.counted, one.places))
+        return tag("figure", caption, _segment(one) or _chart(one.counted, one.places))
 
     if not verdicts:
         return None
@@ -60,6 +60,25 @@ def _cards(title: str, verdicts: Sequence[Verdict]) -> Html | None:
         svg.legend(("typical", "before"), ("outlier", "after")),
         tag("div", map(card, verdicts[:_MOST_CARDS]), class_="cards"),
         note(f"columns.csv has {more:,} more.") if more > 0 else None,
+    )
+
+
+def _segment(verdict: Verdict) -> Html | None:
+    """Return the segment beside the rest: its share of the rows, or if it has changed within, its own chart."""
+    if not (verdict.part and verdict.counted and verdict.segment):
+        return None
+    name, (before, after), whole = clip(verdict.segment, _LONGEST_NAME), verdict.part.shares, verdict.counted
+    own = verdict.part.counted
+    if verdict.part.inside <= verdict.part.outside or not min(before, after):
+        return bar_rows(
+            [Bar(name, after, before), Bar("the rest", 1 - after, 1 - before, False)], "share of the rows", sides=_SIDES
+        )
+    rest = whole._replace(
+        before=Side(whole.before.counts - own.before.counts),
+        after=Side(whole.after.counts - own.after.counts, whole.after.known),
+    )
+    return tag(
+        "div", note(f"In {name}:"), _chart(own, verdict.places), note("In the rest:"), _chart(rest, verdict.places)
     )
 
 

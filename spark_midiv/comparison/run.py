@@ -11,6 +11,7 @@ from spark_midiv.comparison.verdicts import FIELDS, Verdict, judge
 from spark_midiv.engines.base import Engine
 from spark_midiv.engines.stopwatch import Stopwatch
 from spark_midiv.output.summary import FORMAT_VERSION
+from spark_midiv.readers.columns import SEGMENT
 from spark_midiv.readers.source import Table
 from spark_midiv.report.wording import counted, figure, visible
 from spark_midiv.stats.labels import clip
@@ -35,7 +36,7 @@ class Comparison:
         """Return a row for each column, most changed first, as ``columns.csv`` has them."""
         import pandas as pd
 
-        return pd.DataFrame(self.summary["columns"], columns=list(FIELDS)).astype({"divergence": float})
+        return pd.DataFrame(self.summary["columns"]).astype({"divergence": float})
 
     def __repr__(self) -> str:
         changed = [one for one in self.summary["columns"] if one["has_changed"]]
@@ -56,7 +57,8 @@ def run_compare(
     with watch.stage("count"):
         counts = tally(before, after, pairing.shared, settings)
     with watch.stage("flag"):
-        verdicts = judge(counts.columns, pairing.unmatched, settings.min_divergence)
+        verdicts = judge(counts.columns, pairing.unmatched, settings)
+    fields = [*FIELDS, *[SEGMENT] * bool(settings.segment_cols)]
     changed = sum(one.has_changed for one in verdicts)
     inputs = [found or {"name": table.name} for table, found in zip((before, after), counts.inputs, strict=True)]
     summary = {
@@ -71,7 +73,7 @@ def run_compare(
         "settings": settings.by_name(),
         "before": inputs[0],
         "after": inputs[1],
-        "columns": [{name: getattr(one, name) for name in FIELDS} for one in verdicts],
+        "columns": [{name: getattr(one, name) for name in fields} for one in verdicts],
         "seconds": watch.seconds,
     }
     return verdicts, json.loads(json.dumps(summary))

@@ -4,7 +4,7 @@ Each table is surveyed for cells of its own, and counted in the union of both. S
 either table has values, however far apart they lie and however unequal the tables' sizes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ import pyarrow as pa
 from spark_midiv.comparison.options import CompareSettings
 from spark_midiv.comparison.pairing import Shared
 from spark_midiv.counting import count, grids_of
-from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, STRAYS, Histograms, unpack
+from spark_midiv.counting.histograms import COUNTS, EVERY_GROUP, STRAYS, Histograms, segments_in, unpack
 from spark_midiv.counting.strays import particulars
 from spark_midiv.errors import EmptyInput
 from spark_midiv.output.summary import describe_input
@@ -31,6 +31,7 @@ from spark_midiv.shaping.route import Samples
 from spark_midiv.shaping.values import as_doubles, value_reading
 from spark_midiv.stats.binning import MAX_CELLS
 from spark_midiv.stats.cells import Bins, Grid, IntArray
+from spark_midiv.stats.segments import Segments
 from spark_midiv.tuning.cells import CATEGORIES
 
 _COLUMNS_AT_ONCE = MAX_CELLS // (CATEGORIES + 8)
@@ -40,11 +41,16 @@ _NO_ID = "\0none"
 
 
 class Side(NamedTuple):
-    """One table's count in each cell of a column. ``constant`` is its number, if it has only one."""
+    """One table's count in each cell of a column. ``constant`` is its number, if it has only one.
+
+    ``segments`` has the same counts for each of those, though some may be too small to be listed.
+    """
 
     counts: IntArray
     known: Particulars = Particulars()
     constant: float | None = None
+    segments: Mapping[str, IntArray] = {}
+    has_unlisted: bool = False
 
 
 class Counted(NamedTuple):
@@ -94,6 +100,7 @@ def _settings(columns: Sequence[Shared], side: int, asked: CompareSettings) -> S
         value_cols=tuple(column.names[side] for column in columns),
         category_cols=tuple(column.names[side] for column in columns if column.is_code),
         message_cols=tuple(column.names[side] for column in columns if matches(column.names[0], asked.message_cols)),
+        segment_cols=asked.segment_cols,
         count_col=asked.count_col,
         missing=asked.missing,
     )
@@ -126,13 +133,18 @@ def _united(one: Bins, other: Bins) -> Bins:
 
 
 def _sides(grid: Grid, own: Grid, histograms: Histograms) -> list[Side]:
-    rows = histograms.rows.select(COUNTS, STRAYS).to_table()
+    rows = histograms.rows.to_table()
+    by = Segments.unpacked(packed) if (packed := segments_in(rows)[0]) else None
     (counts,), known = unpack(rows[COUNTS].to_pylist(), grid.size), particulars(rows[STRAYS][0].as_py(), grid)
     constants = (bins.points[0] if bins.kind == "values" and len(bins.points) == 1 else None for bins in own.bins)
     return [
-        Side(counts[cells], known.get(column, Particulars()), constant)
+        Side(counts[cells], known.get(column, Particulars()), constant, *_of_segments(by, cells))
         for column, (cells, constant) in enumerate(zip(grid.slices, constants, strict=True))
     ]
+
+
+def _of_segments(by: Segments | None, cells: slice) -> tuple[dict[str, IntArray], bool]:
+    return (dict(zip(by.names, by.counts[:, cells], strict=True)), by.unlisted > 0) if by else ({}, False)
 
 
 def _empty(name: str) -> EmptyInput:

@@ -6,18 +6,24 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from spark_midiv.comparison.distance import beyond_chance
+from spark_midiv.comparison.options import CompareSettings
 from spark_midiv.comparison.pairing import Unmatched
+from spark_midiv.comparison.segments import Part, changed_share, changed_within, parts_of
 from spark_midiv.comparison.tally import Counted
 from spark_midiv.comparison.wording import of_missing, of_values
+from spark_midiv.readers.names import matches
 from spark_midiv.stats.cells import Bins
+from spark_midiv.stats.labels import clip, percent, percents
+from spark_midiv.stats.segments import segment_text
 from spark_midiv.tuning.comparison import FALSE_ALARMS
 
 FIELDS = ("column", "divergence", "has_changed", "reason", "status")
+_LONGEST_NAME = 200
 _PRESENT_OR_MISSING = Bins("ranges", ())
 
 
 class Verdict(NamedTuple):
-    """``places`` are the cells that the reason speaks of first."""
+    """``places`` are the cells that the reason speaks of first. ``segment`` names the ``part``."""
 
     column: str
     divergence: float | None
@@ -25,15 +31,17 @@ class Verdict(NamedTuple):
     status: Literal["changed", "unchanged", "gone", "new", "retyped"]
     counted: Counted | None = None
     places: range = range(0)
+    segment: str | None = None
+    part: Part | None = None
 
     @property
     def has_changed(self) -> bool:
         return self.status != "unchanged"
 
 
-def judge(columns: Sequence[Counted], unmatched: Sequence[Unmatched], min_divergence: float) -> list[Verdict]:
+def judge(columns: Sequence[Counted], unmatched: Sequence[Unmatched], settings: CompareSettings) -> list[Verdict]:
     """Return the columns that could not be compared, and then the others, most changed first."""
-    compared = [_of_counts(column, FALSE_ALARMS / len(columns), min_divergence) for column in columns]
+    compared = [_with_segment(column, FALSE_ALARMS / len(columns), settings) for column in columns]
     return [*map(_of_schema, unmatched), *sorted(compared, key=lambda one: -(one.divergence or 0))]
 
 
@@ -44,6 +52,24 @@ def _of_schema(column: Unmatched) -> Verdict:
     if before is None:
         return Verdict(name, None, f"{name} is new: it holds {after}", "new")
     return Verdict(name, None, f"{name} is retyped: it holds {after}, was {before}", "retyped")
+
+
+def _with_segment(column: Counted, risk: float, settings: CompareSettings) -> Verdict:
+    least, whole = settings.min_divergence, _of_counts(column, risk, settings.min_divergence)
+    parts = [] if matches(column.name, settings.segment_cols) else list(parts_of(column, risk))
+    within = changed_within(parts, whole.divergence or 0, least)
+    if not (part := within or changed_share(parts, whole.divergence or 0, least)):
+        return whole
+    name, (before, after) = segment_text(part.name, settings.segment_cols), part.shares
+    found, short = whole._replace(segment=name, part=part), clip(name, _LONGEST_NAME)
+    if not whole.has_changed:
+        own = _of_counts(part.counted, risk, least)
+        reason = f"in {short} ({percent(after)} of rows), {own.reason}"
+        return found._replace(reason=reason, status="changed", places=own.places)
+    if part is within:
+        return found._replace(reason=f"{whole.reason}; {'all' if part.outside <= least else 'mostly'} in {short}")
+    mix = "a changed mix: {} has {} of rows, was {}".format(short, *percents(after, before))
+    return found._replace(reason=f"{whole.reason}; {mix}")
 
 
 def _of_counts(column: Counted, risk: float, min_divergence: float) -> Verdict:

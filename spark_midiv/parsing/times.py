@@ -166,6 +166,7 @@ def _from_parts(columns: Sequence[pa.Array], form: TimeFormat) -> Micros:
         starts = instants_in(column, replace(form, zone="UTC", resolution=DAY))
         is_read = starts != UNREAD
         if getattr(column.type, "tz", None):  # A date as an instant: midnight either in UTC or in the zone.
+            starts = starts.copy()
             starts[is_read] = np.where(starts[is_read] % DAY, clocks_of(starts[is_read], form.zone), starts[is_read])
         clocks = digits.with_clock(np.where(is_read, starts // DAY * DAY, UNREAD), parts)
     else:

@@ -14,3 +14,7 @@ LEAST_IN_A_CELL = 8
 """Cells with fewer samples in the two tables together are pooled."""
 SPARSE_EXCESS = 1.2
 """A cell that expects about one sample from the smaller table adds this much to G on average, where χ² has 1."""
+LEFT_OVER = 0.2
+"""A segment accounts for a change if the rest of the rows have at most this share of its divergence."""
+PLAIN_IN_A_SEGMENT = 0.1
+"""A column has changed, though the whole hides it, where one segment alone has this divergence."""

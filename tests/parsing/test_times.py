@@ -3,10 +3,12 @@
 from datetime import datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
-from spark_midiv.parsing.spelling import BadValue
+from spark_midiv.parsing.spelling import BadValue, Spelling
+from spark_midiv.parsing.time_formats import time_format
 from spark_midiv.parsing.times import parse_times
 from tests.parsing.clocks import HOURS, ZONE, counted, format_of, read, spelt
 
@@ -192,3 +194,9 @@ def test_a_missing_part_makes_a_missing_time_and_an_impossible_one_is_refused():
 )
 def test_each_part_of_a_time_is_taken_for_what_it_is(values, dates, first):
     assert read(values, dates=dates)[0] == first
+
+
+def test_a_date_that_is_stored_as_an_instant_takes_its_hour_from_another_column():
+    columns = [pa.array(np.arange(30) * 86400 * 10**6, pa.timestamp("us", "UTC")), pa.array(np.arange(30) % 24)]
+    found = parse_times(columns, time_format(columns, ["date", "hour"], Spelling(), "UTC"))
+    assert found.cast(pa.int64()).to_pylist() == [(day * 24 + day % 24) * 3600 * 10**6 for day in range(30)]

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import spark_midiv
+from spark_midiv.cli import main
 from spark_midiv.errors import InputError
 from tests.engines.running import run_on
 from tests.monitor.shops import DAILY, Monitor, assert_same
@@ -183,3 +184,57 @@ def test_a_monitor_keeps_only_the_largest_segments(tmp_path):
 def test_what_cannot_be_done_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         outliers(orders(5), **options)
+
+
+def compared(after, before=None):
+    before = orders(40, seed=1) if before is None else before
+    options = {"segment_cols": ["country", "app"], "exclude_cols": ["day", "time"], "engine": "local"}
+    return spark_midiv.compare(before, after, **options).to_pandas().query("has_changed").set_index("column")
+
+
+@pytest.mark.parametrize(
+    ("where", "segment", "words"),
+    [
+        ("country == 'PT'", "country=PT", "; all in country=PT"),
+        ("country == 'FR' and app == 'ios'", "country=FR, app=ios", "; all in country=FR, app=ios"),
+        ("country == 'IS'", "country=IS", "in country=IS (2% of rows), amount"),
+    ],
+)
+def test_compare_names_the_segment_of_a_change(where, segment, words):
+    found = compared(changed(orders(30), where, amount=lambda x: 3 * x))
+    assert found.segment.to_dict() == {"amount": segment} and words in found.reason.item()
+
+
+def test_compare_tells_a_changed_mix_and_a_general_change():
+    rows = orders(30)
+    mixed = compared(pd.concat([rows, *[rows.query("country == 'FR'")] * 3]))
+    assert set(mixed.index) == {"amount", "country"} and "a changed mix: country=FR has 6" in mixed.reason["amount"]
+    assert compared(rows.assign(amount=2 * rows.amount)).segment.isna().to_dict() == {"amount": True}
+
+
+@pytest.mark.parametrize("size", [30, 1000, 100_000])
+def test_compare_finds_no_segment_between_two_samples_of_one_source(size):
+    assert compared(orders(1, size), orders(1, size, seed=2)).empty
+
+
+def test_the_page_of_a_comparison_charts_the_segment_beside_the_rest(tmp_path):
+    orders(20).to_parquet(before := tmp_path / "before.parquet")
+    changed(orders(20, seed=1), "app == 'ios'", wait=np.nan).to_parquet(after := tmp_path / "after.parquet")
+    assert (
+        main(
+            [
+                "compare",
+                str(before),
+                str(after),
+                "-o",
+                str(tmp_path / "out"),
+                "--segment-col",
+                "app",
+                "--engine",
+                "local",
+            ]
+        )
+        == 0
+    )
+    assert pd.read_csv(tmp_path / "out" / "columns.csv").segment.dropna().tolist() == ["app=ios"]
+    assert "In app=ios:" in (page := (tmp_path / "out" / "report.html").read_text()) and "In the rest:" in page
