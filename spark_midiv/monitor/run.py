@@ -246,4 +246,7 @@ def _report(folder: Folder, status: Status, summary: dict[str, Any], is_wanted: 
             from spark_midiv.monitor.page import render_page
 
             page = render_page(status, summary["warnings"]).encode(errors="backslashreplace")
-    folder.write(PAGE_FILE, page) if page else folder.delete(PAGE_FILE)
+    if page:
+        folder.write(PAGE_FILE, page)
+    else:
+        folder.delete(PAGE_FILE)

@@ -33,9 +33,12 @@ class Change(NamedTuple):
     what: str
     ordinal: int | None
     kinds: tuple[str, str] = ("", "")
+    is_partial: bool = False
 
     def text(self, period: str | None) -> str:
         since = f" from {period} on" if period else ""
+        if self.is_partial:
+            return f"column {self.column!r} is gone from some files{since}; it is judged in the rows of the others"
         if self.what == GONE:
             return f"column {self.column!r} is gone{since}; the other columns are still judged"
         if self.what == ADDED:
@@ -67,6 +70,7 @@ def changes_in(state: State, last: int) -> list[Change]:
     held = {name for period in state.periods.values() for name in period.totals}
     known: dict[str, str] = {}
     before: dict[str, str] | None = None
+    are_whole: set[str] = set()
     for ordinal, kinds in takewhile(lambda period: period[0] <= last, _kinds(state)):
         before = kinds if before is None else before
         for name in sorted({*before, *kinds}):
@@ -74,6 +78,11 @@ def changes_in(state: State, last: int) -> list[Change]:
                 found.append(Change(name, ADDED if name in kinds else GONE, ordinal))
             elif kinds[name] not in ("", known.get(name, kinds[name])):
                 found.append(Change(name, RETYPED, ordinal, (known[name], kinds[name])))
+        period = state.periods[ordinal]
+        were_whole, are_whole = are_whole, {name for name in kinds if sum(period.totals[name]) == period.rows}
+        found += [
+            Change(name, GONE, ordinal, is_partial=True) for name in sorted((were_whole - are_whole) & kinds.keys())
+        ]
         known |= {name: kind for name, kind in kinds.items() if kind}
         before = kinds
     return found + [Change(name, GONE, None) for name in state.habits.columns if name not in held and held]

@@ -159,6 +159,14 @@ def test_a_changed_schema_is_reported_and_the_other_columns_are_judged(tmp_path,
     assert_same(found, one_run(monitor, 42))
 
 
+def test_a_column_that_one_ids_files_have_lost_is_reported(tmp_path):
+    monitor, new = daily(tmp_path, days(0, 40)), days(40, 41)
+    monitor.run(40)
+    monitor.put("a.parquet", new[new.shop == "A"].drop(columns="amount")).put("others.parquet", new[new.shop != "A"])
+    found = monitor.run(41, "--fail-on-outliers", status=3)
+    assert f"'amount' is gone from some files from {date(40)} on" in found.said and found.flagged == set()
+
+
 def test_the_only_value_column_may_go(tmp_path):
     monitor = daily(tmp_path, days(0, 40))
     monitor.run(40)
