@@ -83,6 +83,8 @@ class Shelf:
                 groups = map(file.metadata.row_group, range(file.num_row_groups))
                 spans = np.array([(one.min, one.max) for one in (group.column(0).statistics for group in groups)])
                 wanted = np.flatnonzero(share.meets(*spans.reshape(-1, 2).T))
+                if not len(wanted):  # pyarrow 18 fails when asked for no row groups.
+                    return file.schema_arrow.empty_table()
                 table = file.read_row_groups(wanted.tolist(), use_threads=False)
         except (pa.ArrowException, OSError) as error:
             raise_if_unreachable(path, error)
