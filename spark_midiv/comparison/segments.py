@@ -47,7 +47,8 @@ def changed_share(parts: Sequence[Part], whole: float, least: float) -> Part | N
         return float(abs(after - before))
 
     # Of a segment and its complement, which have moved alike, name the smaller.
-    found = [one for one in found if moved(one) >= 0.99 * max(map(moved, found)) > 0]
+    farthest = max(map(moved, found), default=0)
+    found = [one for one in found if moved(one) >= 0.99 * farthest > 0]
     return min(found, key=lambda one: (one.columns, sum(one.shares)), default=None)
 
 

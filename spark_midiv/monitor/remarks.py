@@ -59,10 +59,11 @@ def on_ids(status: Status) -> Iterator[str]:
 
 
 def on_answers(status: Status, answered: Sequence[tuple[str, int]]) -> Iterator[str]:
+    with_answers = {series for series, _ in answered}
     spans = {
         (one.series, ordinal)
         for one in status.incidents
-        if one.series in dict(answered)
+        if one.series in with_answers
         for ordinal in range(one.start, one.last + 1)
     }
     dismissed = {one.series: one.first for one in reversed(status.incidents) if one.ending == DISMISSED}
