@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -75,6 +75,13 @@ SomeOptions = TypeVar("SomeOptions", bound=Options)
 def build(kind: type[SomeOptions], chosen: Mapping[str, Any]) -> SomeOptions:
     """Return the options of one kind among all that were chosen."""
     return kind(**{setting.name: chosen[setting.name] for setting in fields(kind) if setting.name in chosen})
+
+
+def require_known(names: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a keyword argument that is no setting."""
+    for name in names:
+        if name not in known:
+            raise InputError(f"no setting {name!r}.{did_you_mean(name, known)} Settings: {', '.join(known)}")
 
 
 def text(value: Any) -> str:

@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from spark_midiv.errors import InputError, did_you_mean
-from spark_midiv.options import Options, number, one_of, option, options_of, switch, text, whole_number
+from spark_midiv.errors import InputError
+from spark_midiv.options import Options, number, one_of, option, options_of, require_known, switch, text, whole_number
 from spark_midiv.tuning import Tuning
 from spark_midiv.tuning.segments import MOST_COLUMNS
 
@@ -294,8 +294,5 @@ SCORING_SETTINGS = (
 
 def settings_from(given: Mapping[str, Any]) -> Settings:
     """Return the settings for keyword arguments, with a clear error for a name that is not one."""
-    known = [setting.name for setting in options_of(Settings)]
-    for name in given:
-        if name not in known:
-            raise InputError(f"no setting {name!r}.{did_you_mean(name, known)} Settings: {', '.join(known)}")
+    require_known(given, [setting.name for setting in options_of(Settings)])
     return Settings(**given)

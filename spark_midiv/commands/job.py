@@ -1,6 +1,5 @@
 """What detect and score share: an engine, progress, and the output folder."""
 
-import json
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
@@ -48,8 +47,9 @@ class Job:
         return self._finish()
 
     def _write(self, stage: Stage, outcome: "Outcome") -> None:
-        from spark_midiv.output.ownership import SHORTLIST_CHECKSUM, SHORTLIST_FILE, checksum
+        from spark_midiv.output.ownership import SHORTLIST_CHECKSUM, SHORTLIST_FILE, SUMMARY_FILE, checksum
         from spark_midiv.output.spreadsheet import write_outliers, write_shortlist
+        from spark_midiv.output.summary import as_json
         from spark_midiv.output.tables import write_table
         from spark_midiv.storage.model_file import MODEL_FILE
 
@@ -65,8 +65,7 @@ class Job:
                 outcome.model.write(file)
         with self.watch.stage("report"):
             self._report(stage, outcome)
-        summary = json.dumps(outcome.summary, indent=2, ensure_ascii=False)
-        stage.file("summary.json").write_text(summary + "\n", encoding="utf-8", errors="backslashreplace")
+        stage.file(SUMMARY_FILE).write_bytes(as_json(outcome.summary))
         self._outliers = totals["outliers"]
 
     def _report(self, stage: Stage, outcome: "Outcome") -> None:

@@ -9,8 +9,7 @@ from spark_midiv.comparison.run import Comparison, run_compare
 from spark_midiv.engines.base import Engine
 from spark_midiv.engines.choice import run_on, spark_for_a_caller
 from spark_midiv.engines.stopwatch import Stopwatch
-from spark_midiv.errors import InputError, did_you_mean
-from spark_midiv.options import build, defaults_of, with_keywords
+from spark_midiv.options import build, defaults_of, require_known, with_keywords
 from spark_midiv.readers.read import is_sparks, paths_in, read_table, rereadable, table_of
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.readers.source import Table
@@ -31,9 +30,7 @@ def compare(before: Data, after: Data, **settings: Any) -> Comparison:
     Raises:
         InputError: The data or a setting cannot be used; the message says why.
     """
-    for name in settings:
-        if name not in _DEFAULTS:
-            raise InputError(f"no setting {name!r}.{did_you_mean(name, _DEFAULTS)} Settings: {', '.join(_DEFAULTS)}")
+    require_known(settings, _DEFAULTS)
     asked, told = build(CompareSettings, settings), build(ReadSettings, settings)
     choice = build(EngineSettings, settings).engine
     given = {name: rereadable(data, name) for name, data in (("the first table", before), ("the second table", after))}

@@ -13,7 +13,7 @@ from spark_midiv.engines.batches import records
 from spark_midiv.monitor.notes import FLAG, FORGOTTEN, NOTES, NOW_TYPICAL, OPEN, Note, joined, segment_in
 from spark_midiv.monitor.plan import Plan
 from spark_midiv.monitor.scoring import Keys
-from spark_midiv.output.spreadsheet import as_line, lines_of
+from spark_midiv.output.spreadsheet import as_line, encoding_for, lines_of
 from spark_midiv.parsing.clock import instant_text, span_text
 from spark_midiv.parsing.keys import is_instant
 from spark_midiv.readers.arrow_types import INSTANT_TYPE
@@ -158,5 +158,4 @@ def as_csv(incidents: Sequence[Incident], keys: Keys, plan: Plan) -> bytes:
     text = as_line(names) + "".join(
         lines_of(pa.table(columns, list(map(str, range(len(names))))), plan.settings.time_zone)
     )
-    # Without the byte-order mark, Excel reads UTF-8 as a legacy code page.
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig", "backslashreplace")
+    return text.encode(encoding_for([text]), "backslashreplace")

@@ -29,6 +29,8 @@ from spark_midiv.monitor.sources import Sources
 from spark_midiv.monitor.state import State
 from spark_midiv.monitor.status import Status, summary_of
 from spark_midiv.options import build
+from spark_midiv.output.ownership import SUMMARY_FILE
+from spark_midiv.output.summary import as_json
 from spark_midiv.output.tables import write_part
 from spark_midiv.parsing.spans import DAY, length_of
 from spark_midiv.readers.arrow_types import INSTANT_TYPE
@@ -38,7 +40,7 @@ from spark_midiv.report.fallback import survived
 from spark_midiv.shaping.labels import read_answers
 from spark_midiv.storage import local_path
 
-INCIDENTS_FILE, PAGE_FILE, SUMMARY_FILE = "incidents.csv", "report.html", "summary.json"
+INCIDENTS_FILE, PAGE_FILE = "incidents.csv", "report.html"
 _NO_SCORES = "part-empty.parquet"
 _SECRET = "read_options"
 """Their values may be passwords, so only their keys are saved."""
@@ -115,9 +117,7 @@ def run_monitor(engine: Engine, folder: Folder, call: Call, watch: Stopwatch) ->
     with watch.stage("report"):
         _report(folder, status, summary, call.report)
     summary["seconds"] = watch.seconds
-    folder.write(
-        SUMMARY_FILE, (json.dumps(summary, indent=2, ensure_ascii=False) + "\n").encode(errors="backslashreplace")
-    )
+    folder.write(SUMMARY_FILE, as_json(summary))
     folder.tidy(state)
     has_news, state.has_unreported_news, state.unpublished = state.has_unreported_news, False, None
     folder.commit(state)

@@ -40,11 +40,15 @@ def _write(path: Path, table: Named, order: Order, number: int, outcome: Outcome
         for some in sorted_tables(rows.collect(number / _COLLECTED_AT_ONCE) if number else [], order):
             text.writelines(lines_of(some, zone))
         text.seek(0)
-        plain = all(line.isascii() for line in text)
+        encoding = encoding_for(text)
         text.seek(0)
-        # Without the byte-order mark, Excel reads UTF-8 as a legacy code page.
-        with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
+        with path.open("w", encoding=encoding, newline="") as file:
             shutil.copyfileobj(text, file)
+
+
+def encoding_for(texts: Iterable[str]) -> str:
+    """Without the byte-order mark, Excel reads UTF-8 as a legacy code page."""
+    return "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
 
 
 def lines_of(table: pa.Table, zone: str) -> Iterator[str]:

@@ -111,3 +111,7 @@ def _describe_fleet(fleet: str, model: Model, histograms: Histograms) -> dict[st
         "boundary": threshold if math.isfinite(threshold) else None,
         **fitted.facts,
     }
+
+
+def as_json(summary: dict[str, Any]) -> bytes:
+    return (json.dumps(summary, indent=2, ensure_ascii=False) + "\n").encode(errors="backslashreplace")

@@ -23,6 +23,7 @@ from spark_midiv.engines.spark.internals.hadoop import Hadoop, hadoop_path
 from spark_midiv.errors import InputError
 from spark_midiv.output import OutputFolder, local
 from spark_midiv.output.ownership import SUMMARY_FILE
+from spark_midiv.output.summary import as_json
 from spark_midiv.storage import Locate, local_path, locate
 from spark_midiv.storage.files import read_bytes
 from spark_midiv.streaming.empty_files import Pointers
@@ -81,7 +82,7 @@ class StreamFolder:
             for table in (SCORES, LATE):
                 empty.write.parquet(f"{stage.uri}/{table}")
             stage.file(_ORIGIN).write_text(json.dumps(origin._asdict()))
-            stage.file(SUMMARY_FILE).write_bytes(_as_json(summary))
+            stage.file(SUMMARY_FILE).write_bytes(as_json(summary))
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -134,7 +135,7 @@ class StreamFolder:
     def write_summary(self, summary: dict[str, Any]) -> None:
         aside, target = f"{self._path}/{_STAGING}/{SUMMARY_FILE}", f"{self._path}/{SUMMARY_FILE}"
         with self._system.create(aside) as file:
-            file.write(_as_json(summary))
+            file.write(as_json(summary))
         if self._local is None:  # Hadoop renames nothing over a file.
             self._system.delete(target)
         self._rename(aside, target)
@@ -147,7 +148,3 @@ class StreamFolder:
 
     def _uri(self, inside: str) -> str:
         return f"{'file:' if self._local else ''}{self._path}/{inside}"
-
-
-def _as_json(summary: dict[str, Any]) -> bytes:
-    return (json.dumps(summary, indent=2, ensure_ascii=False) + "\n").encode(errors="backslashreplace")
