@@ -11,7 +11,7 @@ from spark_midiv.commands import detect, monitor, score
 from spark_midiv.options import flag_of
 from tests.conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(bash|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^(spark-midiv .*)$", re.MULTILINE)
 
@@ -49,4 +49,4 @@ def test_links_lead_to_files(page):
 def test_every_option_is_documented():
     settings = [one for command in (detect, score, monitor) for group in command.DECLARED.values() for one in group]
     flags = {flag_of(one).replace("--", "--no-") if one.default is True else flag_of(one) for one in settings}
-    assert flags - set(re.findall(r"--[a-z-]+", (ROOT / "docs" / "options.md").read_text())) == set()
+    assert flags - set(re.findall(r"--[a-z-]+", (ROOT / "docs" / "reference" / "options.md").read_text())) == set()

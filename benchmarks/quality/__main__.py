@@ -39,7 +39,7 @@ def main(argv: list[str] | None = None) -> None:
     )
     parser.add_argument("--only", action="append", choices=_STUDIES, help="run this study; may be repeated")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="seeds the fleets (default: 0)")
-    parser.add_argument("--update", type=Path, metavar="PAGE", help="also replace the tables of docs/results.md")
+    parser.add_argument("--update", type=Path, metavar="PAGE", help="also replace the tables of docs/background/results.md")
     args = parser.parse_args(argv)
     if args.data and not sets_in(args.data):
         parser.error(f"no folder of {args.data} has a labels.csv and a reference.parquet")

@@ -47,7 +47,7 @@ def test_hurricane_sandy_is_flagged_on_the_bikes(public_data, tmp_path):
 def test_the_guides_daily_script_flags_a_day_that_never_came(tmp_path):
     shops(40).to_parquet(tmp_path / "shops.parquet")
     flagged_days(tmp_path / "shops.parquet", tmp_path / "runs" / "2024-02-09", "--time-col=time", "--id-col=shop")
-    (script,) = re.findall(r"^```sh\n(.*?)^```", (ROOT / "docs" / "periods.md").read_text(), re.M | re.S)
+    (script,) = re.findall(r"^```sh\n(.*?)^```", (ROOT / "docs" / "guides" / "periods.md").read_text(), re.M | re.S)
     command = tmp_path / "spark-midiv"
     command.write_text(f'#!/bin/sh\nexec "{sys.executable}" -m spark_midiv "$@"\n')
     command.chmod(0o755)
