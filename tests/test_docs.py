@@ -1,4 +1,4 @@
-"""The manual's examples run, its links lead somewhere, and it lists every option."""
+"""The manual's examples run, its links lead somewhere, it lists every option, and it stays short."""
 
 import re
 import shlex
@@ -14,6 +14,25 @@ from tests.conftest import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(bash|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^(spark-midiv .*)$", re.MULTILINE)
+FENCED = re.compile(r"^ *```.*?^ *```", re.MULTILINE | re.DOTALL)
+MOST_WORDS = 28_000
+
+
+def prose_of(page):
+    return FENCED.sub("", page.read_text(encoding="utf-8"))
+
+
+def links_of(page):
+    """Return the file and the anchor of each link within the repository."""
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose_of(page))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in links]
+
+
+def anchors_of(page):
+    """Return the anchors that GitHub gives the headings. One that comes again gets a number."""
+    headings = re.findall(r"^#+ (.*)", re.sub(r"\]\([^)]*\)", "]", prose_of(page)), re.MULTILINE)
+    names = [re.sub(r"[^\w -]", "", heading.strip().lower()).replace(" ", "-") for heading in headings]
+    return {f"{name}-{before}" if (before := names[:at].count(name)) else name for at, name in enumerate(names)}
 
 
 def run_shell(block):
@@ -44,6 +63,22 @@ def test_the_examples_run(spark, page, tmp_path, monkeypatch):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_anchors_lead_to_headings(page):
+    anchored = [(target, anchor) for target, anchor in links_of(page) if anchor and target in PAGES]
+    assert [f"{target.name}#{anchor}" for target, anchor in anchored if anchor not in anchors_of(target)] == []
+
+
+def test_the_readme_links_every_page():
+    readme, *others = PAGES
+    linked = {target for target, _ in links_of(readme)}
+    assert [page.name for page in others if page not in linked] == []
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= MOST_WORDS
 
 
 def test_every_option_is_documented():

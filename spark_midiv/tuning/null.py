@@ -1,4 +1,4 @@
-"""The numbers of the default method, from its exemplars to its flags. docs/method.md says where each acts."""
+"""The numbers of the default method, from its exemplars to its flags. docs/method.md gives the formulas."""
 
 from dataclasses import dataclass
 
