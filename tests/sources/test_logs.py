@@ -3,16 +3,20 @@
 import bz2
 import gzip
 import random
+import re
 from collections import Counter
 
+import pyarrow as pa
 import pytest
 
 from spark_midiv.errors import InputError
+from spark_midiv.parsing.patterns import LinePattern
 from spark_midiv.readers.read import check_inputs
 from spark_midiv.readers.settings import ReadSettings
 from spark_midiv.readers.shares import Split
 from spark_midiv.readers.text import line_blocks, logs
 from spark_midiv.settings import Settings
+from tests.conftest import ROOT
 from tests.sources.reading import samples_of, tally, write
 
 PATTERN = r"(?P<sequence_id>h\d+) (INFO|WARN) (?P<value>.*)"
@@ -116,3 +120,16 @@ def test_a_record_without_end_is_refused(local, tmp_path, monkeypatch):
     monkeypatch.setattr(logs, "MAX_LINE", 1000)
     with pytest.raises(InputError, match="has a record of more than"):
         tally(samples_of(local, write(tmp_path / "a", "h1 INFO a\n" + "\tat b\n" * 500), read={"pattern": PATTERN}))
+
+
+def test_the_guides_patterns_read_apache_and_java_logs():
+    guide = (ROOT / "docs" / "guides" / "logs.md").read_text()
+    apache, java = map(LinePattern, re.findall(r"^\(\?P<.*", guide, re.MULTILINE))
+
+    def groups(pattern, line):
+        return [column[0].as_py() for column in pattern.groups(pa.array([line]))]
+
+    request = '10.0.0.7 - - [06/May/2024:09:30:00 +0000] "GET /items/7 HTTP/1.1" 503 - "-" "curl"'
+    assert groups(apache, request) == ["10.0.0.7", "06/May/2024:09:30:00 +0000", "GET /items/7 HTTP/1.1", "503", "-"]
+    failure = "2024-03-01 09:30:00,000 [worker-3] ERROR Order 7 failed"
+    assert groups(java, failure) == ["2024-03-01 09:30:00,000", "worker-3", "ERROR", "Order 7 failed"]
