@@ -10,7 +10,7 @@ RUN = $(call within,$(VENV)) python
 # Two processes, each with one Spark session. ARGS="-n 0" runs the tests in one.
 PYTEST = -m pytest -n 2 --dist loadfile
 
-.PHONY: help demo test lint test-slow test-spark35 test-docker fuzz bench quality stubs zip java
+.PHONY: help demo test lint test-slow test-spark35 test-docker fuzz bench quality stubs options-page zip java
 .NOTPARALLEL:
 
 help: ## List these targets
@@ -47,6 +47,9 @@ quality: java $(VENV)/.has-dev ## Measure false alarms and power beside other me
 
 stubs: $(VENV)/.has-dev ## Remake the stubs that editors complete from
 	@$(RUN) scripts/stubs.py
+
+options-page: $(VENV)/.has-dev ## Remake docs/reference/options.md from the settings
+	@$(RUN) scripts/options_page.py
 
 zip: ## Build dist/spark_midiv.zip for spark-submit --py-files
 	@$(PYTHON) scripts/build_zip.py dist/spark_midiv.zip

@@ -81,53 +81,58 @@ def detect(
 
     Settings:
         id_cols: what names a sequence (default: sequence_id)
-        value_cols: what is measured; several are one joint sample, and * is all the rest (default: value)
-        exclude_cols: a column that --value-col '*' leaves out
-        group_col: each group has its own bins, reference, null and error rate
-        segment_cols: break each sequence down by this column, and name the part that accounts for an outlier
+        value_cols: what is measured; several, up to 500, are one joint sample, and '*' is every column with no other
+            role (default: value)
+        exclude_cols: a column to leave out where the tool picks the columns
+        group_col: compare sequences only within their group, which has its own bins, reference and error rate
+        segment_cols: break the rows down by up to 4 such columns, and name the part that accounts for a finding
         time_col: the time that --period cuts by; repeat it for a date and a time, or year, month, day
-        period: cut each id's rows into periods, such as 15min, 1h, 1d, 1w, 1mo
+        period: cut each id's rows into periods: a whole number and s, min, h, d, w, mo or y, as in 1d
         time_zone: the zone whose clock starts each period
         layout: a row per sample (long), or a column (wide), a row (array) or a file (files) per sequence
-        ragged: empty cells of a wide table only pad shorter sequences
+        ragged: empty cells of a wide table are padding, and not missing values
         count_col: how many samples each row stands for
-        where: a Spark SQL filter on the input
-        missing: one more word or code for a missing value; * for any word among numbers
+        where: a Spark SQL filter on the input, but not on the reference
+        missing: one more word or code for a missing value; '*' for any word among numbers
         position_col: orders each sequence's samples; how they follow one another is compared too
-        ordered: the same, in the order of --time-col, or as stored for array, wide and files
-        per_period: judge each period apart from the others in the batch
-        lookback: learn what is typical of a period from this span before it, such as 12w
-        season: compare the same hour of the day (day), time of the week (week), or day of the month (month)
+        ordered: compare order too: that of --time-col, or as stored for the layouts array, wide and files
+        per_period: judge each period apart from the others, so that --fdr holds within each
+        lookback: learn what is typical of a period from this span before it, such as 12w; implies --per-period
+        season: compare the same hour of the day (day), time of the week (week), or day of the month (month), where
+            every last day counts as the 31st
         volume: judge the number of samples too, and give an absent period a row
         min_volume_change: the least change of volume worth a flag, as a share, such as 0.2
-        lateness: how long a period waits for late rows, such as 10min
-        bins: how many ranges a numeric column gets, or their edges, as in 0,10,60 (default: from the data)
-        category_cols: a value column whose numbers are codes with no order
-        message_cols: a value column of free text, compared by its template: numbers, addresses and ids are masked
-        divergence: mi, kl, renyi, alpha, beta, gamma, js
-        omega: how strongly M-I amplifies a ratio, or auto
-        order: the order of renyi, alpha, beta or gamma (default: 2 for alpha, else 0.5)
+        lateness: how long a monitor or a stream waits for late rows, such as 10min
+        bins: how many ranges a numeric column gets, from 2 to 4,096, or their edges, as in --bins=-5,0,60; a single
+            edge needs a trailing comma (default: from the data)
+        category_cols: a column whose numbers are codes with no order
+        message_cols: a column of free text, compared by its template: numbers, addresses and ids are masked
+        divergence: one of mi, kl, renyi, alpha, beta, gamma, js
+        omega: how strongly M-I amplifies a gain in a rare cell; auto picks it from the data
+        order: the parameter of renyi, alpha, beta or gamma; unrelated to --ordered (default: 2 for alpha, else 0.5)
         estimator: ensemble, kernel or plugin
-        preset: paper: Algorithm 2 as printed, with no guards
-        max_outlier_share: without a reference, a cluster that holds more of the fleet is a regime, and typical; at most
-            0.5, or auto
-        fdr: false discovery rate (default: 0.05, or 0.01 with --per-period)
+        preset: paper runs Algorithm 2 as printed, which flags something in every fleet, and refuses order, segments,
+            --lookback, --season and --volume
+        max_outlier_share: without a reference, a cluster that holds more of the fleet is typical; at most 0.5. auto
+            takes 0.2 in a varied fleet, and else 0.5
+        fdr: the false discovery rate: the expected share of flags that are false, within each group (default: 0.05, or
+            0.01 with --per-period)
         min_divergence: the least divergence worth a flag
         seed: seeds every random draw
-        fast_path: let each task read its own part of the files
+        fast_path: let each task read its own part of the files; else Spark reads them
         format: parquet, csv, json, orc, xlsx, or the name of any Spark source (default: from the files)
         read_options: an option for Spark's own reader
         pattern: read a log: this RE2 pattern starts each record, and its named groups are the columns
-        separator: a character, or tab, semicolon, pipe, comma, spaces (default: detected)
-        encoding: such as cp1251 or shift_jis (default: detected)
+        separator: what parts the columns: a character, or tab, semicolon, pipe, comma, spaces (default: detected)
+        encoding: the encoding of text, such as cp1251 or shift_jis (default: detected)
         header_line: the line with the column names, or 0 for none (default: detected)
         decimal: the decimal mark: point or comma (default: detected)
         dates: day-first, month-first, year-first or a strftime pattern; for numbers, seconds, milliseconds and so on,
             or spreadsheet (default: detected)
         multiline: quoted text may hold line breaks (default: detected in the first 32 MB)
-        sheets: a workbook's sheet, or * for all (default: detected)
+        sheets: a workbook's sheet, or '*' for all (default: detected)
         skip_bad_rows: leave out up to this many malformed rows of text
-        engine: local: on this machine, with no Java; spark; or auto: local, unless Spark is given or needed
+        engine: local, spark or auto. local needs no Java, and auto takes it unless Spark is given or needed
     """
 
 class MIDivergenceDetector(ml.MIDivergenceDetector):

@@ -2,10 +2,12 @@
 
 import inspect
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, TypeVar
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from spark_midiv.errors import InputError, did_you_mean
 
@@ -14,6 +16,9 @@ Parser = Callable[[Any], Any]
 
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PERIOD = re.compile(r"([1-9]\d*)(s|min|h|d|w|mo|y)")
+_IN_A_CENTURY = {"s": 36525 * 86400, "min": 36525 * 1440, "h": 36525 * 24, "d": 36525, "w": 5217, "mo": 1200, "y": 100}
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,12 @@ class Option:
 def option(default: Any, help: str, parse: Parser, metavar: str | None = None, **details: Any) -> Any:
     """Declare a dataclass field as a setting."""
     return field(default=default, metadata={"option": Option(help, parse, metavar, **details)})
+
+
+def same_as(declared: Any, name: str) -> Any:
+    """Declare a dataclass field as the setting that another dataclass has under this name."""
+    (setting,) = (one for one in fields(declared) if one.name == name)
+    return field(default=setting.default, metadata=setting.metadata)
 
 
 def option_of(setting: Field[Any]) -> Option:
@@ -130,6 +141,31 @@ def whole_number(least: int, most: int | None = None) -> Parser:
         raise ValueError(f"must be a whole number from {least}" + (" up" if most is None else f" to {most:,}"))
 
     return parse
+
+
+def time_span(value: Any) -> str:
+    period = str(value).lower().replace(" ", "")
+    if not (parts := _PERIOD.fullmatch(period)):
+        raise ValueError("must be a whole number and one of s, min, h, d, w, mo, y, such as 15min or 1d")
+    if int(parts[1]) > _IN_A_CENTURY[parts[2]]:
+        raise ValueError("must be at most 100 years long")
+    return period
+
+
+def delay(value: Any) -> str:
+    span = str(value).lower().replace(" ", "")
+    if re.fullmatch(r"0+(s|min|h|d|w)?", span):
+        return "0s"
+    if not re.fullmatch(r"[1-9]\d*(s|min|h|d|w)", span):
+        raise ValueError("must be a whole number and one of s, min, h, d, w, such as 10min")
+    return time_span(span)
+
+
+def zone_name(value: Any) -> str:
+    try:
+        return "UTC" if value == "UTC" else ZoneInfo(text(value)).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError("must be a time zone's name, such as UTC or Europe/Paris") from None
 
 
 def defaults_of(*declarations: type[Any]) -> dict[str, Any]:

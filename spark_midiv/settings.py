@@ -1,14 +1,25 @@
 """Every setting of the method, with its default and its constraint."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from spark_midiv.errors import InputError
-from spark_midiv.options import Options, number, one_of, option, options_of, require_known, switch, text, whole_number
+from spark_midiv.options import (
+    Options,
+    delay,
+    number,
+    one_of,
+    option,
+    options_of,
+    require_known,
+    switch,
+    text,
+    time_span,
+    whole_number,
+    zone_name,
+)
 from spark_midiv.tuning import Tuning
 from spark_midiv.tuning.segments import MOST_COLUMNS
 
@@ -22,26 +33,6 @@ MAX_BINS = 4096
 MAX_SEED = 2**31 - 1
 DIVERGENCES = ("mi", "kl", "renyi", "alpha", "beta", "gamma", "js")
 DEFAULT_ORDERS = {"renyi": 0.5, "alpha": 2.0, "beta": 0.5, "gamma": 0.5}
-_PERIOD = re.compile(r"([1-9]\d*)(s|min|h|d|w|mo|y)")
-_IN_A_CENTURY = {"s": 36525 * 86400, "min": 36525 * 1440, "h": 36525 * 24, "d": 36525, "w": 5217, "mo": 1200, "y": 100}
-
-
-def _period(value: Any) -> str:
-    period = str(value).lower().replace(" ", "")
-    if not (parts := _PERIOD.fullmatch(period)):
-        raise ValueError("must be a whole number and one of s, min, h, d, w, mo, y, such as 15min or 1d")
-    if int(parts[1]) > _IN_A_CENTURY[parts[2]]:
-        raise ValueError("must be at most 100 years long")
-    return period
-
-
-def _lateness(value: Any) -> str:
-    span = str(value).lower().replace(" ", "")
-    if re.fullmatch(r"0+(s|min|h|d|w)?", span):
-        return "0s"
-    if not re.fullmatch(r"[1-9]\d*(s|min|h|d|w)", span):
-        raise ValueError("must be a whole number and one of s, min, h, d, w, such as 10min")
-    return _period(span)
 
 
 def _time_cols(value: Any) -> str | tuple[str, ...]:
@@ -49,13 +40,6 @@ def _time_cols(value: Any) -> str | tuple[str, ...]:
     if not names:
         raise ValueError("must name a column")
     return names[0] if len(names) == 1 else names
-
-
-def _time_zone(value: Any) -> str:
-    try:
-        return "UTC" if value == "UTC" else ZoneInfo(text(value)).key
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError("must be a time zone's name, such as UTC or Europe/Paris") from None
 
 
 def _omega(value: Any) -> float | str:
@@ -88,19 +72,22 @@ class Settings(Options):
     )
     value_cols: tuple[str, ...] = option(
         (),
-        f"what is measured; several are one joint sample, and * is all the rest (default: {DEFAULT_VALUE_COL})",
+        f"what is measured; several, up to {MAX_VALUE_COLS}, are one joint sample, and '*' is every column with no "
+        f"other role (default: {DEFAULT_VALUE_COL})",
         text,
         "C",
         flag="--value-col",
         repeatable=True,
     )
     exclude_cols: tuple[str, ...] = option(
-        (), "a column that --value-col '*' leaves out", text, "C", flag="--exclude-col", repeatable=True
+        (), "a column to leave out where the tool picks the columns", text, "C", flag="--exclude-col", repeatable=True
     )
-    group_col: str | None = option(None, "each group has its own bins, reference, null and error rate", text, "C")
+    group_col: str | None = option(
+        None, "compare sequences only within their group, which has its own bins, reference and error rate", text, "C"
+    )
     segment_cols: tuple[str, ...] = option(
         (),
-        "break each sequence down by this column, and name the part that accounts for an outlier",
+        f"break the rows down by up to {MOST_COLUMNS} such columns, and name the part that accounts for a finding",
         text,
         "C",
         flag="--segment-col",
@@ -113,34 +100,40 @@ class Settings(Options):
         "C",
         one_or_more=True,
     )
-    period: str | None = option(None, "cut each id's rows into periods, such as 15min, 1h, 1d, 1w, 1mo", _period, "P")
-    time_zone: str = option("UTC", "the zone whose clock starts each period", _time_zone, "ZONE")
+    period: str | None = option(
+        None, "cut each id's rows into periods: a whole number and s, min, h, d, w, mo or y, as in 1d", time_span, "P"
+    )
+    time_zone: str = option("UTC", "the zone whose clock starts each period", zone_name, "ZONE")
     layout: str = option(
         "long",
         "a row per sample (long), or a column (wide), a row (array) or a file (files) per sequence",
         one_of(["long", "wide", "array", "files"]),
         "L",
     )
-    ragged: bool = option(False, "empty cells of a wide table only pad shorter sequences", switch)
+    ragged: bool = option(False, "empty cells of a wide table are padding, and not missing values", switch)
     count_col: str | None = option(None, "how many samples each row stands for", text, "C")
-    where: str | None = option(None, "a Spark SQL filter on the input", text, "EXPR")
+    where: str | None = option(None, "a Spark SQL filter on the input, but not on the reference", text, "EXPR")
     missing: tuple[str, ...] = option(
-        (), "one more word or code for a missing value; * for any word among numbers", str, "WORD", repeatable=True
+        (), "one more word or code for a missing value; '*' for any word among numbers", str, "WORD", repeatable=True
     )
 
     position_col: str | None = option(
         None, "orders each sequence's samples; how they follow one another is compared too", text, "C"
     )
     ordered: bool = option(
-        False, "the same, in the order of --time-col, or as stored for array, wide and files", switch
+        False, "compare order too: that of --time-col, or as stored for the layouts array, wide and files", switch
     )
-    per_period: bool = option(False, "judge each period apart from the others in the batch", switch)
+    per_period: bool = option(False, "judge each period apart from the others, so that --fdr holds within each", switch)
     lookback: str | None = option(
-        None, "learn what is typical of a period from this span before it, such as 12w", _period, "SPAN"
+        None,
+        "learn what is typical of a period from this span before it, such as 12w; implies --per-period",
+        time_span,
+        "SPAN",
     )
     season: str | None = option(
         None,
-        "compare the same hour of the day (day), time of the week (week), or day of the month (month)",
+        "compare the same hour of the day (day), time of the week (week), or day of the month (month), where every "
+        "last day counts as the 31st",
         one_of(["day", "week", "month"]),
         "S",
     )
@@ -151,42 +144,56 @@ class Settings(Options):
         number(lambda share: share >= 0, "a number from 0 up"),
         "S",
     )
-    lateness: str = option("0s", "how long a period waits for late rows, such as 10min", _lateness, "SPAN")
+    lateness: str = option("0s", "how long a monitor or a stream waits for late rows, such as 10min", delay, "SPAN")
 
     bins: int | tuple[float, ...] | None = option(
         None,
-        "how many ranges a numeric column gets, or their edges, as in 0,10,60 (default: from the data)",
+        f"how many ranges a numeric column gets, from 2 to {MAX_BINS:,}, or their edges, as in --bins=-5,0,60; a "
+        "single edge needs a trailing comma (default: from the data)",
         _bins,
         "B",
     )
     category_cols: tuple[str, ...] = option(
-        (), "a value column whose numbers are codes with no order", text, "C", flag="--category-col", repeatable=True
+        (), "a column whose numbers are codes with no order", text, "C", flag="--category-col", repeatable=True
     )
     message_cols: tuple[str, ...] = option(
         (),
-        "a value column of free text, compared by its template: numbers, addresses and ids are masked",
+        "a column of free text, compared by its template: numbers, addresses and ids are masked",
         text,
         "C",
         flag="--message-col",
         repeatable=True,
     )
 
-    divergence: str = option("mi", ", ".join(DIVERGENCES), one_of(DIVERGENCES), "D")
-    omega: float | str = option(1.0, "how strongly M-I amplifies a ratio, or auto", _omega, "W")
+    divergence: str = option("mi", f"one of {', '.join(DIVERGENCES)}", one_of(DIVERGENCES), "D")
+    omega: float | str = option(
+        1.0, "how strongly M-I amplifies a gain in a rare cell; auto picks it from the data", _omega, "W"
+    )
     order: float | None = option(
-        None, "the order of renyi, alpha, beta or gamma (default: 2 for alpha, else 0.5)", number(), "A"
+        None,
+        "the parameter of renyi, alpha, beta or gamma; unrelated to --ordered (default: 2 for alpha, else 0.5)",
+        number(),
+        "A",
     )
     estimator: str = option("ensemble", "ensemble, kernel or plugin", one_of(["ensemble", "kernel", "plugin"]), "E")
-    preset: str | None = option(None, "paper: Algorithm 2 as printed, with no guards", one_of(["paper"]), "NAME")
+    preset: str | None = option(
+        None,
+        "paper runs Algorithm 2 as printed, which flags something in every fleet, and refuses order, segments, "
+        "--lookback, --season and --volume",
+        one_of(["paper"]),
+        "NAME",
+    )
     max_outlier_share: float | str = option(
         "auto",
-        "without a reference, a cluster that holds more of the fleet is a regime, and typical; at most 0.5, or auto",
+        "without a reference, a cluster that holds more of the fleet is typical; at most 0.5. auto takes 0.2 in a "
+        "varied fleet, and else 0.5",
         _share,
         "S",
     )
     fdr: float = option(
         None,
-        f"false discovery rate (default: {DEFAULT_FDR}, or {DEFAULT_FDR_PER_PERIOD} with --per-period)",
+        "the false discovery rate: the expected share of flags that are false, within each group "
+        f"(default: {DEFAULT_FDR}, or {DEFAULT_FDR_PER_PERIOD} with --per-period)",
         number(lambda q: 0 < q < 1, "between 0 and 1"),
         "Q",
     )
@@ -194,7 +201,7 @@ class Settings(Options):
         0.0, "the least divergence worth a flag", number(lambda d: d >= 0, "a number from 0 up"), "D"
     )
     seed: int = option(0, "seeds every random draw", whole_number(0, MAX_SEED), "N")
-    fast_path: bool = option(True, "let each task read its own part of the files", switch)
+    fast_path: bool = option(True, "let each task read its own part of the files; else Spark reads them", switch)
 
     tuning: Tuning = field(default_factory=Tuning, repr=False)
     """No option. A model brings its own, and the studies of `make quality` try others."""
@@ -278,7 +285,7 @@ class EngineSettings(Options):
 
     engine: str = option(
         "auto",
-        "local: on this machine, with no Java; spark; or auto: local, unless Spark is given or needed",
+        "local, spark or auto. local needs no Java, and auto takes it unless Spark is given or needed",
         one_of(["auto", "local", "spark"]),
         "NAME",
     )

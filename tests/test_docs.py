@@ -1,17 +1,19 @@
 """The manual's examples run, its links lead somewhere, it lists every option, and it stays short."""
 
 import re
+import runpy
 import shlex
 import subprocess
 
 import pytest
 
 from spark_midiv.cli import main
-from spark_midiv.commands import detect, monitor, score
+from spark_midiv.commands import compare, detect, monitor, score
 from spark_midiv.options import flag_of
 from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+OPTIONS = ROOT / "docs" / "reference" / "options.md"
 BLOCK = re.compile(r"^```(bash|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^(spark-midiv .*)$", re.MULTILINE)
 FENCED = re.compile(r"^ *```.*?^ *```", re.MULTILINE | re.DOTALL)
@@ -81,7 +83,15 @@ def test_the_manual_stays_short():
     assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= MOST_WORDS
 
 
-def test_every_option_is_documented():
-    settings = [one for command in (detect, score, monitor) for group in command.DECLARED.values() for one in group]
-    flags = {flag_of(one).replace("--", "--no-") if one.default is True else flag_of(one) for one in settings}
-    assert flags - set(re.findall(r"--[a-z-]+", (ROOT / "docs" / "reference" / "options.md").read_text())) == set()
+def test_the_page_of_options_is_in_step_with_the_settings():
+    made = runpy.run_path(str(ROOT / "scripts" / "options_page.py"))["page"]()
+    assert OPTIONS.read_text(encoding="utf-8") == made, "run make options-page"
+
+
+def test_every_option_has_one_row():
+    commands = (detect, score, monitor, compare)
+    settings = [one for command in commands for group in command.DECLARED.values() for one in group]
+    flags = {flag_of(one) for one in settings}
+    flags |= {flag_of(one).replace("--", "--no-") for one in settings if one.default is True}
+    first_cells = re.findall(r"^\| (`-[^|]+)", OPTIONS.read_text(encoding="utf-8"), re.MULTILINE)
+    assert sorted(re.findall(r"--[a-z-]+", " ".join(first_cells))) == sorted(flags)

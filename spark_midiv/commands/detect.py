@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class ReferenceSettings(Options):
     reference: tuple[str, ...] = option(
-        (), "known-good data with the same columns (default: learn from the input)", text, "PATH", repeatable=True
+        (),
+        "known-good data with the same columns; ids are optional (default: learn from the input)",
+        text,
+        "PATH",
+        repeatable=True,
     )
 
 

@@ -22,9 +22,19 @@ Declared = Mapping[str, Iterable[Field[Any]]]
 @dataclass(frozen=True, kw_only=True)
 class OutputSettings(Options):
     output: str | None = option(None, "the folder to write", text, "DIR")
-    overwrite: bool = option(False, "replace an earlier output of this tool", switch)
+    overwrite: bool = option(
+        False,
+        "replace an earlier output of this tool; for monitor, count the input again if an option calls for that, "
+        "which loses the periods that it no longer has",
+        switch,
+    )
     report: bool = option(True, "write report.html", switch)
-    fail_on_outliers: bool = option(False, "exit with status 3 if there are outliers", switch)
+    fail_on_outliers: bool = option(
+        False,
+        "exit with status 3 if there are outliers; for monitor, if this run added one or a column has gone; for "
+        "compare, if a column has changed",
+        switch,
+    )
 
 
 def add_flags(parser: argparse.ArgumentParser, declared: Declared, *, show_defaults: bool = True) -> None:

@@ -18,19 +18,21 @@ class SettingsAsParams(Params):
     valueCols: Param[str | Sequence[str]]
     def getValueCols(self) -> str | Sequence[str]: ...
     def setValueCols(self, value: str | Sequence[str]) -> Self:
-        """what is measured; several are one joint sample, and * is all the rest (default: value)"""
+        """what is measured; several, up to 500, are one joint sample, and '*' is every column with no other role
+                (default: value)
+        """
     excludeCols: Param[str | Sequence[str]]
     def getExcludeCols(self) -> str | Sequence[str]: ...
     def setExcludeCols(self, value: str | Sequence[str]) -> Self:
-        """a column that --value-col '*' leaves out"""
+        """a column to leave out where the tool picks the columns"""
     groupCol: Param[str | None]
     def getGroupCol(self) -> str | None: ...
     def setGroupCol(self, value: str | None) -> Self:
-        """each group has its own bins, reference, null and error rate"""
+        """compare sequences only within their group, which has its own bins, reference and error rate"""
     segmentCols: Param[str | Sequence[str]]
     def getSegmentCols(self) -> str | Sequence[str]: ...
     def setSegmentCols(self, value: str | Sequence[str]) -> Self:
-        """break each sequence down by this column, and name the part that accounts for an outlier"""
+        """break the rows down by up to 4 such columns, and name the part that accounts for a finding"""
     timeCol: Param[str | Sequence[str] | None]
     def getTimeCol(self) -> str | Sequence[str] | None: ...
     def setTimeCol(self, value: str | Sequence[str] | None) -> Self:
@@ -38,7 +40,7 @@ class SettingsAsParams(Params):
     period: Param[str | None]
     def getPeriod(self) -> str | None: ...
     def setPeriod(self, value: str | None) -> Self:
-        """cut each id's rows into periods, such as 15min, 1h, 1d, 1w, 1mo"""
+        """cut each id's rows into periods: a whole number and s, min, h, d, w, mo or y, as in 1d"""
     timeZone: Param[str]
     def getTimeZone(self) -> str: ...
     def setTimeZone(self, value: str) -> Self:
@@ -50,7 +52,7 @@ class SettingsAsParams(Params):
     ragged: Param[bool]
     def getRagged(self) -> bool: ...
     def setRagged(self, value: bool) -> Self:
-        """empty cells of a wide table only pad shorter sequences"""
+        """empty cells of a wide table are padding, and not missing values"""
     countCol: Param[str | None]
     def getCountCol(self) -> str | None: ...
     def setCountCol(self, value: str | None) -> Self:
@@ -58,11 +60,11 @@ class SettingsAsParams(Params):
     where: Param[str | None]
     def getWhere(self) -> str | None: ...
     def setWhere(self, value: str | None) -> Self:
-        """a Spark SQL filter on the input"""
+        """a Spark SQL filter on the input, but not on the reference"""
     missing: Param[str | float | Sequence[str | float]]
     def getMissing(self) -> str | float | Sequence[str | float]: ...
     def setMissing(self, value: str | float | Sequence[str | float]) -> Self:
-        """one more word or code for a missing value; * for any word among numbers"""
+        """one more word or code for a missing value; '*' for any word among numbers"""
     positionCol: Param[str | None]
     def getPositionCol(self) -> str | None: ...
     def setPositionCol(self, value: str | None) -> Self:
@@ -70,19 +72,21 @@ class SettingsAsParams(Params):
     ordered: Param[bool]
     def getOrdered(self) -> bool: ...
     def setOrdered(self, value: bool) -> Self:
-        """the same, in the order of --time-col, or as stored for array, wide and files"""
+        """compare order too: that of --time-col, or as stored for the layouts array, wide and files"""
     perPeriod: Param[bool]
     def getPerPeriod(self) -> bool: ...
     def setPerPeriod(self, value: bool) -> Self:
-        """judge each period apart from the others in the batch"""
+        """judge each period apart from the others, so that --fdr holds within each"""
     lookback: Param[str | None]
     def getLookback(self) -> str | None: ...
     def setLookback(self, value: str | None) -> Self:
-        """learn what is typical of a period from this span before it, such as 12w"""
+        """learn what is typical of a period from this span before it, such as 12w; implies --per-period"""
     season: Param[str | None]
     def getSeason(self) -> str | None: ...
     def setSeason(self, value: str | None) -> Self:
-        """compare the same hour of the day (day), time of the week (week), or day of the month (month)"""
+        """compare the same hour of the day (day), time of the week (week), or day of the month (month), where every last
+                day counts as the 31st
+        """
     volume: Param[bool]
     def getVolume(self) -> bool: ...
     def setVolume(self, value: bool) -> Self:
@@ -94,31 +98,33 @@ class SettingsAsParams(Params):
     lateness: Param[str]
     def getLateness(self) -> str: ...
     def setLateness(self, value: str) -> Self:
-        """how long a period waits for late rows, such as 10min"""
+        """how long a monitor or a stream waits for late rows, such as 10min"""
     bins: Param[int | Sequence[float] | str | None]
     def getBins(self) -> int | Sequence[float] | str | None: ...
     def setBins(self, value: int | Sequence[float] | str | None) -> Self:
-        """how many ranges a numeric column gets, or their edges, as in 0,10,60 (default: from the data)"""
+        """how many ranges a numeric column gets, from 2 to 4,096, or their edges, as in --bins=-5,0,60; a single edge
+                needs a trailing comma (default: from the data)
+        """
     categoryCols: Param[str | Sequence[str]]
     def getCategoryCols(self) -> str | Sequence[str]: ...
     def setCategoryCols(self, value: str | Sequence[str]) -> Self:
-        """a value column whose numbers are codes with no order"""
+        """a column whose numbers are codes with no order"""
     messageCols: Param[str | Sequence[str]]
     def getMessageCols(self) -> str | Sequence[str]: ...
     def setMessageCols(self, value: str | Sequence[str]) -> Self:
-        """a value column of free text, compared by its template: numbers, addresses and ids are masked"""
+        """a column of free text, compared by its template: numbers, addresses and ids are masked"""
     divergence: Param[str]
     def getDivergence(self) -> str: ...
     def setDivergence(self, value: str) -> Self:
-        """mi, kl, renyi, alpha, beta, gamma, js"""
+        """one of mi, kl, renyi, alpha, beta, gamma, js"""
     omega: Param[float | str]
     def getOmega(self) -> float | str: ...
     def setOmega(self, value: float | str) -> Self:
-        """how strongly M-I amplifies a ratio, or auto"""
+        """how strongly M-I amplifies a gain in a rare cell; auto picks it from the data"""
     order: Param[float | None]
     def getOrder(self) -> float | None: ...
     def setOrder(self, value: float | None) -> Self:
-        """the order of renyi, alpha, beta or gamma (default: 2 for alpha, else 0.5)"""
+        """the parameter of renyi, alpha, beta or gamma; unrelated to --ordered (default: 2 for alpha, else 0.5)"""
     estimator: Param[str]
     def getEstimator(self) -> str: ...
     def setEstimator(self, value: str) -> Self:
@@ -126,15 +132,21 @@ class SettingsAsParams(Params):
     preset: Param[str | None]
     def getPreset(self) -> str | None: ...
     def setPreset(self, value: str | None) -> Self:
-        """paper: Algorithm 2 as printed, with no guards"""
+        """paper runs Algorithm 2 as printed, which flags something in every fleet, and refuses order, segments,
+                --lookback, --season and --volume
+        """
     maxOutlierShare: Param[float | str]
     def getMaxOutlierShare(self) -> float | str: ...
     def setMaxOutlierShare(self, value: float | str) -> Self:
-        """without a reference, a cluster that holds more of the fleet is a regime, and typical; at most 0.5, or auto"""
+        """without a reference, a cluster that holds more of the fleet is typical; at most 0.5. auto takes 0.2 in a
+                varied fleet, and else 0.5
+        """
     fdr: Param[float]
     def getFdr(self) -> float: ...
     def setFdr(self, value: float) -> Self:
-        """false discovery rate (default: 0.05, or 0.01 with --per-period)"""
+        """the false discovery rate: the expected share of flags that are false, within each group (default: 0.05, or
+                0.01 with --per-period)
+        """
     minDivergence: Param[float]
     def getMinDivergence(self) -> float: ...
     def setMinDivergence(self, value: float) -> Self:
@@ -146,7 +158,7 @@ class SettingsAsParams(Params):
     fastPath: Param[bool]
     def getFastPath(self) -> bool: ...
     def setFastPath(self, value: bool) -> Self:
-        """let each task read its own part of the files"""
+        """let each task read its own part of the files; else Spark reads them"""
     labels: Param[str | Sequence[str]]
     def getLabels(self) -> str | Sequence[str]: ...
     def setLabels(self, value: str | Sequence[str]) -> Self:

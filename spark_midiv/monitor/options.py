@@ -17,7 +17,7 @@ def _time(value: Any) -> str:
 class MonitorSettings(Options):
     baseline: str = option(
         "own",
-        "own, the default: compare each id with its own past; or fleet: with that of all ids",
+        "own compares each id with its own past, and fleet with that of all ids in its group (default: own)",
         one_of(["own", "fleet"]),
         "B",
     )
@@ -35,7 +35,7 @@ class CallSettings(Options):
     """These hold for one run, and are never saved."""
 
     as_of: str | None = option(
-        None, "the present, such as 2024-05-13 or '2024-05-13 06:00' (default: now)", _time, "TIME"
+        None, "the present, on the clock of --time-zone, such as '2024-05-13 06:00' (default: now)", _time, "TIME"
     )
     webhook: str | None = option(
         None, f"where to POST when incidents open or close (default: ${WEBHOOK_VARIABLE})", str, "URL"

@@ -80,9 +80,11 @@ class ReadSettings(Options):
         None, "read a log: this RE2 pattern starts each record, and its named groups are the columns", _pattern, "REGEX"
     )
     separator: str | None = option(
-        None, f"a character, or {', '.join(SEPARATORS)} (default: detected)", _separator, "S"
+        None, f"what parts the columns: a character, or {', '.join(SEPARATORS)} (default: detected)", _separator, "S"
     )
-    encoding: str | None = option(None, "such as cp1251 or shift_jis (default: detected)", _encoding, "NAME")
+    encoding: str | None = option(
+        None, "the encoding of text, such as cp1251 or shift_jis (default: detected)", _encoding, "NAME"
+    )
     header_line: int | None = option(
         None, "the line with the column names, or 0 for none (default: detected)", whole_number(0, 1000), "N"
     )
@@ -96,7 +98,7 @@ class ReadSettings(Options):
     )
     multiline: bool = option(False, "quoted text may hold line breaks (default: detected in the first 32 MB)", switch)
     sheets: tuple[str, ...] = option(
-        (), "a workbook's sheet, or * for all (default: detected)", text, "NAME", flag="--sheet", repeatable=True
+        (), "a workbook's sheet, or '*' for all (default: detected)", text, "NAME", flag="--sheet", repeatable=True
     )
     skip_bad_rows: int = option(0, "leave out up to this many malformed rows of text", whole_number(0, 2**62), "N")
 
