@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from spark_midiv.errors import InputError
     from spark_midiv.ml import MIDivergenceDetector, MIDivergenceModel
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "MIDivergenceDetector", "MIDivergenceModel", "compare", "detect"]
 
 # Loaded on first use, so that `spark_midiv.stats` and `--help` load little.
