@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.quality import ablation, incidents, left_out, monitoring, public, segments, studies, sweeps
-from benchmarks.quality.runs import Runner
+from benchmarks.quality.runs import Runner, Tables
 from benchmarks.quality.sets import sets_in
 
 _STUDIES = {
@@ -20,11 +20,11 @@ _STUDIES = {
     "sweeps": sweeps.study,
     "ablation": ablation.parts,
     "tuning": ablation.numbers,
-    "monitoring": lambda runner: [monitoring.study(runner.seed, runner.quick)],
+    "monitoring": lambda runner: {"backtests": monitoring.study(runner.seed, runner.quick)},
     "incidents": incidents.study,
     "segments": segments.study,
 }
-_TABLES = re.compile(r"(?<=<!-- tables -->\n).*(?=<!-- end of tables -->)", re.DOTALL)
+_MARKED = re.compile(r"(<!-- table:(\S+) -->\n)(.*?)(\n<!-- end -->)", re.DOTALL)
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -39,21 +39,27 @@ def main(argv: list[str] | None = None) -> None:
     )
     parser.add_argument("--only", action="append", choices=_STUDIES, help="run this study; may be repeated")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="seeds the fleets (default: 0)")
-    parser.add_argument("--update", type=Path, metavar="PAGE", help="also replace the tables of docs/background/results.md")
+    parser.add_argument(
+        "--update",
+        type=Path,
+        metavar="PAGE",
+        help="also replace those of this run's tables that a page holds, as docs/background/results.md does",
+    )
     args = parser.parse_args(argv)
     if args.data and not sets_in(args.data):
         parser.error(f"no folder of {args.data} has a labels.csv and a reference.parquet")
-    if args.update and not (args.update.is_file() and _TABLES.search(args.update.read_text(encoding="utf-8"))):
-        parser.error(f"{args.update} is not a page with the marks <!-- tables --> and <!-- end of tables -->")
+    if args.update and not (args.update.is_file() and _MARKED.search(args.update.read_text(encoding="utf-8"))):
+        parser.error(f"{args.update} is not a page with tables between the marks <!-- table:NAME --> and <!-- end -->")
 
-    parts, runner = [], Runner(args.seed, args.quick, args.data)
-    for name in args.only or _STUDIES:
-        parts.append("\n\n".join(_STUDIES[name](runner)) + "\n\n")
-        print(parts[-1], end="", flush=True)
-    parts.append(f"Seed {args.seed}; Python {sys.version.split()[0]}.\n")
-    print(parts[-1], end="")
+    tables, runner = Tables(), Runner(args.seed, args.quick, args.data)
+    for study in args.only or _STUDIES:
+        for name, text in _STUDIES[study](runner).items():
+            tables[name] = text
+            print(f"### {name}\n\n{text}\n", flush=True)
+    print(f"Seed {args.seed}; Python {sys.version.split()[0]}.")
     if args.update:
-        page = _TABLES.sub(lambda _: "".join(["\n", *parts, "\n"]), args.update.read_text(encoding="utf-8"))
+        page = args.update.read_text(encoding="utf-8")
+        page = _MARKED.sub(lambda found: found[1] + tables.get(found[2], found[3]) + found[4], page)
         args.update.write_text(page, encoding="utf-8")
 
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.quality.public import MODES
-from benchmarks.quality.runs import Rates, Runner, each
+from benchmarks.quality.public import FALSE_FLAGS, MODES, headed_for
+from benchmarks.quality.runs import Rates, Runner, Tables, each
 from benchmarks.quality.sets import counted, sets_in
 from benchmarks.quality.varying import scaled
 from spark_midiv.experiments.in_memory import CountedFleet
@@ -52,11 +52,27 @@ _PARTS = {
 }
 
 
-def parts(runner: Runner) -> list[str]:
-    return _section(runner, "Ablation", "One part is changed at a time.", _PARTS)
+_MAIN_PARTS = (*list(_PARTS)[:6], "One centre of a reference")
+_MAIN_FIGURES = (
+    "AUC",
+    "Flag F1",
+    "Flag F1, with reference",
+    "Clean fleets with a flag",
+    "`lone` recall",
+    "`lone-rare` recall",
+)
 
 
-def numbers(runner: Runner) -> list[str]:
+def parts(runner: Runner) -> Tables:
+    rows = _rows(runner, _PARTS)
+    tables = {"parts": _table(runner, "One part is changed at a time.", rows)}
+    if runner.data:
+        main = {name: {figure: rows[name][figure] for figure in _MAIN_FIGURES} for name in _MAIN_PARTS}
+        tables["main-parts"] = table("Method", main)
+    return tables
+
+
+def numbers(runner: Runner) -> Tables:
     """The numbers of periods and volume act on a monitor alone, and are left out."""
     of_a_monitor = {field.name for part in (Periods, Volume) for field in fields(part)}
     names = [field.name for field in fields(Tuning) if field.name not in of_a_monitor and field.type is not bool]
@@ -65,28 +81,31 @@ def numbers(runner: Runner) -> list[str]:
         for name in names[: 1 if runner.quick else None]
         for factor in (2 / 3, 3 / 2)
     }
-    lead = "One number is changed at a time."
-    return _section(runner, "The chosen numbers", lead, {"The default": Variant()} | variants)
+    rows = _rows(runner, {"The default": Variant()} | variants)
+    return {"chosen-numbers": _table(runner, "One number is changed at a time.", rows)}
 
 
-def _section(runner: Runner, title: str, lead: str, variants: dict[str, Variant]) -> list[str]:
-    return [
-        f"### {title}",
-        f"{lead} On the public sets: mean AUC of `rank` / F1 of `is_outlier` / share of typical sequences flagged. "
-        f"*Clean* is the share with any flag of {6 * runner.fleets(_CLEAN_FLEETS)} clean fleets that are unlike "
-        "independent draws, half of them with a reference.",
-        table("Method", dict(zip(variants, each(partial(_row, runner), variants.values()), strict=True))),
-    ]
+def _table(runner: Runner, lead: str, rows: dict[str, dict[str, str]]) -> str:
+    return (
+        f"{lead} Figures that name no kind of fleet are means over the public sets. "
+        f"The {6 * runner.fleets(_CLEAN_FLEETS)} clean fleets are unlike independent draws, and half of them have a "
+        f"reference.\n\n{table('Method', rows)}"
+    )
+
+
+def _rows(runner: Runner, variants: dict[str, Variant]) -> dict[str, dict[str, str]]:
+    return dict(zip(variants, each(partial(_row, runner), variants.values()), strict=True))
 
 
 def _row(runner: Runner, variant: Variant) -> dict[str, str]:
     row = {}
-    for mode, known in MODES.items() if runner.data else ():
+    for known in MODES.values() if runner.data else ():
         mean = Rates.mean([Rates.of(*variant.run(counted(one, known)), one.truth) for one in sets_in(runner.data)])
-        row[mode] = f"{mean.auc:.3f} / {mean.f1:.2f} / {mean.false_alarms:.1%}"
+        cells = {"AUC": f"{mean.auc:.3f}", "Flag F1": f"{mean.f1:.2f}", FALSE_FLAGS: f"{mean.false_alarms:.1%}"}
+        row |= headed_for(known, cells)
     fleets = range(runner.fleets(_CLEAN_FLEETS))
     clean = (_clean(runner, case, number, known) for case in _UNEVEN for number in fleets for known in (0, 50))
-    row["Clean"] = f"{np.mean([variant.run(fleet)[1].any() for fleet in clean]):.0%}"
+    row["Clean fleets with a flag"] = f"{np.mean([variant.run(fleet)[1].any() for fleet in clean]):.0%}"
     row["`paper` AUC"] = f"{_rates(runner, variant, 'paper', 20).auc:.3f}"
     for case, number in (("mild", 10), ("lone", 50), ("lone-rare", 50)):
         row[f"`{case}` recall"] = f"{_rates(runner, variant, case, number).recall:.2f}"

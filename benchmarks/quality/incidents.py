@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.quality.monitoring import FIRST_DAY, FLEETS, simulated_year
-from benchmarks.quality.runs import Runner
+from benchmarks.quality.runs import Runner, Tables
 from spark_midiv import cli
 from spark_midiv.experiments.markdown import table
 
@@ -17,15 +17,16 @@ _DAILY = ("--time-col", "time", "--period", "1d", "--engine", "local", "--no-rep
 _BACKTEST = ("--lookback", "12w", "--season", "week", "--volume")
 
 
-def study(runner: Runner) -> list[str]:
+def study(runner: Runner) -> Tables:
     folders = sorted(path.parent for path in runner.data.glob("monitors/*/events.csv")) if runner.data else []
-    real = {
-        f"`{folder.name}`, `{command}`": events_found(folder, command)
-        for folder in folders
-        for command in ("monitor", "detect")
-    }
-    tables = [f"### Events in real tables\n\n{table('Table and command', real)}"] if real else []
-    return [*tables, f"### Simulated years of `monitor`\n\n{table('Fleet', _simulated(runner.seed, runner.quick))}"]
+    real = {folder.name: _beside_detect(folder) for folder in folders}
+    tables = {"real-incidents": table("Table", real)} if real else {}
+    return tables | {"simulated-incidents": table("Fleet", _simulated(runner.seed, runner.quick))}
+
+
+def _beside_detect(folder: Path) -> dict[str, str]:
+    theirs = events_found(folder, "detect")
+    return events_found(folder, "monitor") | {f"{head} by `detect`": theirs[head] for head in ("Found", "Days flagged")}
 
 
 def events_found(folder: Path, command: str) -> dict[str, str]:
@@ -38,7 +39,8 @@ def events_found(folder: Path, command: str) -> dict[str, str]:
     flagged, events = scores[scores.is_outlier], set(pd.read_csv(folder / "events.csv").date)
     judged = events & set(scores.day[scores.status == "ok"])
     return {
-        "Events found": f"{len(judged & set(flagged.day))} of {len(judged)}",
+        "Events": f"{len(judged)}",
+        "Found": f"{len(judged & set(flagged.day))}",
         "Days flagged": f"{flagged.day.nunique()}",
         "Of which with an id absent": f"{flagged.day[flagged.n_samples == 0].nunique()}",
     }

@@ -1,4 +1,8 @@
-"""How well settings do on sets that had no say in choosing them."""
+"""How well settings do on sets that had no say in choosing them.
+
+Each candidate draws the `_VARIED` numbers anew, between half and twice the default, so the defaults are not among them.
+A set is rated with the candidate that has the most `_merit` on the sets of other families.
+"""
 
 from dataclasses import fields, replace
 from functools import partial
@@ -6,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.quality.public import LEGEND, MODES, NOT_MEASURED, TAUGHT_LEGEND, Figures, taught
-from benchmarks.quality.runs import Runner, each
+from benchmarks.quality.public import MODE_NAMES, MODES, NOT_MEASURED, Figures, peer_rows, taught_cells
+from benchmarks.quality.runs import Runner, Tables, each
 from benchmarks.quality.sets import sets_in
 from benchmarks.quality.varying import scaled
 from spark_midiv.experiments.markdown import table
@@ -23,9 +27,9 @@ _VARIED = (
 )
 
 
-def study(runner: Runner) -> list[str]:
+def study(runner: Runner) -> Tables:
     if runner.data is None:
-        return ["### Sets left out", NOT_MEASURED]
+        return NOT_MEASURED
     rng, families = np.random.default_rng(runner.seed), np.array([one.family for one in sets_in(runner.data)])
     candidates = [
         replace(Tuning(), **{name: scaled(name, 2 ** rng.uniform(-1, 1)) for name in _VARIED})
@@ -34,18 +38,18 @@ def study(runner: Runner) -> list[str]:
     found = each(partial(_figures, runner.data), candidates)
     merits = np.array([[[_merit(one) for one in own] for own in modes] for modes in found]).mean(axis=1)
     best = [merits[:, families != family].sum(axis=1).argmax() for family in families]
-    choices = {"Chosen on the other sets": best, "The worst on all sets": [merits.sum(axis=1).argmin()] * len(best)}
-    rows: dict[str, dict[str, str]] = {name: {} for name in choices}
-    for name, chosen in choices.items():
-        for place, mode in enumerate(MODES):
-            mean = Figures.mean(found[candidate][place][at] for at, candidate in enumerate(chosen))
-            rows[name] |= {mode: str(mean), f"{mode}, 20 answers": taught(mean.after)}
-    return [
-        "### Sets left out",
-        f"Means over {len(best)} sets, under {len(candidates)} random settings of {len(_VARIED)} numbers: {LEGEND}. "
-        f"After answers: {TAUGHT_LEGEND}.",
-        table("Settings", rows),
-    ]
+    worst, tables, of_the_worst = merits.sum(axis=1).argmin(), Tables(), {}
+    for place, (mode, known) in enumerate(MODES.items()):
+        chosen = Figures.mean(found[candidate][place][at] for at, candidate in enumerate(best))
+        rows = _rows("spark-midiv", chosen) | peer_rows(sets_in(runner.data), known)
+        tables[f"left-out-{MODE_NAMES[mode]}"] = table(mode, rows)
+        of_the_worst |= _rows(mode, Figures.mean(found[worst][place]))
+    caption = f"The worst on all {len(best)} sets of {len(candidates)} random settings of {len(_VARIED)} numbers."
+    return tables | {"worst-setting": f"{caption}\n\n{table('Run', of_the_worst)}"}
+
+
+def _rows(title: str, mean: Figures) -> dict[str, dict[str, str]]:
+    return {title: mean.cells(), f"{title}, after 20 answers": taught_cells(mean.after)}
 
 
 def _figures(data: Path, tuning: Tuning) -> list[list[Figures]]:

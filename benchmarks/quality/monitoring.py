@@ -78,7 +78,7 @@ def study(seed: int = 0, quick: bool = False) -> str:
                 "Clean days with a flag": f"{np.mean(clean[options]):.1%} of {len(clean[options]):,}",
                 "Holidays with a flag": f"{sum(found[options])} of {len(found[options])}",
             }
-    return f"### A daily monitor\n\n{__doc__.splitlines()[0]}\n\n{table('Fleet and options', rows)}"
+    return f"{__doc__.splitlines()[0]}\n\n{table('Fleet and options', rows)}"
 
 
 if __name__ == "__main__":

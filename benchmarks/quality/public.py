@@ -9,15 +9,15 @@ import pandas as pd
 
 from benchmarks.quality.feature_peers import FLAGGED_SHARE, feature_peers
 from benchmarks.quality.peers import PEERS, peer_columns
-from benchmarks.quality.runs import Rates, Runner, each
+from benchmarks.quality.runs import Rates, Runner, Tables, each
 from benchmarks.quality.sets import PublicSet, sets_in
 from spark_midiv.experiments.markdown import table
 from spark_midiv.experiments.processes import Draws
 
 MODES = {"No reference": False, "With the reference": True}
-NOT_MEASURED = "Not measured: give `--data` a folder of labelled sets."
-LEGEND = "AUC / AP of `rank`; F1 of the shortlist; F1 of `is_outlier` / share of typical sequences flagged"
-TAUGHT_LEGEND = "AP / F1 / share of typical sequences flagged"
+MODE_NAMES = {"No reference": "no-reference", "With the reference": "with-reference"}
+NOT_MEASURED = {"not-measured": "Give `--data` a folder of labelled sets."}
+FALSE_FLAGS = "Typical sequences flagged"
 _KEPT_SHARE, _DRAWS = 0.95, 5
 
 
@@ -42,57 +42,65 @@ class Figures(NamedTuple):
     def mean(cls, many: Iterable["Figures"]) -> "Figures":
         return cls(*map(Rates.mean, zip(*many, strict=True)))
 
-    def __str__(self) -> str:
-        flags = self.flags
-        ranked = f"{flags.auc:.2f} / {flags.average_precision:.2f}"
-        return f"{ranked}; {self.shortlist.f1:.2f}; {flags.f1:.2f} / {flags.false_alarms:.1%}"
+    def cells(self) -> dict[str, str]:
+        return cells_of(self.flags) | {"Shortlist F1": f"{self.shortlist.f1:.2f}"}
 
 
-def taught(rates: Rates) -> str:
-    return f"{rates.average_precision:.2f} / {rates.f1:.2f} / {rates.false_alarms:.1%}"
+def cells_of(rates: Rates) -> dict[str, str]:
+    return {
+        "AUC": f"{rates.auc:.2f}",
+        "AP": f"{rates.average_precision:.2f}",
+        "Shortlist F1": "–",
+        "Flag F1": f"{rates.f1:.2f}",
+        FALSE_FLAGS: f"{rates.false_alarms:.1%}",
+    }
 
 
-def study(runner: Runner) -> list[str]:
+def taught_cells(rates: Rates) -> dict[str, str]:
+    return cells_of(rates) | {"AUC": "–"}
+
+
+def headed_for(with_reference: bool, cells: dict[str, str]) -> dict[str, str]:
+    """Name the cells for a table that has both kinds of run side by side."""
+    return {head + ", with reference" * with_reference: cell for head, cell in cells.items()}
+
+
+def study(runner: Runner) -> Tables:
     if runner.data is None:
-        return ["### Public data", NOT_MEASURED]
-    sets = sets_in(runner.data)
+        return NOT_MEASURED
+    sets, tables, brief, counts = sets_in(runner.data), Tables(), {}, {}
+    for mode, known in MODES.items():
+        ours = each(partial(Figures.of, with_reference=known), sets)
+        mean, ordered = Figures.mean(ours), _mean(sets, known, position_col="position")
+        rows = {one.folder.name: own.cells() for one, own in zip(sets, ours, strict=True)}
+        rows |= {"**Mean**": mean.cells(), "Mean, with order": ordered.cells()}
+        for name, cells in rows.items():
+            main = {head: cells[head] for head in ("AUC", "Flag F1", FALSE_FLAGS)}
+            brief[name] = brief.get(name, {}) | headed_for(known, main)
+        answers = {
+            "None": mean.before,
+            "Twenty": mean.after,
+            "Twenty, with order": ordered.after,
+            "Twenty, of which two are wrong": _mean(sets, known, wrong=1).after,
+        }
+        counts[mode] = {
+            "Sets with no true flag": str(sum(one.flags.recall == 0 for one in ours)),
+            "Sets with over a tenth of typical sequences flagged": str(
+                sum(one.flags.false_alarms > 0.1 for one in ours)
+            ),
+            "Sets with unsteady flags": str(
+                sum(each(partial(is_unsteady, with_reference=known, seed=runner.seed), sets))
+            ),
+        }
+        tables[f"sets-{MODE_NAMES[mode]}"] = table(mode, rows | peer_rows(sets, known))
+        tables[f"answers-{MODE_NAMES[mode]}"] = "Means on the sequences that were not asked about.\n\n" + table(
+            "Answers", {name: taught_cells(rates) for name, rates in answers.items()}
+        )
+    return tables | {"sets": table("Set", brief), "set-counts": table("Run", counts)}
 
-    def run(work: Any, **settings: Any) -> dict[str, list[Any]]:
-        return {mode: each(partial(work, with_reference=known, **settings), sets) for mode, known in MODES.items()}
 
-    def means(found: dict[str, list[Figures]]) -> dict[str, Figures]:
-        return {mode: Figures.mean(own) for mode, own in found.items()}
-
-    def row(cells: dict[str, Any], shown: Any = str) -> dict[str, str]:
-        return {mode: shown(own) for mode, own in cells.items()}
-
-    ours, ordered, peers = run(Figures.of), means(run(Figures.of, position_col="position")), run(_peers)
-    by_set = {one.folder.name: row(ours, lambda own, at=at: str(own[at])) for at, one in enumerate(sets)}
-    by_set |= {
-        "**Mean**": row(means(ours)),
-        "Mean, with order": row(ordered),
-        "Sets with over a tenth of typical sequences flagged": row(
-            ours, lambda own: str(sum(one.flags.false_alarms > 0.1 for one in own))
-        ),
-        "Sets with no true flag": row(ours, lambda own: str(sum(one.flags.recall == 0 for one in own))),
-        "Sets with unsteady flags": row(run(is_unsteady, seed=runner.seed), lambda own: str(sum(own))),
-    }
-    answers = {
-        "None": row(means(ours), lambda own: taught(own.before)),
-        "Twenty": row(means(ours), lambda own: taught(own.after)),
-        "Twenty, with order": row(ordered, lambda own: taught(own.after)),
-        "Twenty, of which two are wrong": row(means(run(Figures.of, wrong=1)), lambda own: taught(own.after)),
-    }
-    names = dict.fromkeys(name for own in peers["No reference"] for name in own)
-    return [
-        "### Public data",
-        f"The peers' means: AUC / {TAUGHT_LEGEND}.",
-        table("Peer", {name: row(peers, partial(_peer_shown, name)) for name in names}),
-        f"The defaults: {LEGEND}.",
-        table("Set", by_set),
-        f"The defaults' means on the sequences that were not asked about: {TAUGHT_LEGEND}.",
-        table("Answers", answers),
-    ]
+def _mean(sets: list[PublicSet], with_reference: bool, **settings: Any) -> Figures:
+    return Figures.mean(each(partial(Figures.of, with_reference=with_reference, **settings), sets))
 
 
 def is_unsteady(public: PublicSet, with_reference: bool, seed: int) -> bool:
@@ -106,9 +114,11 @@ def is_unsteady(public: PublicSet, with_reference: bool, seed: int) -> bool:
     return False
 
 
-def _peer_shown(name: str, found: list[dict[str, Rates]]) -> str:
-    mean = Rates.mean([own[name] for own in found if name in own])
-    return f"{mean.auc:.2f} / {taught(mean)}"
+def peer_rows(sets: list[PublicSet], with_reference: bool) -> dict[str, dict[str, str]]:
+    """Return each peer's means over the sets that it can judge."""
+    found = each(partial(_peers, with_reference=with_reference), sets)
+    names = dict.fromkeys(name for own in found for name in own)
+    return {name: cells_of(Rates.mean([own[name] for own in found if name in own])) for name in names}
 
 
 def _peers(public: PublicSet, with_reference: bool) -> dict[str, Rates]:

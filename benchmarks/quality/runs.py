@@ -17,6 +17,9 @@ from spark_midiv.experiments.in_memory import CountedFleet, Scores
 from spark_midiv.experiments.kinds import FleetKind
 from spark_midiv.experiments.trials import Extras
 
+Tables = dict[str, str]
+"""What a study returns: each table with its caption, as Markdown, under the name by which a page asks for it."""
+
 
 class Rates(NamedTuple):
     auc: float

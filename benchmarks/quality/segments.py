@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import spark_midiv
-from benchmarks.quality.runs import Runner
+from benchmarks.quality.runs import Runner, Tables
 from spark_midiv.experiments.markdown import table
 
 VALUES, SEGMENTS = ["dep_delay", "arr_delay", "air_time", "distance"], ["carrier", "origin"]
@@ -53,7 +53,7 @@ def days_of(rows: pd.DataFrame, segments: list[str]) -> pd.DataFrame:
     return spark_midiv.detect(rows, **options).to_pandas().set_index("period")
 
 
-def study(runner: Runner) -> list[str]:
+def study(runner: Runner) -> Tables:
     rows, counts = flights(), {kind: Counter() for kind in (*KINDS, "all")}
     for run in range(1 if runner.quick else _RUNS):
         changed, faults = planted(rows, np.random.default_rng([runner.seed, run]), run * _FAULTS_A_RUN)
@@ -72,4 +72,4 @@ def study(runner: Runner) -> list[str]:
         f"{scores.is_outlier.sum()} with them, of which {scores.segment.notna().sum()} name one."
     )
     figures = {kind: {name: str(number) for name, number in own.items()} for kind, own in counts.items()}
-    return [f"### Faults in segments\n\n{table('Fault', figures)}\n\n{untouched}"]
+    return {"segments": f"{table('Fault', figures)}\n\n{untouched}"}

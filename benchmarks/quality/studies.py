@@ -1,4 +1,4 @@
-"""Each study runs its fleets and returns its section of the results, in Markdown."""
+"""Each study runs its fleets and returns its tables."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from benchmarks.quality.peers import PEERS
-from benchmarks.quality.runs import Runner, peers_of
+from benchmarks.quality.runs import Runner, Tables, peers_of
 from spark_midiv.experiments.fleets import GROUP_COL
 from spark_midiv.experiments.kinds import CALIBRATION, HARD, KINDS, LONE, SMALL
 from spark_midiv.experiments.markdown import shown, table
@@ -19,7 +19,7 @@ Figures = dict[str, pd.DataFrame]
 """For each column of a table, the figures of each case."""
 
 
-def calibration(runner: Runner) -> list[str]:
+def calibration(runner: Runner) -> Tables:
     kinds = {case: replace(kind, sequences=100) for case, kind in CALIBRATION.items()}
     clean = {case: replace(kind, outlier_share=0.0) for case, kind in kinds.items()}
     plain, regimes = runner.simulated(clean, 100, variants=({}, {"max_outlier_share": 0.2}))
@@ -28,49 +28,62 @@ def calibration(runner: Runner) -> list[str]:
     (mixed,) = runner.simulated(kinds, 25)
     unseen = runner.unseen(clean, 100)
     others = {"at share 0.2": _means(regimes), "with a reference": _means(known)}
-    return [
-        "### Clean fleets",
-        f"Share of {runner.fleets(100)} clean fleets of 100 sequences with any flag. With a reference of 50 sequences, "
-        f"{runner.fleets(50)} fleets.",
-        _table({OURS: _means(plain)} | others | _beside_peers(plain), any_false=".0%"),
-        "Share of their sequences that are shortlisted.",
-        _table({OURS: _means(plain, flag="is_shortlisted")}, false_alarms=".1%"),
-        "Share of a clean fleet's sequences whose p-value is at most each level, under the model of another clean "
-        "fleet. Uniform p-values give the level itself.",
-        table("Kind", _p_values(unseen) | _p_values(_by_length(unseen))),
-        f"False discovery rate / recall, with a tenth outlying; {runner.fleets(25)} fleets.",
-        _table(_beside_peers(mixed), false_discoveries=".0%", recall=".2f"),
-    ]
+    clean_fleets, mixed_fleets = runner.fleets(100), f"{runner.fleets(25)} fleets with a tenth outlying"
+    shortlisted, beside_peers = _means(plain, flag="is_shortlisted"), _beside_peers(mixed)
+    own = {
+        case: {
+            "False discovery rate": shown(figures["false_discoveries"], ".0%"),
+            "Recall": shown(figures["recall"], ".2f"),
+            "Shortlisted in a clean fleet": shown(shortlisted.loc[case, "false_alarms"], ".1%"),
+        }
+        for case, figures in beside_peers[OURS].iterrows()
+    }
+    return {
+        "clean-fleets": _table(
+            f"Share of {clean_fleets} clean fleets with any flag; with a reference, of {runner.fleets(50)}.",
+            {OURS: _means(plain)} | others | _beside_peers(plain),
+            "any_false",
+        ),
+        "flags": f"spark-midiv on {mixed_fleets}, and on the clean ones.\n\n{table('Kind', own)}",
+        "false-discoveries": _table(f"False discovery rate in {mixed_fleets}.", beside_peers, "false_discoveries"),
+        "recall": _table(f"Recall in {mixed_fleets}.", beside_peers, "recall", ".2f"),
+        "p-values": "Share of a clean fleet's sequences whose p-value is at most each level, under the model of "
+        "another clean fleet. Uniform p-values give the level itself.\n\n"
+        + table("Kind", _p_values(unseen) | _p_values(_by_length(unseen))),
+    }
 
 
-def hard(runner: Runner) -> list[str]:
+def hard(runner: Runner) -> Tables:
     narrow = {case: kind for case, kind in HARD.items() if kind.columns == 1}
     wide = {case: kind for case, kind in HARD.items() if kind.columns > 1}
     rows = pd.concat([*runner.simulated(narrow, 25), *runner.simulated(wide, 3)], ignore_index=True)
-    return [
-        "### Hard fleets and regimes",
-        f"F1; {runner.fleets(25)} fleets of each kind, and {runner.fleets(3)} where there are several columns.",
-        _table(_beside_peers(rows), f1=".2f"),
-    ]
+    caption = f"F1; {runner.fleets(25)} fleets of each kind, and {runner.fleets(3)} where there are several columns."
+    return {"hard-fleets": _table(caption, _beside_peers(rows), "f1", ".2f")}
 
 
-def power(runner: Runner) -> list[str]:
+def power(runner: Runner) -> Tables:
     (rows,) = runner.simulated(SMALL, 30, lambda fleet: peers_of(fleet) | {"limit": fleet.likelihood_ratio()})
-    return [
-        "### Small shared departures",
-        f"AUC / recall; {runner.fleets(30)} fleets of each kind, with 20 outliers among 200 sequences.",
-        _table({"Limit": _means(rows, "limit", "")} | _beside_peers(rows), auc=".3f", recall=".2f"),
-    ]
+    fleets = f"{runner.fleets(30)} fleets of each kind, with 20 outliers among 200 sequences"
+    figures = _beside_peers(rows)
+    return {
+        "small-departures-auc": _table(
+            f"AUC; {fleets}. The limit is that of the likelihood ratio, which no ranking beats on average.",
+            {"Limit": _means(rows, "limit", "")} | figures,
+            "auc",
+            ".3f",
+        ),
+        "small-departures-recall": _table(f"Recall; {fleets}.", figures, "recall", ".2f"),
+    }
 
 
-def lone(runner: Runner) -> list[str]:
+def lone(runner: Runner) -> Tables:
     (rows,) = runner.simulated(LONE, 100)
-    rows = rows[rows["is_lone"] | ~rows["label"]]
-    return [
-        "### A lone outlier of a new kind",
-        f"Share of {runner.fleets(100)} fleets in which it outscores every typical sequence / in which it is flagged.",
-        _table(_beside_peers(rows), is_first=".0%", recall=".0%"),
-    ]
+    figures = _beside_peers(rows[rows["is_lone"] | ~rows["label"]])
+    lead = f"Share of {runner.fleets(100)} fleets in which a lone outlier of a new kind"
+    return {
+        "lone-first": _table(f"{lead} outscores every typical sequence.", figures, "is_first"),
+        "lone-flagged": _table(f"{lead} is flagged.", figures, "recall"),
+    }
 
 
 def _means(rows: pd.DataFrame, score: str = "score", flag: str = "is_outlier") -> pd.DataFrame:
@@ -85,12 +98,10 @@ def _beside_peers(rows: pd.DataFrame) -> Figures:
     return {OURS: _means(rows)} | {peer: _means(rows, peer, f"{peer} flag") for peer in PEERS}
 
 
-def _table(figures: Figures, **forms: str) -> str:
-    def cell(own: pd.Series) -> str:
-        return " / ".join(shown(own[name], form) for name, form in forms.items()) if own.notna().any() else "–"
-
+def _table(caption: str, figures: Figures, measure: str, form: str = ".0%") -> str:
     cases: Iterable[str] = next(iter(figures.values())).index
-    return table("Kind", {case: {name: cell(own.loc[case]) for name, own in figures.items()} for case in cases})
+    rows = {case: {name: shown(own.loc[case, measure], form) for name, own in figures.items()} for case in cases}
+    return f"{caption}\n\n{table('Kind', rows)}"
 
 
 def _by_length(rows: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from benchmarks.quality.runs import Runner
+from benchmarks.quality.runs import Runner, Tables
 from spark_midiv.experiments.in_memory import CountedFleet
 from spark_midiv.experiments.markdown import table
 
@@ -48,25 +48,20 @@ _SWEEPS: dict[str, tuple[str, tuple[Any, ...]]] = {
 }
 
 
-def study(runner: Runner) -> list[str]:
+def study(runner: Runner) -> Tables:
     def mean_of(departure: float, fleets: int, trait: dict[str, Any], rate: Callable[..., float]) -> float:
         drawn = (fleet(np.random.default_rng([runner.seed, n]), departure, **trait) for n in range(fleets))
         return float(np.mean([rate(CountedFleet.of_rows(rows).detect().is_outlier, truth) for rows, truth in drawn]))
 
-    def cell(name: str, value: Any) -> str:
+    def cells(name: str, value: Any) -> dict[str, str]:
         typical = slice(-value if name == "extremes" else None)
         false = mean_of(0, runner.fleets(_FLEETS), {name: value}, lambda flagged, _: flagged[typical].any())
         recall = mean_of(6, runner.fleets(_WITH_OUTLIERS), {name: value}, lambda flagged, truth: flagged[truth].mean())
-        return f"*{value:g}*: {false:.0%} / {recall:.2f}"
+        return {"Fleets with a false flag": f"{false:.0%}", "Recall": f"{recall:.2f}"}
 
-    rows = {
-        title: {str(step): cell(name, value) for step, value in enumerate(values, 1)}
-        for title, (name, values) in _SWEEPS.items()
-    }
-    return [
-        "### Sweeps",
-        f"*The trait*: share of {runner.fleets(_FLEETS)} fleets with any false flag / recall in "
+    rows = {f"{title}: {value:g}": cells(name, value) for title, (name, values) in _SWEEPS.items() for value in values}
+    return {
+        "sweeps": f"False flags are counted in {runner.fleets(_FLEETS)} fleets, and recall in "
         f"{runner.fleets(_WITH_OUTLIERS)} others, whose outliers' mean is 6 of its deviations away. Unless it is the "
-        "trait, a fleet has 100 sequences of 200 normal samples, and a tenth are outliers.",
-        table("Trait", rows),
-    ]
+        f"trait, a fleet has 100 sequences of 200 normal samples, and a tenth are outliers.\n\n{table('Trait', rows)}"
+    }

@@ -59,8 +59,12 @@ def test_reproduce_draws_five_figures_and_nothing_beats_the_limit(tmp_path):
 @pytest.mark.slow
 def test_the_quality_benchmark_replaces_only_the_tables_of_a_page(tmp_path):
     page = tmp_path / "results.md"
-    page.write_text("before\n<!-- tables -->\nstale\n<!-- end of tables -->\nafter\n")
+    marked = "".join(
+        f"<!-- table:{name} -->\nstale\n<!-- end -->\nprose\n" for name in ("clean-fleets", "lone-flagged")
+    )
+    not_run = "<!-- table:sets -->\nkept\n<!-- end -->\nafter\n"
+    page.write_text(f"before\n{marked}{not_run}")
     quality(["--quick", "--only", "calibration", "--only", "lone", "--update", str(page)])
     text = page.read_text(encoding="utf-8")
-    assert text.startswith("before\n") and text.endswith("after\n") and "stale" not in text
+    assert text.startswith("before\n") and text.endswith(not_run) and "stale" not in text and text.count("prose") == 2
     assert all(f"| {kind} |" in text for kind in ("bursty", "categories", "lone-among-shared"))
