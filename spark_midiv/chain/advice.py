@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import bdtrc
 
 from spark_midiv.parsing.spans import CYCLES, DAY, HOUR
+from spark_midiv.report.wording import counted
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.coverage import Coverage
@@ -99,7 +100,7 @@ def on_arrival(arrival: Arrival, calendar: Calendar, example: Callable[[int], st
 
     def samples(aside: Mapping[int, float]) -> str:
         number = sum(aside.values())
-        return ("1 sample" if number == 1 else f"{number:,} samples") + example(next(iter(aside)))
+        return counted(round(number), "sample") + example(next(iter(aside)))
 
     if arrival.late:
         yield (
@@ -156,7 +157,8 @@ def staleness(tally: PeriodTotals, settings: Settings, memory: Memory | None) ->
         if memory and len(tally.ordinals) and (missed := tally.ordinals[0] - memory.last - 1) > 0:
             yield (
                 f"the model is stale: it ends at {Calendar.of(settings).name(memory.last)}, and has not seen the "
-                f"{missed:,} periods before this input. Score with the model/ of the previous run's output"
+                f"{counted(int(missed), 'period')} before this input. "
+                "Score with the model/ of the previous run's output"
             )
         return
     way_out = "Run detect again on recent data" + (", or with --lookback" if settings.period else "")

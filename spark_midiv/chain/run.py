@@ -17,6 +17,7 @@ from spark_midiv.errors import InputError
 from spark_midiv.model import Model
 from spark_midiv.readers.arrow_types import INSTANT_TYPE, type_name, type_named
 from spark_midiv.readers.columns import PERIOD, Columns
+from spark_midiv.report.wording import counted
 from spark_midiv.settings import Settings
 from spark_midiv.stats.coverage import PHASES
 from spark_midiv.storage.lookup_table import LookupTable
@@ -152,7 +153,8 @@ class Monitor:
             self._caution(advice.staleness(periods, settings, self._memory))
         if settings.volume and (unjudged := count_where(rows.select(VOLUME_SCORE, STATUS), _has_no_volume)):
             self.warnings.append(
-                f"the volume of {unjudged:,} sequences was not judged: too little is known of their ids"
+                f"the volume of {counted(unjudged, 'sequence')} was not judged: "
+                f"too little is known of {'its id' if unjudged == 1 else 'their ids'}"
             )
         if periods and calendar and len(periods.ordinals):
             if not settings.volume:

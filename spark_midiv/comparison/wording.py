@@ -7,12 +7,14 @@ import numpy as np
 
 from spark_midiv.comparison.tally import Counted, Side
 from spark_midiv.reasons.column import ColumnWording
+from spark_midiv.reasons.departure import Terms
 from spark_midiv.stats.cells import Bins, Grid
 from spark_midiv.stats.contrast import all_contrasts, lineup
 from spark_midiv.stats.fitted import FloatArray
 from spark_midiv.stats.labels import Labels, percents, rounded, significant
 from spark_midiv.stats.quantiles import Axis
 
+_TERMS = Terms("values", "was")
 _LEVELS = np.arange(1, 20) / 20
 _MIN_FACTOR = 1.1
 _MAX_UNEXPLAINED = 1 / 3
@@ -45,7 +47,7 @@ def of_values(column: Counted) -> Change:
     p, q = new / new.sum(), old / old.sum()
     weighed = p * min(old.sum(), new.sum(), _MOST_SAMPLES_WEIGHED)
     contrast = all_contrasts(Grid((bins,)), q[None], weighed[None]).at(0)
-    wording = ColumnWording(name, bins, column.type)
+    wording = ColumnWording(name, bins, column.type, _TERMS)
     cell = wording.labels.line[contrast.start]
     if after.constant is not None:
         text = f"{name} is always {wording.labels.sample(after.constant)}, was {_former(column, wording.labels)}"
@@ -54,10 +56,8 @@ def of_values(column: Counted) -> Change:
     elif column.type == "number" and (factor := _factor(column)):
         text = f"{name} {factor}"
     else:
-        departure = wording.departure(p, q, contrast, after.known)
-        # A departure ends with its figures, so the last of each phrase is never the user's text.
-        text = ", was ".join(departure.text.rsplit(", typically ", 1))
-        text = "% of values".join(text.rsplit("% of samples", 1)) + f"; {departure.advice}" * bool(departure.advice)
+        departure = wording.departure(p, q, contrast, after.known, new.sum())
+        text = departure.text + f"; {departure.advice}" * bool(departure.advice)
     return Change(text, contrast.places)
 
 
@@ -83,7 +83,7 @@ def _of_a_category(category: str, cell: int, p: FloatArray, q: FloatArray) -> st
         if sum(shares) < _MIN_PART_ALONE * (p + q)[alike].sum():
             what = f"has {'new' if p[cell] else 'lost'} categories, such as"
             shares = p[alike].sum(), q[alike].sum()
-    return "{} {}: {} of values, was {}".format(what, category, *percents(*shares))
+    return f"{what} {category}: {_TERMS.shares(*shares)}"
 
 
 def _former(column: Counted, labels: Labels) -> str:

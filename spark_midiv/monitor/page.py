@@ -89,16 +89,16 @@ def _table(incidents: Sequence[Incident], status: Status) -> Html:
         return tag(
             "tr",
             tag("td", clip(one.name(status.keys), _LONGEST_NAME), class_="key"),
-            tag("td", one.span(status.plan)),
-            tag("td", one.id, class_="note"),
+            tag("td", ([tag("span", word), " "] for word in one.span(status.plan).split()), class_="whole"),
+            tag("td", one.id, class_="note whole"),
             tag("td", clip(one.story(status.plan), _LONGEST_TEXT), class_="long"),
         )
 
     head = tag(
         "tr",
         tag("th", "Where", class_="key"),
-        tag("th", "When"),
-        tag("th", "Incident"),
+        tag("th", "When", class_="whole"),
+        tag("th", "Incident", class_="whole"),
         tag("th", "What", class_="long"),
     )
     more = len(incidents) - _MOST_LISTED
@@ -143,7 +143,7 @@ def _series_section(status: Status, past: Recent) -> Html | None:
         else None,
         note(f"Too new to be judged: {listing(new)}.") if new else None,
         map(one_series, sorted(names, key=lambda series: (urgency.get(series, 2), names[series]))),
-        note(f"{counted(past.others, 'more id')} are not drawn; scores/ has them all.") if past.others else None,
+        note(f"The charts leave out {counted(past.others, 'more id')}; scores/ has them all.") if past.others else None,
     )
 
 

@@ -36,7 +36,8 @@ def on_input(state: State, plan: Plan, read: Recount, sources: Sources) -> Itera
             "the stored counts stay as they were. To count a period again, put back all of its rows"
         )
     if read.emptied:
-        yield f"files were written again without any row for {periods(read.emptied)}, which is now empty"
+        verb = "is" if len(read.emptied) == 1 else "are"
+        yield f"files were written again without any row for {periods(read.emptied)}, which {verb} now empty"
     if untimed := sum(file.untimed for file in state.files.values()):
         yield f"{counted(untimed, 'row')} without a time cannot be placed in a period, and so cannot be judged"
     if not sources.stamps:

@@ -13,7 +13,7 @@ from spark_midiv.monitor.history import Frame, History
 from spark_midiv.monitor.plan import Plan
 from spark_midiv.monitor.summaries import ROWS, WHOLE
 from spark_midiv.reasons import Explainer
-from spark_midiv.reasons.departure import Where
+from spark_midiv.reasons.departure import OF_ROWS, Where
 from spark_midiv.reasons.segment import where_of
 from spark_midiv.stats.binning import category_bins, numeric_bins
 from spark_midiv.stats.cells import Bins, Grid, IntArray
@@ -79,7 +79,7 @@ class SegmentTester:
         if located is None:
             return None
         types = ["text" if bins.kind == "categories" else "number" for bins in fitted.grid.bins]
-        where = where_of(located, Explainer(fitted.grid, fitted.columns, types), self._segments, types)
+        where = where_of(located, Explainer(fitted.grid, fitted.columns, types, OF_ROWS), self._segments, types)
         return where, None if located.column is None else fitted.columns[located.column]
 
     def _fitted(self, series: IntArray, ordinals: IntArray, is_usable: np.ndarray) -> _Fitted | None:

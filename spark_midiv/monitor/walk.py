@@ -23,7 +23,7 @@ from spark_midiv.monitor.segments import SEGMENTED, SegmentTester
 from spark_midiv.monitor.shelf import Share, Shelf, Stored
 from spark_midiv.monitor.signals import VOLUME, Evidence, Signal, Tester, combined
 from spark_midiv.monitor.summaries import ROWS, hashes_of
-from spark_midiv.monitor.wording import Wording, in_rows
+from spark_midiv.monitor.wording import Wording
 from spark_midiv.readers.columns import ANSWER
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.fitted import FloatArray
@@ -182,7 +182,7 @@ class _Walker:
         if (found := self._segments.where(frame, at)) is None:
             return note._replace(reason="you answered yes")
         where, column = found
-        return note._replace(reason=in_rows(where.text), where=json.dumps([column, *where]))
+        return note._replace(reason=where.text, where=json.dumps([column, *where]))
 
     def _columns(
         self, live: IntArray, ordinal: int, counts: IntArray, own: Evidence, step: Step, answers: Mapping[int, bool]

@@ -11,7 +11,7 @@ from spark_midiv.monitor.plan import Plan
 from spark_midiv.monitor.schema import Holdings
 from spark_midiv.monitor.signals import Evidence, Signal, Test
 from spark_midiv.reasons import Explainer
-from spark_midiv.reasons.departure import Context, Particulars
+from spark_midiv.reasons.departure import OF_ROWS, Context, Particulars
 from spark_midiv.stats.binning import category_bins, numeric_bins
 from spark_midiv.stats.cells import Bins, Grid, IntArray
 from spark_midiv.stats.default.geometry import shares_of
@@ -45,13 +45,13 @@ class Wording:
         rows = np.append(rows[frame.is_usable[0] & (slots == slots[at])], rows[at])
         numbers, words, missing = (int(totals[rows[-1]]) for totals in history.totals.values())
         if test == Test.MISSING:
-            observed, typical = percents(missing / (numbers + words + missing), float(evidence.typical))
-            return f"{name} missing: {observed} of rows, typically {typical}{when}"
+            shares = OF_ROWS.shares(missing / (numbers + words + missing), float(evidence.typical))
+            return f"{name} missing: {shares}{when}"
         if test == Test.WORDS:
-            observed, typical = percents(words / (numbers + words), float(evidence.typical))
+            shares = OF_ROWS.shares(words / (numbers + words), float(evidence.typical))
             codes = history.words(rows[-1:])[0]
             example = f", such as {quoted(history.vocabulary[codes[0]].as_py())}" if len(codes) else ""
-            return f"{name} has words among its numbers{example}: {observed} of rows, typically {typical}{when}"
+            return f"{name} has words among its numbers{example}: {shares}{when}"
         if test in (Test.ROW_HOURS, Test.HOURS):
             return self._hours(name, rows[history.totals["numbers"][rows] > 0], test) + when
         rows = rows[history.totals["words" if test == Test.TEXTS else "numbers"][rows] > 0]
@@ -59,12 +59,12 @@ class Wording:
         if test == Test.NUMBERS and (repeated := self._repeated(rows)):
             return f"{name} {repeated}{when}"
         bins, counts, known = self._texts(rows) if test == Test.TEXTS else self._numbers(rows)
-        explainer = Explainer(Grid((bins,)), [name], ["text" if test == Test.TEXTS else "number"])
+        explainer = Explainer(Grid((bins,)), [name], ["text" if test == Test.TEXTS else "number"], OF_ROWS)
         context = Context(when.strip(), particulars={0: known})
         (reason,) = explainer.explain(
             _typical(shares_of(counts), counts), counts[-1:].round().astype(np.int64), [context]
         )
-        return in_rows(reason.text)
+        return reason.text
 
     def _slot_text(self, ordinal: int, season: str | None) -> str:
         start = int(self._plan.calendar.starts([ordinal])[0])
@@ -80,7 +80,7 @@ class Wording:
         if now[at] < _LEAST_REPEATS or p[at] < max(4 * q[at], 0.1) or p[at] - q[at] < 0.7 * widest:
             return None
         what = "stuck at" if p[at] > 0.95 else "="
-        return "{} {}: {} of rows, typically {}".format(what, exact(float(values[at])), *percents(p[at], q[at]))
+        return f"{what} {exact(float(values[at]))}: {OF_ROWS.shares(p[at], q[at])}"
 
     def _numbers(self, rows: IntArray) -> tuple[Bins, FloatArray, Particulars]:
         """The cells cover the period as well as its window, so that its figures are exact however far it has moved."""
@@ -117,10 +117,6 @@ class Wording:
         else:
             size = f"{significant(ratio)} times the usual" if ratio < 100 else "far larger than usual"
         return f"{name} has its highs at other hours: {hours} it is {size}"
-
-
-def in_rows(text: str) -> str:
-    return text.replace("% of samples", "% of rows")
 
 
 def volume_text(rows: int, expected: float) -> str:

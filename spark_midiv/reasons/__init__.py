@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spark_midiv.reasons.column import NEGLIGIBLE, ColumnWording
-from spark_midiv.reasons.departure import Context, Departure, Particulars, Where
+from spark_midiv.reasons.departure import OF_SAMPLES, Context, Departure, Particulars, Terms, Where
 from spark_midiv.reasons.steps import OrderWording
 from spark_midiv.stats.cells import Grid, IntArray, OrderView, View
 from spark_midiv.stats.contrast import Contrast, Contrasts, all_contrasts
 from spark_midiv.stats.fitted import FloatArray
-from spark_midiv.stats.labels import percents
 
 # Another column is mentioned if its difference weighs this share of the first's, and lies well beyond chance: by this
 # many samples' worth of divergence (a likelihood ratio of e^12), and by this score where the views have scores.
@@ -50,9 +49,9 @@ def volume_reason(context: Context) -> Reason | None:
 class Explainer:
     """Words the departures of one fleet's sequences. A sequence's reason does not depend on the others."""
 
-    def __init__(self, grid: Grid, names: Sequence[str], value_types: Sequence[str]) -> None:
-        self.grid = grid
-        self.columns = [ColumnWording(*column) for column in zip(names, grid.bins, value_types, strict=True)]
+    def __init__(self, grid: Grid, names: Sequence[str], value_types: Sequence[str], terms: Terms = OF_SAMPLES) -> None:
+        self.grid, self.terms = grid, terms
+        self.columns = [ColumnWording(*column, terms) for column in zip(names, grid.bins, value_types, strict=True)]
         self._types = value_types
         self._joints = range(len(grid.bins), len(grid.sample_views))
         self._views_of = [[column] for column in range(len(grid.bins))]
@@ -117,7 +116,7 @@ class Explainer:
         p, q = counts[cells] / max(counts[cells].sum(), 1), typical[cells]
         if contrast.view < len(self.columns):
             known = context.particulars.get(contrast.view, Particulars())
-            return self.columns[contrast.view].departure(p, q, contrast, known)
+            return self.columns[contrast.view].departure(p, q, contrast, known, counts[cells].sum())
         view = self.grid.views[contrast.view]
         return (
             self.order(view).departure(p, q, contrast) if isinstance(view, OrderView) else self._joint(view, contrast)
@@ -131,7 +130,7 @@ class Explainer:
         columns = [self.columns[column] for column in view.columns]
         axes = zip(columns, view.levels, np.unravel_index(contrast.start, view.shape), strict=True)
         cell = " and ".join(f"{column.name} {column.labels.level(levels, int(at))}" for column, levels, at in axes)
-        text = "{}: {} of samples, typically {}".format(cell, *percents(contrast.observed, contrast.typical))
+        text = f"{cell}: {self.terms.shares(contrast.observed, contrast.typical)}"
         label = f"an unusual pairing of {' and '.join(column.name for column in columns)}"
         return Departure("joint", label, text, contrast.view, contrast.places, contrast.observed, contrast.typical)
 

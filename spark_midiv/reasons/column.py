@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spark_midiv.reasons.departure import Departure, Kind, Particulars
+from spark_midiv.reasons.departure import OF_SAMPLES, Departure, Kind, Particulars, Terms
 from spark_midiv.stats.cells import Bins
 from spark_midiv.stats.contrast import Contrast
 from spark_midiv.stats.fitted import FloatArray
@@ -25,6 +25,8 @@ _MIN_GAP_OF_A_SHIFT = 1.25
 _MIDDLE = (0.1, 0.9)
 _MOST_NAMED = 3
 _MIN_STUCK_SHARE = 0.95
+# Fewer samples than this lie in one cell by chance.
+_MIN_STUCK_SAMPLES = 5
 NEGLIGIBLE = 5e-4
 # As for Tukey's fences, but from the middle 80%, and further out for a long tail, which is not to be called wild.
 _WILD_SPREADS = 10
@@ -34,8 +36,8 @@ _TAIL = 1e-3
 class ColumnWording:
     """Words the departures of one column."""
 
-    def __init__(self, name: str, bins: Bins, value_type: str) -> None:
-        self.name, self.bins, self.labels = name, bins, Labels(bins, value_type)
+    def __init__(self, name: str, bins: Bins, value_type: str, terms: Terms = OF_SAMPLES) -> None:
+        self.name, self.bins, self.labels, self._terms = name, bins, Labels(bins, value_type), terms
         self._directions = ("earlier", "later") if value_type in ("date", "timestamp") else ("lower", "higher")
         self._is_number = value_type == "number"
         self.has_scale = bins.kind != "categories" and value_type != "boolean" and bool(bins.points)
@@ -44,17 +46,19 @@ class ColumnWording:
     def axis(self) -> Axis:
         return Axis(self.bins)
 
-    def departure(self, p: FloatArray, q: FloatArray, contrast: Contrast, known: Particulars) -> Departure:
-        """Return how the shares ``p`` of the column's cells differ from the typical ``q``."""
+    def departure(
+        self, p: FloatArray, q: FloatArray, contrast: Contrast, known: Particulars, samples: float
+    ) -> Departure:
+        """Return how the shares ``p`` of so many ``samples`` in the column's cells differ from the typical ``q``."""
         ordered = self.labels.line[: self.labels.ordered]
         p, q = p[ordered], q[ordered]
         if contrast.start >= len(ordered) or not self.has_scale or not p.any() or not q.any():
             return self._by_share(contrast, known)
-        tail = _tail_that_moved(p, q, contrast)
+        tail, can_stick = _tail_that_moved(p, q, contrast), round(samples * p.sum()) >= _MIN_STUCK_SAMPLES
         p, q = p / p.sum(), q / q.sum()
         span = -math.inf if known.lowest is None else known.lowest, math.inf if known.highest is None else known.highest
         main = (
-            self._stuck(p, q, contrast, span)
+            (self._stuck(p, q, contrast, span) if can_stick else None)
             or self._shifted(p, q, contrast, span)
             or self._rescaled(p, q, contrast, span)
             or self._in_a_tail(p, q, contrast)
@@ -101,7 +105,7 @@ class ColumnWording:
 
     def _shifted(self, p: FloatArray, q: FloatArray, contrast: Contrast, span: Span) -> Departure | None:
         observed, typical = self.axis.quantile(p, 0.5, span), self.axis.quantile(q, 0.5)
-        texts = [self.labels.estimate(one, abs(observed.middle - typical.middle) / 10) for one in (observed, typical)]
+        texts = [self._median_text(one, abs(observed.middle - typical.middle) / 10) for one in (observed, typical)]
         is_rough = observed.value is None or typical.value is None
         if texts[0] == texts[1] or (is_rough and observed.place == typical.place):
             return None
@@ -115,7 +119,14 @@ class ColumnWording:
         if -gaps.min() > _MIN_OPPOSITE_GAP * gaps.max():
             return None
         word = self._directions[is_higher]
-        return self._made("level", f"{word} {self.name}", "{}: median {}, typically {}".format(word, *texts), contrast)
+        what = f"{word}: median {texts[0]}, {self._terms.typically} {texts[1]}"
+        return self._made("level", f"{word} {self.name}", what, contrast)
+
+    def _median_text(self, median: Quantile, precision: float) -> str:
+        """Give a cell by its middle, and not by its bounds, if it is narrower than the precision that matters."""
+        if median.value is None and self._is_number and median.high - median.low < precision:
+            median = median._replace(value=median.middle)
+        return self.labels.estimate(median, precision)
 
     def _rescaled(self, p: FloatArray, q: FloatArray, contrast: Contrast, span: Span) -> Departure | None:
         gaps = (p - q).cumsum()
@@ -129,7 +140,7 @@ class ColumnWording:
             return None
         word = "more" if outer is observed else "less"
         spans = self.labels.between(*observed), self.labels.between(*typical)
-        what = "varies {}: middle 80% from {}, typically {}".format(word, *spans)
+        what = f"varies {word}: middle 80% from {spans[0]}, {self._terms.typically} {spans[1]}"
         return self._made("spread", f"{word} variable {self.name}", what, contrast)
 
     def _in_a_tail(self, p: FloatArray, q: FloatArray, contrast: Contrast) -> Departure | None:
@@ -145,7 +156,7 @@ class ColumnWording:
             return None
         observed, typical = percents(contrast.observed, contrast.typical)
         only = "only " * (0 < contrast.observed < contrast.typical)
-        what = f"{word}: {only}{observed} of samples are {cells}, typically {typical}"
+        what = f"{word}: {only}{observed} of {self._terms.samples} are {cells}, {self._terms.typically} {typical}"
         return self._made("level", f"{word} {self.name}", what, contrast)
 
     def _by_share(self, contrast: Contrast, known: Particulars) -> Departure:
@@ -172,7 +183,7 @@ class ColumnWording:
         return self._made(kind, label, f"{cells}: {self._shares(contrast)}", contrast)
 
     def _shares(self, contrast: Contrast) -> str:
-        return "{} of samples, typically {}".format(*percents(contrast.observed, contrast.typical))
+        return self._terms.shares(contrast.observed, contrast.typical)
 
     def _made(self, kind: Kind, label: str, what: str, contrast: Contrast) -> Departure:
         figures = contrast.view, contrast.places, contrast.observed, contrast.typical

@@ -3,9 +3,25 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
+from spark_midiv.stats.labels import percents
 from spark_midiv.stats.quantiles import UNBOUNDED, Span
 
 Kind = Literal["level", "spread", "share", "missing", "wild", "joint", "order", "repeats", "volume"]
+
+
+class Terms(NamedTuple):
+    """What a reason calls the samples, and the word that it puts before the figure that they are compared with."""
+
+    samples: str = "samples"
+    typically: str = "typically"
+
+    def shares(self, observed: float, typical: float) -> str:
+        """Return ``51% of samples, typically 2%``."""
+        own, usual = percents(observed, typical)
+        return f"{own} of {self.samples}, {self.typically} {usual}"
+
+
+OF_SAMPLES, OF_ROWS = Terms(), Terms("rows")
 
 
 class Departure(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from spark_midiv.reasons import Explainer, Reason
 from spark_midiv.reasons.departure import Where
 from spark_midiv.stats.cells import Grid
-from spark_midiv.stats.labels import clip, percent, percents
+from spark_midiv.stats.labels import clip, percent
 from spark_midiv.stats.segment_fit import Located
 from spark_midiv.stats.segments import segment_text
 
@@ -17,13 +17,13 @@ _LONGEST_NAME = 200
 
 def where_of(located: Located, explainer: Explainer, columns: Sequence[str], value_types: Sequence[str]) -> Where:
     name, (share, usual, samples) = segment_text(located.name, columns), located.sizes
-    short = clip(name, _LONGEST_NAME)
+    short, terms = clip(name, _LONGEST_NAME), explainer.terms
     if located.column is None:
-        text = "a changed mix: {} has {} of samples, typically {}".format(short, *percents(share, usual))
-        label = f"{'more' if share > usual else 'fewer'} samples in {short}"
-        return Where(name, None, label, text, "", "share of the samples", ((short, share, usual),))
+        text = f"a changed mix: {short} has {terms.shares(share, usual)}"
+        label = f"{'more' if share > usual else 'fewer'} {terms.samples} in {short}"
+        return Where(name, None, label, text, "", f"share of the {terms.samples}", ((short, share, usual),))
     column, counts, typical = explainer.columns[located.column], np.array(located.counts), np.array(located.typical)
-    alone = Explainer(Grid((column.bins,)), [column.name], [value_types[located.column]])
+    alone = Explainer(Grid((column.bins,)), [column.name], [value_types[located.column]], terms)
     (reason,) = alone.explain(typical, counts[None])
     cells = column.labels.line[slice(*located.places)]
     bars = (short, float(counts[cells].sum() / samples), float(typical[cells].sum())), ("the rest", *located.rest)
@@ -31,7 +31,7 @@ def where_of(located: Located, explainer: Explainer, columns: Sequence[str], val
         name,
         located.column,
         f"{reason.departure.label} in {short}",
-        f"in {short} ({percent(share)} of samples), {reason.text}",
+        f"in {short} ({percent(share)} of {terms.samples}), {reason.text}",
         f"{'all' if located.accounted >= _ALL else 'mostly'} in {short}" * (located.accounted >= _MOST),
         f"{column.name} {column.labels.phrase(range(*located.places))}",
         bars,

@@ -1,6 +1,7 @@
 """The findings, a card each. A clean fleet has cards for its strangest sequences instead."""
 
 from spark_midiv.report import svg
+from spark_midiv.report.bars import MOST_ROWS
 from spark_midiv.report.distributions import BY_MEMBER, draw
 from spark_midiv.report.findings import Digest, Finding
 from spark_midiv.report.listings import LONGEST_LABEL
@@ -49,10 +50,12 @@ def _legend(observed: str, *more: tuple[str, str]) -> Html:
 def _card(finding: Finding, digest: Digest) -> Html:
     first, *others = finding.members
     when = circumstances(finding, digest)
-    # A chart with a bar for each member names them itself.
-    named = [] if finding.portraits[0].departure.kind in BY_MEMBER else others[:_MOST_NAMED]
+    # A chart with a bar for each member names those itself.
+    has_bars = finding.portraits[0].departure.kind in BY_MEMBER
+    drawn = {first, *(one.sequence for one in finding.portraits[:MOST_ROWS] if has_bars)}
+    named = [one for one in others if one not in drawn][:_MOST_NAMED]
     names = [[" ", tag("span", clip(name_of(one), _LONGEST_NAME), "," * (one is not named[-1]))] for one in named]
-    more = finding.outliers - 1 - len(named)
+    more = finding.outliers - len(drawn) - len(named)
     also = ["Also", names, f" and {more:,} more" * (more > 0), ". "] if named else None
     strongest = tag("strong", clip(name_of(first), _LONGEST_NAME), ": ") if others else None
     everyone = _linked(finding, f"List all {sequence_noun(digest).counted(finding.outliers)}")

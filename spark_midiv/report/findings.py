@@ -165,18 +165,18 @@ class Digest:
 
     @property
     def measure(self) -> str:
-        """The column that the cut applies to."""
+        """The column that the threshold applies to."""
         return "divergence" if self.settings.get("preset") else "score"
 
     @property
-    def cut(self) -> float | None:
+    def threshold(self) -> float | None:
         boundary = self.summary.get("boundary")
         return boundary if isinstance(boundary, int | float) and math.isfinite(boundary) else None
 
     @property
     def unit(self) -> float:
         """The size of the measure below which its scale is linear, and above which it is logarithmic."""
-        return 4.0 if self.measure == "score" else abs(self.cut or 0.01) / 10
+        return 4.0 if self.measure == "score" else abs(self.threshold or 0.01) / 10
 
     @property
     def period_seconds(self) -> int:

@@ -9,7 +9,7 @@ from spark_midiv.readers.columns import ANSWER
 from spark_midiv.report import svg
 from spark_midiv.report.findings import GROUP_STEPS_PER_UNIT, Digest, Group, Listed
 from spark_midiv.report.markup import Content, Html, note, section, tag
-from spark_midiv.report.score_chart import deciding_cut, measure_scale, merged
+from spark_midiv.report.score_chart import deciding_threshold, measure_scale, merged
 from spark_midiv.report.wording import NOT_FLAGGED, WORTH_A_LOOK, counted, figure, key_text, q_figure
 from spark_midiv.stats.labels import clip
 
@@ -43,7 +43,10 @@ def answers_section(digest: Digest) -> Html | None:
     if not any(sequence.line and (sequence.is_outlier or sequence.is_shortlisted) for sequence in digest.strongest):
         return None
     header = as_line([*digest.columns.keys.values(), digest.columns.free(ANSWER)]).rstrip("\r\n")
-    how = tag("span", "Then run again with ", tag("code", "--labels answers.csv"), ", and the rest learn from them.")
+    # The page no longer lists what was answered with no, so the new file cannot replace the earlier ones.
+    effect = " after your earlier files of answers" * bool(digest.summary.get("answers"))
+    effect += "." if digest.settings.get("preset") else ", and the rest learn from them."
+    how = tag("span", "Then run again with ", tag("code", "--labels answers.csv"), effect)
     button = tag("button", "Save answers", type="button", data_line=json.dumps(header))
     return tag("div", button, tag("span", role="status"), how, id="answers", hidden="")
 
@@ -95,7 +98,7 @@ def groups_section(digest: Digest) -> Html | None:
     headings = [(clip(digest.columns.group or "", _LONGEST_KEY), "key"), ("sequences", "number")]
     headings += [("outliers", "number"), ("highest", "number"), (f"{digest.measure}s", "long strip")]
     rows = _within_budget(_group_row(digest, group) for group in digest.groups)
-    caption = f"Each group is judged apart from the others. Its {digest.measure}s share one scale."
+    caption = f"Each group is judged apart from the others. The {digest.measure}s of all are drawn on one scale."
     if len(rows) < (total := digest.summary["totals"]["groups"]):
         caption += f" The {len(rows):,} of {total:,} groups with the most outliers are listed; scores/ has them all."
     return section("groups", "Groups", note(caption), _table(headings, rows, "group"))
@@ -128,8 +131,8 @@ def _strip(digest: Digest, group: Group) -> Html:
             marks.append(svg.box(left, 0.9 * (right - left), _STRIP_HEIGHT - height, height, "plain"))
         if bar.outliers:
             marks.append(svg.dot((left + right) / 2, _STRIP_HEIGHT - 6, True, counted(bar.outliers, "outlier")))
-    if (cut := deciding_cut(digest)) is not None:
-        x = scale(digest.position(cut))
+    if (threshold := deciding_threshold(digest)) is not None:
+        x = scale(digest.position(threshold))
         marks.append(svg.line(x, 0, x, _STRIP_HEIGHT, "cut"))
     return tag("svg", marks, height=_STRIP_HEIGHT, role="img", aria_label=f"The group's {digest.measure}s")
 

@@ -7,6 +7,7 @@ from spark_midiv.report.story import basis, finding_text, minorities, story, ver
 from spark_midiv.report.wording import (
     NOT_FLAGGED,
     WORTH_A_LOOK,
+    counted,
     figure,
     key_text,
     measure_of,
@@ -34,7 +35,7 @@ def render_notebook(digest: Digest) -> str:
             tag("p", tag("strong", verdict(digest)), f" {story(digest)}"),
             tag("p", basis(digest)),
             _table(parts, digest) if parts else None,
-            tag("p", f"... and {more:,} more outliers in ", tag("code", ".outliers")) if more else None,
+            tag("p", f"... and {counted(more, 'more outlier')} in ", tag("code", ".outliers")) if more else None,
             (tag("p", regime) for regime in minorities(digest)),
             (tag("p", tag("em", "Warning: "), warning) for warning in worded_warnings(digest)),
             # Notebooks would otherwise typeset text between dollar signs as mathematics.

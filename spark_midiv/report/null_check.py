@@ -21,7 +21,8 @@ _LEAST_RELATIVE_EXCESS = 0.2
 
 
 def null_section(digest: Digest) -> Html | None:
-    if not (digest.p_values and _is_new_to_the_fit(digest.summary)):
+    is_enough = digest.summary["totals"]["scored"] >= _FEWEST_TO_JUDGE
+    if not (digest.p_values and is_enough and _is_new_to_the_fit(digest.summary)):
         return None
     title, noun = "Does the null fit?", sequence_noun(digest)
     unflagged = [0] * P_VALUE_STEPS

@@ -41,6 +41,8 @@ def regimes_section(digest: Digest) -> Html | None:
             for n, shares in enumerate(ordered)
         ]
         chart = draw_curves(curves, name, column.labels.tick)
+    if chart is None:
+        return section("regimes", "Regimes", note(caption), tag("ul", (tag("li", text) for text in texts)))
     legend = svg.legend(*((f"regime{n}", text) for n, text in enumerate(texts)))
     return section(
         "regimes", "Regimes", note(caption), tag("div", tag("figure", tag("figcaption", legend), chart), class_="cards")

@@ -15,20 +15,20 @@ _MOST_BARS = 64
 
 
 def measure_scale(digest: Digest) -> svg.Scale:
-    """Return the span of positions that holds every sequence and the cut."""
+    """Return the span of positions that holds every sequence and the threshold."""
     ends = [digest.scores[0].step / STEPS_PER_UNIT, (digest.scores[-1].step + 1) / STEPS_PER_UNIT]
-    if digest.cut is not None:
-        ends.append(digest.position(digest.cut))
+    if digest.threshold is not None:
+        ends.append(digest.position(digest.threshold))
     margin = max(0.03 * (max(ends) - min(ends)), 0.5 - (max(ends) - min(ends)) / 2)
     return svg.Scale(min(ends) - margin, max(ends) + margin)
 
 
-def deciding_cut(digest: Digest) -> float | None:
-    """Return the cut, unless most sequences above it are unflagged: drawn on a small chart, it would then mislead."""
-    if digest.cut is None:
+def deciding_threshold(digest: Digest) -> float | None:
+    """Return the threshold, unless most sequences above it are unflagged: on a small chart it would then mislead."""
+    if digest.threshold is None:
         return None
-    above = [tally for tally in digest.scores if tally.step > digest.position(digest.cut) * STEPS_PER_UNIT]
-    return digest.cut if sum(tally.sequences - 2 * tally.outliers for tally in above) <= 0 else None
+    above = [tally for tally in digest.scores if tally.step > digest.position(digest.threshold) * STEPS_PER_UNIT]
+    return digest.threshold if sum(tally.sequences - 2 * tally.outliers for tally in above) <= 0 else None
 
 
 def merged(tallies: Iterable[Tally], steps: int) -> list[Tally]:
@@ -60,15 +60,17 @@ def scores_section(digest: Digest) -> Html | None:
         width = (scale(high) - scale(low)) * 0.9 / len(parts)
         for index, (n, kind) in enumerate(parts):
             marks.append(svg.box(scale(low) + index * width, width, y_of(n), _HEIGHT - y_of(n), kind, tip))
-    if digest.cut is not None:
-        x = scale(digest.position(digest.cut))
-        text = svg.label(x, 2, f"k-means cut {figure(digest.cut)}", "start" if x < 0.55 else "end", "strong")
+    if digest.threshold is not None:
+        x = scale(digest.position(digest.threshold))
+        text = svg.label(
+            x, 2, f"k-means threshold {figure(digest.threshold)}", "start" if x < 0.55 else "end", "strong"
+        )
         marks += [svg.line(x, -8, x, _HEIGHT, "cut"), text]
     powers = [digit * 10**power for digit in (1, 3) for power in range(12) if digit * 10**power <= most]
     axes = svg.y_axis((y_of(n), short_number(n)) for n in powers), svg.x_axis(_HEIGHT, measure_ticks(digest, scale))
     return section(
         "scores",
-        "Where the line was drawn",
+        f"All {digest.measure}s",
         note(f"The number of {noun.many} at each {digest.measure}; further right is stranger. {_rule(digest)}"),
         svg.legend(("plain", "not flagged"), *[("flagged", "outliers")] * bool(digest.outliers)),
         svg.chart(_HEIGHT, f"The number of sequences at each {digest.measure}", axes, marks),
@@ -76,15 +78,20 @@ def scores_section(digest: Digest) -> Html | None:
 
 
 def _rule(digest: Digest) -> str:
-    settings = digest.settings
+    """Say what makes an outlier. The threshold is spoken of as a line only where one is drawn."""
+    settings, is_drawn = digest.settings, digest.threshold is not None
+    overruled = " Answers can overrule this." * bool(digest.has_learned or digest.summary.get("answers"))
     if digest.measure == "divergence":
-        has_own_cuts = digest.cut is None and digest.columns.group is not None
-        return "Each group has a k-means cut of its own." if has_own_cuts else "Outliers lie above the k-means cut."
+        if is_drawn:
+            return f"Outliers lie to the right of the dashed line.{overruled}"
+        has_groups = digest.columns.group is not None
+        return f"Each group is split in two by itself, so no one line parts the outliers.{overruled}" * has_groups
     floor = f" and a divergence of at least {settings['min_divergence']:g}" if settings["min_divergence"] else ""
-    rule = f"An outlier lies above the cut and has a q-value of at most {settings['fdr']:g}{floor}."
-    if deciding_cut(digest) is None:
-        rule += " Here the q-values decide, since the cut splits even a clean fleet in two."
-    return rule
+    rule = f"An outlier has a q-value of at most {settings['fdr']:g}{floor}"
+    rule += ", and lies to the right of the dashed line." if is_drawn else "."
+    if is_drawn and deciding_threshold(digest) is None and not overruled:
+        rule += " Here the q-values decide, since k-means splits even a clean fleet in two."
+    return rule + overruled
 
 
 def short_number(number: float) -> str:
@@ -97,6 +104,6 @@ def short_number(number: float) -> str:
 def measure_ticks(digest: Digest, scale: svg.Scale) -> list[tuple[float, str]]:
     """Return round values with their places on the scale, the roundest first."""
     least = math.floor(math.log10(digest.unit))
-    sizes = [digit * 10.0**power for digit in (1, 3, 2, 5, 4) for power in range(least, least + 12)]
+    sizes = [digit * 10.0**power for digit in (1, 3, 2, 5, 4, 7) for power in range(least, least + 12)]
     places = ((scale(digest.position(value)), value) for value in (0, *(sign * s for s in sizes for sign in (1, -1))))
     return [(place, short_number(value)) for place, value in places if 0 <= place <= 1]

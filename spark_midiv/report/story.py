@@ -118,9 +118,10 @@ def nearness(sequence: Listed, digest: Digest) -> str:
         return f"a q-value of {q_figure(sequence.q_value)}, where a flag needs {settings['fdr']:g} or less"
     if (sequence.divergence or 0) < settings["min_divergence"]:
         return f"a divergence of {figure(sequence.divergence)}, where a flag needs {settings['min_divergence']:g}"
-    if digest.has_learned and (digest.cut is None or (measure_of(sequence, digest) or 0) > digest.cut):
+    if digest.has_learned and (digest.threshold is None or (measure_of(sequence, digest) or 0) > digest.threshold):
         return f"a {measure}, but is like those that you dismissed"
-    return f"a {measure}, below the k-means cut" + ("" if digest.cut is None else f" of {figure(digest.cut)}")
+    threshold = "" if digest.threshold is None else f" of {figure(digest.threshold)}"
+    return f"a {measure}, below the k-means threshold{threshold}"
 
 
 def basis(digest: Digest) -> str:
@@ -138,8 +139,11 @@ def basis(digest: Digest) -> str:
     rule = "paper preset, no error rate" if settings.get("preset") else rule
     compared = f"Compared {counted(summary['totals']['samples'], 'sample')} with {typical}; {rule}."
     if answers := summary.get("answers"):
-        return f"{compared} Your answers apply: {answers['confirmed']:,} yes and {answers['dismissed']:,} no."
-    return compared + " The model's answers apply." * digest.has_learned
+        compared += f" Your answers apply: {answers['confirmed']:,} yes and {answers['dismissed']:,} no."
+    elif digest.has_learned:
+        compared += " The model's answers apply."
+    is_taught = any((one.q_value or 0) > settings["fdr"] for one in digest.outliers)
+    return compared + " Outliers with a large q-value are flagged because of them." * (is_taught and digest.has_learned)
 
 
 def minorities(digest: Digest) -> list[str]:

@@ -93,9 +93,12 @@ def _scores(stretches: list[Stretch], digest: Digest) -> Html:
         if stretch.sequences > 1:
             marks.append(svg.line(x, y, x, y_of(stretch.lowest), "stem"))
         marks.append(svg.dot(x, y, stretch.outliers > 0, _tip(stretch, digest)))
-    for stretch in _worth_naming(scored, x_of):
-        x = min(max(x_of(stretch.first), _LABEL_WIDTH / 3), 1 - _LABEL_WIDTH / 4)
-        marks.append(svg.label(x, y_of(stretch.highest) - 9, digest.day(stretch.first), kind="name wide"))
+    for stretch, peak in _worth_naming(scored, x_of):
+        x, y = x_of(stretch.first), y_of(peak.highest) - 12
+        text = "from " * (stretch != peak) + digest.day(stretch.first)
+        # Near an edge the label is moved inwards, and the pointer still leads to its own mark.
+        marks.append(svg.line(x, y + 2, x, y_of(stretch.highest) - 6, "pointer wide"))
+        marks.append(svg.label(min(max(x, _LABEL_WIDTH / 3), 1 - _LABEL_WIDTH / 4), y, text, kind="name wide"))
     if not stretches[0].sequences and (warm_up := x_of(scored[0].first)) > _LABEL_WIDTH / 2:
         marks[:0] = [
             svg.box(0, warm_up, 0, _HEIGHT, "heat0"),
@@ -103,20 +106,24 @@ def _scores(stretches: list[Stretch], digest: Digest) -> Html:
         ]
     heights = ((_HEIGHT * (1 - place), text) for place, text in measure_ticks(digest, scale))
     axes = svg.y_axis(heights), svg.x_axis(_HEIGHT, []), svg.side_title(_HEIGHT, digest.measure)
-    return svg.chart(_HEIGHT, f"{digest.measure.capitalize()}s over time", axes, marks, kind="timed upper")
+    return svg.chart(_HEIGHT, f"{digest.measure.capitalize()}s over time", axes, marks, kind="timed upper named")
 
 
-def _worth_naming(stretches: list[Stretch], x_of: svg.Scale) -> list[Stretch]:
-    """Return the strongest flagged periods that leave each other room. A run is named by its start, at its height."""
+def _worth_naming(stretches: list[Stretch], x_of: svg.Scale) -> list[tuple[Stretch, Stretch]]:
+    """Return the periods to name, each with the peak of its run of flags: the strongest that leave each other room.
+
+    A run is named by its peak, or by its start if it is wider than a label.
+    """
     runs = [list(run) for is_flagged, run in groupby(stretches, lambda one: one.outliers > 0) if is_flagged]
     peaks = sorted(((max(run, key=lambda one: one.highest), run) for run in runs), key=lambda pair: -pair[0].highest)
-    named: list[Stretch] = []
+    named: list[tuple[Stretch, Stretch]] = []
     for rank, (peak, run) in enumerate(peaks):
-        one = run[0]._replace(highest=peak.highest) if len(run) > 2 and run[0] != stretches[0] else peak
+        is_lasting = len(run) > 2 and x_of(run[-1].first) - x_of(run[0].first) > _LABEL_WIDTH
+        one = run[0] if is_lasting and run[0] != stretches[0] else peak
         is_clear = all(abs(x_of(one.first) - x_of(other.first)) > _LABEL_WIDTH / 2.5 for other, _ in peaks[:rank])
-        if is_clear and all(abs(x_of(one.first) - x_of(other.first)) > _LABEL_WIDTH for other in named):
-            named.append(one)
-    return [one for one in named if one.first == one.last][:_MOST_LABELLED]
+        if is_clear and all(abs(x_of(one.first) - x_of(other.first)) > _LABEL_WIDTH for other, _ in named):
+            named.append((one, peak))
+    return [(one, peak) for one, peak in named if one.first == one.last][:_MOST_LABELLED]
 
 
 def _flagged_shares(stretches: list[Stretch], digest: Digest) -> Html | None:
@@ -135,7 +142,7 @@ def _volume(stretches: list[Stretch], digest: Digest) -> Html:
     top = max(max(one.samples, one.expected) / n for one, n in zip(stretches, periods, strict=True)) or 1
     x_of, marks = time_scale(digest), []
     for stretch, n in zip(stretches, periods, strict=True):
-        tip = f"{_when(stretch, digest)}: {stretch.samples:,} samples"
+        tip = f"{_when(stretch, digest)}: {counted(stretch.samples, 'sample')}"
         tip += f", expected {stretch.expected:,.0f}" * bool(stretch.judged)
         marks.append(_bar(stretch, stretch.samples / n / top, "plain", tip, digest))
         if stretch.judged and stretch.outliers:

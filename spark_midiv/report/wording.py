@@ -39,7 +39,11 @@ def q_figure(q_value: float | None) -> str:
     """Return a q-value. Far down the tail only its smallness is known."""
     if q_value is None:
         return "-"
-    return "<1e-9" if q_value < 1e-9 else f"{q_value:.0e}".replace("e-0", "e-") if q_value < 1e-3 else f"{q_value:.2g}"
+    return _tiny(q_value) if q_value < 1e-3 else f"{q_value:.2g}"
+
+
+def _tiny(q_value: float) -> str:
+    return "<1e-9" if q_value < 1e-9 else f"{q_value:.0e}".replace("e-0", "e-").replace("1e-3", "0.001")
 
 
 def key_text(key: str | None) -> str:

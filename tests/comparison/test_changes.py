@@ -90,3 +90,9 @@ def test_the_divergence_is_the_mean_m_i_divergence_from_the_midpoint():
     shares, midpoint = np.array([[0.8, 0.2], [0.4, 0.6]]), np.array([0.6, 0.4])
     expected = np.mean(np.log((shares * np.exp(shares / midpoint)).sum(axis=1)) - 1)
     assert compared(before, after, count_col="n").divergence.to_dict() == {"x": pytest.approx(expected)}
+
+
+def test_a_reason_says_values_and_was_but_keeps_the_columns_own_name():
+    name, random = "% of samples, typically ", np.random.default_rng(0)
+    before, after = (pd.DataFrame({name: random.normal(mean, 3, 5000)}) for mean in (0, 4))
+    assert re.fullmatch(rf"{name} higher: median [\d.]+, was -?[\d.]+", changes(before, after)[name])

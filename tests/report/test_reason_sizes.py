@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spark_midiv.reasons import Explainer
-from spark_midiv.reasons.departure import Context, Particulars
+from spark_midiv.reasons.departure import Context, Particulars, Terms
 from spark_midiv.stats.binning import numeric_bins
-from spark_midiv.stats.cells import Grid
+from spark_midiv.stats.cells import Bins, Grid
 from spark_midiv.stats.quantiles import Axis
 
 RNG = np.random.default_rng(3)
@@ -77,3 +77,20 @@ def test_a_lone_wild_value_is_named_after_a_larger_departure():
     text = told(USUAL, np.r_[USUAL[:900] + 3000, 7e6])
     assert text.startswith("x higher: median ")
     assert text.endswith("; x also has the wild value 7000000")
+
+
+def test_one_sample_is_not_called_stuck():
+    assert told(USUAL, np.full(1, 21_000.5)).startswith("x higher: median")
+
+
+def test_a_cell_far_narrower_than_the_change_is_given_as_one_number():
+    bins, typical = Bins("ranges", (20.0, 24.0, 31.0, 32.0, 32.0015, 33.0)), np.array([0, 0, 0, 0.1, 0.8, 0.1, 0, 0])
+    (reason,) = Explainer(Grid((bins,)), ["x"], ["number"]).explain(typical, np.array([[0, 70, 30, 0, 0, 0, 0, 0]]))
+    assert reason.text == "x lower: median between 20 and 24, typically 32"
+
+
+def test_other_terms_leave_the_users_own_text_alone():
+    name, category = "% of samples, typically ", "5% of samples, typically 1"
+    explainer = Explainer(Grid((Bins("categories", (category, "b")),)), [name], ["text"], Terms("rows", "was"))
+    (reason,) = explainer.explain(np.array([0.1, 0.9, 0, 0]), np.array([[90, 10, 0, 0]]))
+    assert reason.text == f"{name} = '{category}': 90% of rows, was 10%"

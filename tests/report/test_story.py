@@ -106,7 +106,7 @@ def test_the_summary_has_the_verdict_and_the_findings():
     [
         (0.5, {}, "a q-value of 0.32, where a flag needs 0.05 or less."),
         (3.0, {"min_divergence": 0.5}, "a divergence of 0.0300, where a flag needs 0.5."),
-        (3.0, {}, "a score of 3.00, below the k-means cut of 4.00."),
+        (3.0, {}, "a score of 3.00, below the k-means threshold of 4.00."),
     ],
 )
 def test_a_clean_fleet_is_told_what_kept_its_nearest_from_a_flag(score, settings, expected):
