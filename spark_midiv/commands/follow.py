@@ -7,10 +7,10 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from spark_midiv.commands.flags import OutputSettings
+from spark_midiv.commands.job import output_path
 from spark_midiv.engines.signals import handling
 from spark_midiv.engines.spark.engine import SparkEngine
 from spark_midiv.engines.spark.session import spark_session
-from spark_midiv.errors import InputError
 from spark_midiv.model import load_model
 from spark_midiv.output import OutputFolder
 from spark_midiv.readers.read import CATALOG
@@ -25,9 +25,7 @@ def run_follow(
     paths: Sequence[str], model_path: str, changes: Mapping[str, Any], reading: ReadSettings, told: OutputSettings
 ) -> int:
     """Follow the inputs until stopped, and return the exit status."""
-    if told.output is None:
-        raise InputError("no output folder; give one with -o DIR")
-    inputs, output = Inputs(paths, reading), OutputFolder(told.output, told.overwrite, [*paths, model_path])
+    output, inputs = OutputFolder(output_path(told), told.overwrite, [*paths, model_path]), Inputs(paths, reading)
     model = for_streams(load_model(model_path), changes) if local_path(model_path) else None
     check(inputs, model, output)
     stopping = threading.Event()

@@ -1,4 +1,4 @@
-"""What detect and score share: an engine, progress, and the output folder."""
+"""What the commands share: an engine, progress and the last lines, and the output folder of detect and score."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from spark_midiv.commands.flags import OutputSettings
 from spark_midiv.commands.progress import Progress
 from spark_midiv.engines.base import Engine
-from spark_midiv.engines.choice import run_on, spark_for_a_command
+from spark_midiv.engines.choice import Result, run_on, spark_for_a_command
 from spark_midiv.engines.stopwatch import Stopwatch
 from spark_midiv.errors import InputError
 from spark_midiv.output import OutputFolder, Stage
@@ -17,14 +17,41 @@ if TYPE_CHECKING:
     from spark_midiv.output.outcome import Outcome
 
 
+def output_path(settings: OutputSettings) -> str:
+    if settings.output is None:
+        raise InputError("no output folder; give one with -o DIR")
+    return settings.output
+
+
+def run_with_progress(
+    choice: str, work: Callable[[Engine], Result], inputs: Sequence[str], output: str, watch: Stopwatch, **hints: bool
+) -> Result:
+    """Do the work on the engine of --engine. The ``hints`` are for `spark_for_a_command`, should Spark be started."""
+
+    def followed(engine: Engine) -> Result:
+        with progress.following(engine):
+            return work(engine)
+
+    spark = partial(spark_for_a_command, watch, catalog=uses_catalog(inputs), **hints)
+    with Progress() as progress:
+        return run_on(choice, followed, [*inputs, output], spark)
+
+
+def finish(text: str, settings: OutputSettings, *, has_page: bool, has_outliers: bool) -> int:
+    """Print the result, now that the output is in place, and return the exit status."""
+    folder = output_path(settings).rstrip("/")
+    print(f"{text.rstrip()}\n\nOutput: {folder}")
+    if has_page:
+        print(f"Report: {folder}/report.html")
+    return 3 if has_outliers and settings.fail_on_outliers else 0
+
+
 class Job:
     def __init__(self, settings: OutputSettings, inputs: Sequence[str]) -> None:
-        if settings.output is None:
-            raise InputError("no output folder; give one with -o DIR")
         self.watch = Stopwatch()
         self.watch.seconds["start"] = 0.0
         self._settings = settings
-        self._folder = OutputFolder(settings.output, overwrite=settings.overwrite, inputs=inputs)
+        self._folder = OutputFolder(output_path(settings), overwrite=settings.overwrite, inputs=inputs)
         self._folder.check()
         self._text = ""
         self._outliers = 0
@@ -37,14 +64,13 @@ class Job:
         folder = self._folder
 
         def work_and_write(engine: Engine) -> None:
-            with progress.following(engine), folder.staged(engine.locate) as stage:
+            with folder.staged(engine.locate) as stage:
                 self._write(stage, work(engine))
 
-        catalog = uses_catalog(folder.inputs)
-        spark = partial(spark_for_a_command, self.watch, quick_start=quick_start, catalog=catalog, clusters=clusters)
-        with Progress() as progress:
-            run_on(choice, work_and_write, [*folder.inputs, folder.path], spark)
-        return self._finish()
+        run_with_progress(
+            choice, work_and_write, folder.inputs, folder.path, self.watch, quick_start=quick_start, clusters=clusters
+        )
+        return finish(self._text, self._settings, has_page=self._has_page, has_outliers=self._outliers > 0)
 
     def _write(self, stage: Stage, outcome: "Outcome") -> None:
         from spark_midiv.output.ownership import SHORTLIST_CHECKSUM, SHORTLIST_FILE, SUMMARY_FILE, checksum
@@ -87,11 +113,3 @@ class Job:
         with survived(outcome.summary, "the account of the findings"):
             self._text = render_text(findings or digest(outcome, page=False))
         self._text = self._text or plain_text(outcome.summary)
-
-    def _finish(self) -> int:
-        """Print the result, now that the output is in place, and return the exit status."""
-        folder = self._folder.path.rstrip("/")
-        print(f"{self._text.rstrip()}\n\nOutput: {folder}")
-        if self._has_page:
-            print(f"Report: {folder}/report.html")
-        return 3 if self._outliers and self._settings.fail_on_outliers else 0

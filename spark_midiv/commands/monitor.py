@@ -3,7 +3,6 @@
 import argparse
 import os
 from dataclasses import fields
-from functools import partial
 from typing import TYPE_CHECKING
 
 from spark_midiv.commands.detect import ReferenceSettings
@@ -37,18 +36,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from spark_midiv.commands.progress import Progress
-    from spark_midiv.engines.choice import run_on, spark_for_a_command
+    from spark_midiv.commands.job import finish, output_path, run_with_progress
     from spark_midiv.engines.stopwatch import Stopwatch
     from spark_midiv.monitor import alerts, dates, folder
-    from spark_midiv.monitor.run import PAGE_FILE, Call, run_monitor
+    from spark_midiv.monitor.run import Call, run_monitor
     from spark_midiv.monitor.status import as_text
-    from spark_midiv.readers.read import uses_catalog
 
     chosen = chosen_values(args, DECLARED)
     output, own = build(OutputSettings, chosen), build(CallSettings, chosen)
-    if (place := output.output) is None:
-        raise InputError("no output folder; give one with -o DIR")
+    place = output_path(output)
     if build(ReferenceSettings, chosen).reference:
         raise InputError(
             "monitor learns from each id's past, and takes no --reference; "
@@ -64,13 +60,9 @@ def run(args: argparse.Namespace) -> int:
     call, watch = Call(args.inputs, options, own.as_of, webhook, labels, output.overwrite, output.report), Stopwatch()
 
     def monitor(engine: "Engine") -> "Ending":
-        with progress.following(engine), folder.opened(engine, place) as opened:
+        with folder.opened(engine, place) as opened:
             return run_monitor(engine, opened, call, watch)
 
-    spark = partial(spark_for_a_command, watch, catalog=uses_catalog(args.inputs))
-    with Progress() as progress:
-        ending = run_on(build(EngineSettings, chosen).engine, monitor, [*args.inputs, place], spark)
-    print(f"{as_text(ending.status, ending.summary['warnings'])}\n\nOutput: {place.rstrip('/')}")
-    if output.report:
-        print(f"Report: {place.rstrip('/')}/{PAGE_FILE}")
-    return 3 if ending.has_news and output.fail_on_outliers else 0
+    ending = run_with_progress(build(EngineSettings, chosen).engine, monitor, args.inputs, place, watch)
+    text = as_text(ending.status, ending.summary["warnings"])
+    return finish(text, output, has_page=output.report, has_outliers=ending.has_news)
