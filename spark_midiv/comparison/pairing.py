@@ -9,7 +9,7 @@ from spark_midiv.comparison.options import CompareSettings
 from spark_midiv.errors import InputError, did_you_mean
 from spark_midiv.parsing import types
 from spark_midiv.parsing.spelling import present
-from spark_midiv.parsing.types import ValueType
+from spark_midiv.parsing.types import TYPE_NOUNS, ValueType
 from spark_midiv.readers.arrow_types import type_name
 from spark_midiv.readers.names import UNNAMED, find, folded, listed, matches
 from spark_midiv.readers.source import Table
@@ -20,7 +20,6 @@ from spark_midiv.shaping.values import type_of
 
 _ROW_NUMBERS = ("index level 0", "unnamed: 0")
 _TIMES: set[ValueType | None] = {"date", "timestamp"}
-_NOUNS = {"number": "numbers", "text": "text", "boolean": "booleans", "date": "dates", "timestamp": "timestamps"}
 
 
 class Shared(NamedTuple):
@@ -56,7 +55,7 @@ class _Column:
         if holds_lists(self.field, fields) and (not self.type or any("," in text for text in self._texts)):
             self.type, self.holds = None, "arrays"
         else:
-            self.holds = _NOUNS[self.type] if self.type else type_name(self.field.type)
+            self.holds = TYPE_NOUNS[self.type] if self.type else type_name(self.field.type)
 
     @property
     def looks_empty(self) -> bool:

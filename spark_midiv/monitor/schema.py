@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from spark_midiv.monitor.state import Period, State
 from spark_midiv.monitor.summaries import ROWS
+from spark_midiv.parsing.types import TYPE_NOUNS
 from spark_midiv.tuning.monitor import WORDS_SHARE
 
 GONE, ADDED, RETYPED = "gone", "added", "retyped"
-_HOLDS = {"number": "numbers", "text": "text", "boolean": "true or false", "date": "dates", "timestamp": "times"}
 
 
 class Holdings(NamedTuple):
@@ -43,7 +43,7 @@ class Change(NamedTuple):
             return f"column {self.column!r} is gone{since}; the other columns are still judged"
         if self.what == ADDED:
             return f"column {self.column!r} is new{since}; it is judged once it has a history"
-        before, now = map(_HOLDS.get, self.kinds)
+        before, now = map(TYPE_NOUNS.get, self.kinds)
         return (
             f"column {self.column!r} has changed its type{since}: it holds {now}, and held {before}; "
             "it is judged again once that has a history"

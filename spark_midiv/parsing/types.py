@@ -9,6 +9,8 @@ from spark_midiv.parsing.dates import is_time
 from spark_midiv.parsing.spelling import ANY_WORD, Spelling, present
 
 ValueType = Literal["number", "text", "boolean", "date", "timestamp"]
+TYPE_NOUNS = {"number": "numbers", "text": "text", "boolean": "booleans", "date": "dates", "timestamp": "timestamps"}
+"""What a message says that a column of each type holds."""
 
 _MOST = 0.9
 
