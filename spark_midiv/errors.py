@@ -83,6 +83,11 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {close[0]!r}?" if close else ""
 
 
+def counted(number: int, noun: str) -> str:
+    """Return ``1 outlier`` or ``1,200 outliers``."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 @contextmanager
 def input_errors_from_tasks() -> Iterator[None]:
     """Raise an error of this module that a Python worker met as itself; Spark hands over only a traceback."""

@@ -5,7 +5,7 @@ import shlex
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from spark_midiv.errors import InputError, did_you_mean
+from spark_midiv.errors import InputError, counted, did_you_mean
 from spark_midiv.experiments.arguments import SEED, checked, require_unused
 from spark_midiv.options import Parser, number, whole_number
 from spark_midiv.storage import local_path
@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
     simulation = Simulation(kind, args.fleets, args.seed)
     run_on("auto", write, [args.output], spark_for_a_command)
-    print(f"Wrote {args.fleets:,} fleet{'s' * (args.fleets > 1)} of {_sizes(kind)} to {args.output}. Next:")
+    print(f"Wrote {counted(args.fleets, 'fleet')} of {_sizes(kind)} to {args.output}. Next:")
     print("\n".join(map(shlex.join, simulation.next_commands(args.output.rstrip("/")))))
     return 0
 

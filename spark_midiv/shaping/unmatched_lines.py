@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pyarrow as pa
 
+from spark_midiv.errors import counted
 from spark_midiv.readers.names import listed
 from spark_midiv.readers.settings import LOG
 from spark_midiv.readers.source import FILE, Table
@@ -30,16 +31,13 @@ def with_line_counts(table: Table) -> Table:
     if total.continued:
         example = f", such as {total.example}" if total.example and not total.leading else ""
         warnings.append(
-            f"{_lines(total.continued)} of {table.name} did not match --pattern, and continued the record before"
-            f"{example}."
+            f"{counted(total.continued, 'line')} of {table.name} did not match --pattern, "
+            f"and continued the record before{example}."
         )
     if total.leading:
         warnings.append(
-            f"Left out {_lines(total.leading)} that came before any match of --pattern in {listed(with_leading)}."
+            f"Left out {counted(total.leading, 'line')} that came before any match of --pattern "
+            f"in {listed(with_leading)}."
         )
     facts = {"records": total.matched, "continued_lines": total.continued, "lines_left_out": total.leading}
     return replace(table, warnings=(*table.warnings, *warnings), reading={**table.reading, **facts})
-
-
-def _lines(count: int) -> str:
-    return f"{count:,} line{'s' * (count > 1)}"
