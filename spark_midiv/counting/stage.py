@@ -61,8 +61,6 @@ def _planned(samples: Samples, settings: Settings, focus: Focus, work: Callable[
                 plan = _plan(route, roles, settings, needs_sorting=needs_sorting)
                 return work(_Count(samples, settings, focus, _slow_path_warnings(route)), plan)
         except Unreadable as reason:
-            if route.obstacle and route.obstacle.cause == Cause.REFUSAL:
-                raise
             samples = replace(samples, route=route.after_refusal(reason))
         except Unordered:
             if needs_sorting:

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Batches, Rows, is_known, records, tables
-from spark_midiv.errors import Cause, Unreadable, input_errors_from_tasks
+from spark_midiv.errors import Unreadable, input_errors_from_tasks
 from spark_midiv.monitor.sources import EITHER
 from spark_midiv.monitor.summaries import PARTIAL, merged, summarised
 from spark_midiv.parsing.periods import SECOND, micros_of
@@ -59,8 +59,6 @@ def tallied(
                     found[path, ordinal] += number
             return rows.map_tables(lambda table: table.filter(is_known(table["hash"]))), found
         except Unreadable as reason:
-            if route.obstacle and route.obstacle.cause == Cause.REFUSAL:
-                raise
             route = route.after_refusal(reason)
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from spark_midiv.engines.base import Dataset, Engine
 from spark_midiv.engines.batches import Batches, Rows
-from spark_midiv.errors import Cause, Obstacle
+from spark_midiv.errors import Cause, Obstacle, Unreadable
 from spark_midiv.readers.arrow_types import plain
 from spark_midiv.readers.columns import WEIGHT, Columns
 from spark_midiv.readers.file_source import SplitSource
@@ -47,8 +47,10 @@ class Route:
             table.engine.require_jvm(obstacle)
         return cls(table, rows, converter, obstacle)
 
-    def after_refusal(self, reason: Exception) -> "Route":
-        """Return the way through the JVM, which is always open should a task fail to read."""
+    def after_refusal(self, reason: Unreadable) -> "Route":
+        """Return the way through the JVM, which is open should a task fail to read. A second refusal is raised."""
+        if self.obstacle and self.obstacle.cause == Cause.REFUSAL:
+            raise reason
         return replace(self, obstacle=Obstacle(Cause.REFUSAL, str(reason)))
 
     @property
