@@ -67,7 +67,7 @@ def run_compare(
         "version": spark_midiv.__version__,
         "command": "compare",
         "engine": engine.name,
-        "verdict": f"{changed or 'None'} of {counted(len(verdicts), 'column')} changed.",
+        "verdict": _verdict(changed, len(verdicts)),
         "totals": {"columns": len(verdicts), "changed": changed},
         "warnings": list(dict.fromkeys(pairing.warnings + counts.warnings)),
         "settings": settings.by_name(),
@@ -77,6 +77,12 @@ def run_compare(
         "seconds": watch.seconds,
     }
     return verdicts, json.loads(json.dumps(summary))
+
+
+def _verdict(changed: int, columns: int) -> str:
+    if columns == 1:
+        return f"The one column {'changed' if changed else 'did not change'}."
+    return f"{changed or 'None'} of {counted(columns, 'column')} changed."
 
 
 def inputs_text(summary: dict[str, Any]) -> str:

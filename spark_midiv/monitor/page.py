@@ -134,9 +134,10 @@ def _series_section(status: Status, past: Recent) -> Html | None:
     noun, new = _period_noun(status), [clip(name, _LONGEST_NAME) for name in status.new_ids[:_MOST_NAMED]]
     new += [f"{len(status.new_ids) - _MOST_NAMED:,} more"] * (len(status.new_ids) > _MOST_NAMED)
     days = round(past.periods.size * status.plan.calendar.length / 86400e6)
+    span = counted(days, "day") if 0 < days <= DAYS + 1 else counted(past.periods.size, noun)
     return section(
         "past",
-        f"The last {counted(days, 'day') if 0 < days <= DAYS + 1 else counted(past.periods.size, noun)}",
+        f"The last {span.removeprefix('1 ')}",
         svg.legend(("diamond", "flagged"), ("expected", "the usual number of rows")),
         note(f"Each step is the average of {counted(past.periods.shape[1], noun)}.")
         if past.periods.shape[1] > 1

@@ -63,7 +63,7 @@ class Status:
 
     @property
     def reach(self) -> str:
-        return f"Judged up to and including {self.plan.calendar.name(self.last)}"
+        return f"{'Judged' if self.totals[OK] else 'Counted'} up to and including {self.plan.calendar.name(self.last)}"
 
 
 def summary_of(status: Status, read: Recount, engine: str, warnings: list[str]) -> dict[str, Any]:

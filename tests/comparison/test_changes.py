@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import spark_midiv
 from tests.comparison.orders import changes, compared, orders
 
 
@@ -96,3 +97,11 @@ def test_a_reason_says_values_and_was_but_keeps_the_columns_own_name():
     name, random = "% of samples, typically ", np.random.default_rng(0)
     before, after = (pd.DataFrame({name: random.normal(mean, 3, 5000)}) for mean in (0, 4))
     assert re.fullmatch(rf"{name} higher: median [\d.]+, was -?[\d.]+", changes(before, after)[name])
+
+
+@pytest.mark.parametrize(
+    ("shift", "verdict"), [(0, "The one column did not change."), (500, "The one column changed.")]
+)
+def test_a_single_column_is_not_counted(shift, verdict):
+    before = pd.DataFrame({"x": np.arange(500)})
+    assert spark_midiv.compare(before, before + shift, engine="local").summary["verdict"] == verdict

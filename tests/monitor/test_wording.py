@@ -15,3 +15,9 @@ def test_a_reason_speaks_of_rows_and_keeps_the_users_own_words(tmp_path, monkeyp
     page = (monitor.output / "report.html").read_text()
     assert "The charts leave out 1 more id;" in page
     assert re.search(r'<td class="whole"><span>\d{4}-\d\d-\d\d</span>', page), "a date must not break across lines"
+
+
+def test_a_first_day_is_not_said_to_be_judged(tmp_path):
+    monitor = Monitor(tmp_path, *OPTIONS).put("all.parquet", days(0, 1))
+    assert "Nothing has been judged yet. Counted up to and including" in monitor.call(1)[1]
+    assert ">The last day<" in (monitor.output / "report.html").read_text()
