@@ -1,6 +1,9 @@
-"""Take the README's picture from a report.html. Needs the dev extra, and Chromium on the PATH.
+"""Take a picture for the manual from a report.html. Needs the dev extra, and Chromium on the PATH.
 
-python scripts/screenshot.py out/demo/report.html docs/images/report.png
+Those in docs/images are of the folders that the tutorial makes:
+
+python scripts/screenshot.py days/report.html docs/images/report.png
+python scripts/screenshot.py watch/report.html docs/images/monitor.png
 """
 
 import argparse
@@ -16,11 +19,11 @@ COLOURS = 128
 
 
 def screenshot(report: Path, chromium: str) -> bytes:
-    """Return the page down to the end of its timeline, or else of its findings."""
+    """Return the page down to the end of its timeline, or else of its findings or open incidents."""
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page(viewport={"width": WIDTH, "height": 800})
         page.goto(report.resolve().as_uri())
-        last = page.locator("header, #findings, #time").last
+        last = page.locator("header, #findings, #time, #open").last
         height = last.evaluate("element => element.getBoundingClientRect().bottom") + 12
         return page.screenshot(full_page=True, clip={"x": 0, "y": 0, "width": WIDTH, "height": height})
 
