@@ -75,29 +75,25 @@ class Processes:
             ]
         return rows
 
-    def at_many_sequences(self, earlier: Path | None) -> list[list[str]]:
-        """``earlier`` is a checkout of another version, to run beside this one."""
+    def at_many_sequences(self) -> list[list[str]]:
         short = self._sizes.short()
         path, size = short.written_under(self._folder), f"{short.sequences:,} sequences"
         with tempfile.TemporaryDirectory() as logs:
             progress(f"detect on {size}, with an event log")
-            logged = measure(partial(_detect, path, short.rows, environment=serial.logging_to(Path(logs))))
+            logged = measure(partial(detect_process, path, short.rows, environment=serial.logging_to(Path(logs))))
             alone, parallel = serial.stage_seconds(Path(logs))
         parts = logged.seconds, parallel, alone, logged.seconds - parallel - alone
         header = ["In all", "Parallel stages", "Stages of one task", "The driver alone"]
         print_table(f"Seconds of `detect` on {size}", header, [[f"{part:.1f}" for part in parts]])
-        rows = [target(f"Share of stages of one task, {size}", alone / logged.seconds, most=0.15)]
-        if earlier:
-            progress(f"the same in {earlier}")
-            before = measure(partial(_detect, path, short.rows, root=earlier)).seconds
-            rows.append(target(f"`detect` ÷ the earlier version, {size}", logged.seconds / before, most=0.5))
-        return rows
+        return [target(f"Share of stages of one task, {size}", alone / logged.seconds, most=0.15)]
 
     def at_many_groups(self) -> list[list[str]]:
         table = []
         for groups in (self._sizes.rows // 100_000, self._sizes.rows // 1000):
             progress(f"detect on {groups:,} groups")
-            work = partial(_detect, grouped_fleets(self._folder, groups), groups * 30 * 50, "--group-col", "group")
+            work = partial(
+                detect_process, grouped_fleets(self._folder, groups), groups * 30 * 50, "--group-col", "group"
+            )
             reading = measure(work, is_own_process=True)
             progress(f"took {reading.result}")
             table.append([f"{groups:,}", f"{reading.seconds:.0f}", reading.megabytes()])
@@ -150,7 +146,7 @@ class Processes:
             progress(f"{program} on {_described(workload)}")
             path = workload.written_under(self._folder)
             work = (
-                partial(_detect, path, workload.rows, engine="local" if program == "local" else "spark")
+                partial(detect_process, path, workload.rows, engine="local" if program == "local" else "spark")
                 if program in ("detect", "local")
                 else partial(_peer, program, path, workload)
             )
@@ -159,7 +155,7 @@ class Processes:
         return self._readings[program, workload].seconds
 
 
-def _detect(path: Path, samples: int, *options: str, engine: str = "spark", **where: Any) -> dict[str, Any]:
+def detect_process(path: Path, samples: int, *options: str, engine: str = "spark", **where: Any) -> dict[str, Any]:
     """Run the command with its default settings, and return its seconds per stage."""
     # An earlier version may lack the flag. A master sends every version to Spark.
     if engine == "spark":
@@ -167,7 +163,7 @@ def _detect(path: Path, samples: int, *options: str, engine: str = "spark", **wh
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         run_python("-m", "spark_midiv", "detect", str(path), "-o", f"{folder}/out", *options, **where)
         summary = json.loads(Path(folder, "out", "summary.json").read_text())
-    _check_samples(summary["totals"]["samples"], samples, path)
+    check_samples(summary["totals"]["samples"], samples, path)
     if summary.get("engine", "spark") != engine:
         raise SystemExit(f"detect did not run on the {engine} engine; unset Spark's variables")
     return summary["seconds"]
@@ -175,7 +171,7 @@ def _detect(path: Path, samples: int, *options: str, engine: str = "spark", **wh
 
 def _peer(program: str, path: Path, workload: Workload) -> None:
     module = ["benchmarks.speed.duck"] if program == "duckdb" else ["benchmarks.speed.peers", program]
-    _check_samples(int(run_python("-m", *module, str(path))), workload.rows, path)
+    check_samples(int(run_python("-m", *module, str(path))), workload.rows, path)
 
 
 def run_python(*arguments: str, root: Path = _ROOT, environment: dict[str, str] | None = None) -> str:
@@ -186,7 +182,7 @@ def run_python(*arguments: str, root: Path = _ROOT, environment: dict[str, str] 
     return done.stdout
 
 
-def _check_samples(counted: int, written: int, path: Path) -> None:
+def check_samples(counted: int, written: int, path: Path) -> None:
     if counted != written:
         raise SystemExit(f"{counted:,} samples were counted in {path.name}, which has {written:,}")
 

@@ -33,6 +33,8 @@ class Workload:
     """``grouped`` by id, ``interleaved`` at random, or ``skewed``: interleaved, with half the rows in one sequence."""
     columns: int = 1
     files: int = FILES
+    days: int = 0
+    """With any, a column ``time`` rises evenly over so many days."""
     format: str = "parquet"
 
     @property
@@ -69,7 +71,12 @@ class Workload:
             coded = pa.array(ids).dictionary_encode()
             names = pa.DictionaryArray.from_arrays(coded.indices, _names(self.sequences).take(coded.dictionary))
             is_outlier = ids % _OUTLIER_EVERY == 1
-            yield pa.table({ID: names} | {name: self._values(is_outlier, random) for name in self.value_cols})
+            columns = {ID: names} | {name: self._values(is_outlier, random) for name in self.value_cols}
+            yield pa.table(columns | ({"time": self._times(start + np.arange(len(ids)))} if self.days else {}))
+
+    def _times(self, rows: np.ndarray) -> pa.Array:
+        since = (rows * (self.days * 86_400e6 / self.rows)).astype("timedelta64[us]")
+        return pa.array(np.datetime64("2024-01-01", "us") + since, pa.timestamp("us", "UTC"))
 
     def _ids(self, rows: np.ndarray, random: np.random.Generator) -> np.ndarray:
         if self.order == "grouped":
