@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.speed.meters import Reading, best_of, print_table, progress, target
 from benchmarks.speed.processes import check_samples, detect_process, run_python
+from benchmarks.speed.summaries import DAY
 from benchmarks.speed.tables import Log
 from benchmarks.speed.workloads import Sizes, Workload
 from spark_midiv.settings import DEFAULT_ID_COL as ID
@@ -68,7 +69,7 @@ def _shapes(sizes: Sizes) -> dict[str, Shape]:
     by_day = "--id-col", ID, "--time-col", "time", "--period", "1d"
     named = (word for name in columns.value_cols for word in ("--value-col", name))
     return {
-        _COLUMNS: Shape(columns, (*by_day, *named), f"{ID}, CAST(time AS DATE) AS day"),
+        _COLUMNS: Shape(columns, (*by_day, *named), f"{ID}, {DAY} AS day"),
         _SHORT: Shape(Workload(sizes.rows // 2, sizes.rows // 100, "float"), keys=ID),
         _PLAIN: Shape(Log(sizes.main)),
         _ORDERED: Shape(Log(sizes.main), ("--position-col", "position")),

@@ -1,6 +1,7 @@
 """The scan that knows the grids: count each sequence's samples into its fleet's cells."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ from spark_midiv.counting.arrays import (
     Coded,
     Codes,
     add_up,
-    add_up_pairs,
     narrow,
     offsets,
     unite_keys,
@@ -36,6 +36,14 @@ class _Located(NamedTuple):
     weights: Codes | None
 
 
+class _Waiting(NamedTuple):
+    """The same with each row's cells side by side, so that sorting the rows fetches them all at once."""
+
+    sequences: Coded
+    cells: Codes
+    weights: Codes | None
+
+
 class CellCounter:
     """Counts one column batch by batch, and several columns a backlog of batches at a time.
 
@@ -46,7 +54,7 @@ class CellCounter:
     def __init__(self, roles: Roles, grids: Mapping[str, Grid]) -> None:
         self._roles, self._grids = roles, grids
         self._combiner = Combiner()
-        self._backlog: list[_Located] = []
+        self._backlog: list[_Waiting] = []
         self._backlog_bytes = 0
 
     def needs(self) -> list[str]:
@@ -59,8 +67,8 @@ class CellCounter:
         if len(cells) == 1:
             yield from self._combine(Partial.of_batch(sequences, cells[0], int(cells[0].max()) + 1, weights))
             return
-        self._backlog.append(_Located(without_unused(sequences), list(map(narrow, cells)), weights))
-        self._backlog_bytes += sum(column.nbytes for column in self._backlog[-1].cells)
+        self._backlog.append(_Waiting(without_unused(sequences), np.column_stack(list(map(narrow, cells))), weights))
+        self._backlog_bytes += self._backlog[-1].cells.nbytes
         self._backlog_bytes += _BYTES_TO_SORT_A_ROW * len(sequences.codes) + sequences.values.nbytes
         if self._backlog_bytes > _MAX_BACKLOG_BYTES:
             yield from self._count_backlog()
@@ -92,7 +100,7 @@ class CellCounter:
         (codes, keys), cells, weights = self._take_backlog()
         fleets = [(find_grid(self._grids, fleet), np.arange(len(keys))[own]) for fleet, own in by_fleet(keys)]
         in_order = np.concatenate([own for _, own in fleets])
-        codes = narrow(np.argsort(in_order))[codes]
+        codes = narrow(np.argsort(in_order)).take(codes) if len(fleets) > 1 else codes
         order = np.argsort(codes, kind="stable")
         starts = offsets(add_up(codes, len(keys)))
         first = 0
@@ -100,20 +108,22 @@ class CellCounter:
             for low, high in _blocks(starts, first, first + len(own), grid.size if grid else 1):
                 rows = order[starts[low] : starts[high]]
                 block = _Located(
-                    Coded(codes[rows].astype(np.int64) - low, keys.take(in_order[low:high])),
-                    [column[rows] for column in cells],
+                    Coded(
+                        np.repeat(np.arange(high - low), np.diff(starts[low : high + 1])), keys.take(in_order[low:high])
+                    ),
+                    list(cells.take(rows, axis=0).T.copy()),
                     None if weights is None else weights[rows],
                 )
                 yield from self._combine(_count_views(block, grid))
             first += len(own)
 
-    def _take_backlog(self) -> _Located:
+    def _take_backlog(self) -> _Waiting:
         backlog, self._backlog, self._backlog_bytes = self._backlog, [], 0
         places, keys = unite_keys([located.sequences.values for located in backlog])
-        codes = [narrow(place)[located.sequences.codes] for place, located in zip(places, backlog, strict=True)]
-        cells = [np.concatenate(column) for column in zip(*(located.cells for located in backlog), strict=True)]
+        codes = [narrow(place).take(located.sequences.codes) for place, located in zip(places, backlog, strict=True)]
+        cells = np.concatenate([located.cells for located in backlog])
         weights = [located.weights for located in backlog if located.weights is not None]
-        return _Located(Coded(np.concatenate(codes), keys), cells, np.concatenate(weights) if weights else None)
+        return _Waiting(Coded(np.concatenate(codes), keys), cells, np.concatenate(weights) if weights else None)
 
 
 def _blocks(starts: IntArray, first: int, end: int, width: int) -> Iterator[tuple[int, int]]:
@@ -129,14 +139,23 @@ def _count_views(block: _Located, grid: Grid | None) -> Partial:
     (codes, keys), cells, weights = block
     if grid is None:
         return Partial.count(block.sequences, cells[0], 1, weights)
-    tables = [add_up_pairs(codes, _places(view, cells), (len(keys), view.size), weights) for view in grid.sample_views]
-    return Partial.of_table(keys, np.hstack(tables))
 
+    @cache
+    def on_axis(column: int, levels: tuple[int, ...]) -> Codes:
+        return narrow(np.array(levels)).take(cells[column])
 
-def _places(view: View, cells: list[Codes]) -> Codes:
-    """Return what ``view.locate`` does, without its checks."""
-    if len(view.columns) == 1:
-        return cells[view.columns[0]]
-    strides = np.cumprod([1, *view.shape[:0:-1]])[::-1]
-    axes = zip(view.columns, view.levels, strides, strict=True)
-    return np.asarray(sum((np.array(level) * stride).take(cells[column]) for column, level, stride in axes))
+    @cache
+    def slots(size: int) -> IntArray:
+        """Where each row's sequence starts in a table of this width."""
+        return np.multiply(codes, size, dtype=np.int64)
+
+    def table(view: View) -> IntArray:
+        places = cells[view.columns[0]]
+        if view.kind == "joint":
+            places = np.zeros(len(codes), np.min_scalar_type(view.size))
+            for column, levels, size in zip(view.columns, view.levels, view.shape, strict=True):
+                places *= size
+                places += on_axis(column, levels)
+        return add_up(slots(view.size) + places, len(keys) * view.size, weights).reshape(len(keys), view.size)
+
+    return Partial.of_table(keys, np.hstack(list(map(table, grid.sample_views))))

@@ -1,17 +1,19 @@
 """The divergences of sequences from their centres."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.default.geometry import Layout, dots, shares_of
 from spark_midiv.stats.divergences import divergence, symmetrised
 from spark_midiv.stats.ensemble import ensemble_of
 from spark_midiv.stats.fitted import FloatArray, Method
 from spark_midiv.stats.kernel import smooth_alike
 
-_EMPTY, _SMALLEST, _LARGEST = 1e-100, 1e-18, 1e100
+_EMPTY, _EMPTY_SINGLE, _SMALLEST, _LARGEST = 1e-100, 1e-30, 1e-18, 1e100
 
 
 @dataclass(frozen=True)
@@ -45,12 +47,21 @@ class Comparer:
 
     def blended(self, p: FloatArray, q: FloatArray) -> FloatArray:
         """Return the symmetrised divergence between each two rows."""
+        return self._blended(p, q, _bounded_mi)
+
+    def roughly(self, p: FloatArray, others: FloatArray, places: IntArray) -> FloatArray:
+        """Return `blended` of ``p`` and the ``others`` at each row of ``places``, to about four digits."""
+        if self.method.divergence == "mi":
+            p, others = p.astype(np.float32), others.astype(np.float32)
+        return np.array([self._blended(p, others[some], _rough_mi) for some in places], np.float64)
+
+    def _blended(self, p: FloatArray, q: FloatArray, mi: Callable[..., FloatArray]) -> FloatArray:
         # Above ϖ = 1 the blend grows, so that ϖ times the largest excess of a ratio over 1 stays the same.
-        amplified = max(self.omega, 1.0) if self.method.divergence == "mi" else 1.0
+        amplified = max(float(self.omega), 1.0) if self.method.divergence == "mi" else 1.0
         blend = 1 / (1 + (1 / self.blend - 1) / amplified)
         step = (q - p) * (blend / (1 + blend))
         if self.method.divergence == "mi":
-            found = _bounded_mi(p + step, q - step, self.omega)
+            found = mi(p + step, q - step, float(self.omega))
         else:
             found = symmetrised(self.method.divergence, p + step, q - step, self.omega, self.method.order)
         # Blending shortens a departure. Undoing that keeps the divergence of a small one true.
@@ -68,6 +79,25 @@ def _bounded_mi(p: FloatArray, q: FloatArray, omega: float) -> FloatArray:
         terms *= omega
         sums *= dots(own, np.exp(terms, out=terms))
     return np.asarray(np.log(sums) / 2)
+
+
+def _rough_mi(p: FloatArray, q: FloatArray, omega: float) -> FloatArray:
+    """Return `_bounded_mi` from single precision, in which exp(t) would round a small departure away.
+
+    So it sums exp(t) − 1 ≈ t / (1 − t/2 + t²/12 − t⁴/720), which is good to 3e-5 where the blend keeps |t| within 1.
+    """
+    excess, logs = (p - q) * omega, np.zeros(len(p))
+    for own, other, signed in ((p, q, excess), (q, p, -excess)):
+        t = signed / (other + _EMPTY_SINGLE)
+        series = t * t
+        series *= -1 / 720
+        for coefficient in (1 / 12, -1 / 2):
+            series += coefficient
+            series *= t
+        series += 1
+        t /= series
+        logs += np.log1p(dots(own, t), dtype=np.float64)
+    return logs / 2
 
 
 def _bounded(divergences: FloatArray) -> FloatArray:

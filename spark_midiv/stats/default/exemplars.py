@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spark_midiv.stats.cells import IntArray
-from spark_midiv.stats.default.geometry import Layout, dots, quantile, shares_of, squared_distances
+from spark_midiv.stats.default.geometry import Layout, at_places, dots, quantile, shares_of, squared_distances
 from spark_midiv.stats.fitted import FloatArray
 
 # Sums of products of such steps are exact, so a row's centre does not depend on its batch.
@@ -69,7 +69,8 @@ class ViewExemplars:
         own = distances.argmin(axis=1)
         is_own = (distances[rows, own] == 0) & may_be_kept & (len(self._points) > 1)
         distances[rows[is_own], own[is_own]] = 3 * _FAR
-        nearest = distances.argmin(axis=1)
+        nearest = own.copy()
+        nearest[is_own] = distances[is_own].argmin(axis=1)
         least = distances[rows, nearest]
 
         pools, sums = self._pools
@@ -86,7 +87,7 @@ class ViewExemplars:
         local = shares_of(weights @ self._weighted)
         at = self.layout.points(local)
         if self.exemplars.strategy == "fleet":
-            mean = least % _FAR + dots(weights, distances) / weights.sum(axis=1)
+            mean = least % _FAR + dots(weights, distances) / (weights @ np.ones(weights.shape[1]))
             scatter = 4 * np.maximum(mean - dots(points - at, points - at), 0)
         return Centres(shares, local, self._moved(points, at, local, regime), regime, least % _FAR, scatter)
 
@@ -97,8 +98,9 @@ class ViewExemplars:
         return np.rint(weights, out=weights)
 
     def _by_rank(self, excess: FloatArray) -> FloatArray:
-        last = (self.exemplars.share * (np.count_nonzero(excess < _FAR / 2, axis=1) - 1)).astype(np.int64)
-        return (excess <= np.take_along_axis(np.sort(excess, axis=1), last[:, None], axis=1)).astype(np.float64)
+        eligible = (excess < _FAR / 2).sum(axis=1, dtype=np.uint32)
+        last = (self.exemplars.share * (eligible - 1)).astype(np.int64)
+        return (excess <= at_places(excess, last)[:, None]).astype(np.float64)
 
     def _moved(self, points: FloatArray, at: FloatArray, local: FloatArray, regime: FloatArray) -> FloatArray:
         """Move each centre on, away from its regime's, for as long as that brings it nearer to the sequence.

@@ -67,15 +67,24 @@ def dots(rows: FloatArray, others: FloatArray) -> FloatArray:
 
 def squared_distances(points: FloatArray, others: FloatArray) -> FloatArray:
     """Return them for all pairs of `Layout.points`. They are exact, and so the same in any batch."""
-    found = points @ (-2 * others.T)
-    found += dots(others, others)
-    found += dots(points, points)[:, None]
-    return np.asarray(found)
+    # |x|² − 2 x·y + |y|² as one product, which writes the large result only once.
+    left = np.column_stack([points, dots(points, points), np.ones(len(points))])
+    return np.asarray(left @ np.vstack([-2 * others.T, np.ones(len(others)), dots(others, others)]))
 
 
 def quantile(values: NDArray[Any], share: float = 0.5) -> Any:
     """Return, along the last axis, the value with that share of the others below it. NumPy's is far slower on few."""
     return np.sort(values, axis=-1)[..., int(share * (values.shape[-1] - 1))]
+
+
+def at_places(values: FloatArray, places: IntArray) -> FloatArray:
+    """Return the value that each row would have at its place if it were sorted. Few distinct places are quickest."""
+    found = np.empty(len(values))
+    for place in np.unique(places):
+        rows = values[places == place]
+        rows.partition(place, axis=1)
+        found[places == place] = rows[:, place]
+    return found
 
 
 def evenly(count: int, most: int) -> IntArray:

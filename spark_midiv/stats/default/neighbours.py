@@ -75,10 +75,9 @@ class Neighbours:
         _, by_size = self._nearest(points[1], self.pooled[1], strata, may_be_kept)
         divergences = np.zeros(nearest.shape)
         for own, pooled, weight in zip(sides, self._pooled_sides, self.space.view_weights, strict=True):
-            for found, others in zip(divergences, nearest, strict=True):
-                # A sequence may be too short for a view of order.
-                is_filled = (own.sum(axis=1) > 0) & (pooled.sum(axis=1) > 0)[others]
-                found += weight * is_filled * self.comparer.blended(own, pooled[others])
+            # A sequence may be too short for a view of order.
+            is_filled = own.any(axis=1) & pooled.any(axis=1)[nearest]
+            divergences += weight * is_filled * self.comparer.roughly(own, pooled, nearest)
         by_shape = divergences / (_HELLINGER_IN_CHI_SQUARE * self.comparer.unit)
         noise = np.maximum(self.space.short / counts[:, self.grid.slices[0]].sum(axis=1), 1)
         wider = by_size[len(by_size) > 1 :]
@@ -111,14 +110,16 @@ class Neighbours:
         """Return a row for each of the shares: the neighbours' places in the pool, and their squared distances."""
         size, members = len(pooled), np.full(len(points), len(pooled))
         # A distance and its place make one whole number, which sorts far faster than the one by the other.
-        keys = (squared_distances(points, pooled) * STEPS**2).astype(np.int64)
+        keys = squared_distances(points * STEPS, pooled * STEPS).astype(np.int64)
         keys *= size
         keys += np.arange(size)
         if strata is not None and self.pool.strata is not None:
             is_apart = strata[:, None] != self.pool.strata
             is_apart &= np.count_nonzero(~is_apart, axis=1, keepdims=True) > 1
             keys[is_apart], members = _LAST, size - is_apart.sum(axis=1)
-        keys.sort(axis=1)
+        farthest = min(int(max(self.shares) * size) + 1, size - 1)
+        keys.partition(farthest, axis=1)
+        keys = np.sort(keys[:, : farthest + 1], axis=1)
         is_own = (keys[:, 0] < size) & may_be_kept
         places = np.minimum(np.outer(self.shares, members).astype(np.int64) + is_own, members - 1)
         steps, nearest = np.divmod(keys[np.arange(len(points)), places], size)

@@ -99,7 +99,9 @@ def _on_the_scale(bins: Bins, shares: FloatArray, bend: FloatArray, bands: tuple
 
 def _below(shares: FloatArray) -> FloatArray:
     """Return the share below each edge of the cells."""
-    return np.pad(shares.cumsum(axis=1), ((0, 0), (1, 0)))
+    below = np.zeros((len(shares), shares.shape[1] + 1))
+    shares.cumsum(axis=1, out=below[:, 1:])
+    return below
 
 
 def _mean_between(below: FloatArray, of_cells: FloatArray, low: float, high: float) -> FloatArray:
@@ -141,7 +143,8 @@ def _places(bins: Bins, shares: FloatArray) -> FloatArray:
     middles, widths = _cells(bins)
     if bins.kind != "ranges":
         return np.broadcast_to(middles, shares.shape)
-    densities = np.pad(shares / widths, ((0, 0), (1, 1)))
+    densities = np.zeros((len(shares), len(widths) + 2))
+    np.divide(shares, widths, out=densities[:, 1:-1])
     before, own, after = densities[:, :-2], densities[:, 1:-1], densities[:, 2:]
     return np.asarray(middles + widths / 2 * ((after - before) / (before + own + after + np.finfo(float).tiny)))
 
