@@ -38,7 +38,7 @@ def docstring(text: str, indent: int) -> str:
     lines = [
         part
         for line in text.splitlines()
-        for part in textwrap.wrap(line, 116 - 6 * (indent > 4), subsequent_indent=" " * 8) or [""]
+        for part in textwrap.wrap(line, 116 - 7 * (indent > 4), subsequent_indent=" " * 8) or [""]
     ]
     return textwrap.indent('"""' + "\n".join(lines) + "\n" * (len(lines) > 1) + '"""', " " * indent)
 

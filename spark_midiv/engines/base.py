@@ -77,8 +77,7 @@ class Dataset(ABC):
     def with_columns(
         self, compute: Callable[[pa.Table], Mapping[str, Any]], inputs: Sequence[str], added: pa.Schema
     ) -> "Dataset":
-        """Add or replace columns, which ``compute`` gives as NumPy arrays. No key may be among its ``inputs``."""
-
+        """Add or replace columns, which ``compute`` makes of the ``inputs``."""
         return self.map_tables(
             lambda table: with_columns(table, compute(table.select(inputs))), self.schema_with(added)
         )
@@ -130,9 +129,6 @@ class Engine(ExitStack, ABC):
     def two_means(self, points: FloatArray, weights: FloatArray, seed: int) -> tuple[float, ...]:
         """Return the two best centres of some points, which rise; or none, where there is no split."""
         return two_means(points, weights) or ()
-
-    def expect_rows_of(self, row_bytes: int) -> None:
-        """Take the promise that no row of the run's later steps is larger."""
 
     def share(self, table: LookupTable) -> LookupTable:
         """Let tasks read the table, and return it."""

@@ -3,13 +3,15 @@
 The hash is XXH64, over whole columns at once. A library would be one more thing to install on every executor.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from spark_midiv.engines.batches import ROWS_AT_ONCE, tables
 from spark_midiv.parsing.keys import as_key, key_bytes
 
 Hashes = NDArray[np.uint64]
@@ -40,6 +42,16 @@ def key_hashes(table: pa.Table, keys: Sequence[str]) -> Hashes:
         distinct = _xxh64(key_bytes(coded.dictionary), np.full(len(coded.dictionary), _SEED, np.uint64))
         hashes = hashes * _P1 + distinct[coded.indices.fill_null(0).to_numpy()]
     return hashes
+
+
+def sharded(batches: Iterable[pa.RecordBatch], keys: Sequence[str], shards: int) -> Iterator[tuple[int, pa.Table]]:
+    """Yield the rows in pieces, each with the number of the shard that their keys belong to."""
+    for table in tables(batches, rows=shards * ROWS_AT_ONCE):
+        shard_of = (key_hashes(table, keys) % np.uint64(shards)).astype(np.min_scalar_type(shards))
+        ordered, ends = table.take(np.argsort(shard_of, kind="stable")), np.cumsum(np.bincount(shard_of))
+        for shard, (start, end) in enumerate(pairwise([0, *ends])):
+            if end > start:
+                yield shard, ordered[start:end]
 
 
 def _xxh64(values: pa.Array, seeds: Hashes) -> Hashes:

@@ -4,19 +4,18 @@ import shutil
 import tempfile
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from functools import partial
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from spark_midiv.engines.base import Dataset, Engine, Step
-from spark_midiv.engines.batches import ROWS_AT_ONCE, Batches, Rows, conformed, packed, tables, unpacked
-from spark_midiv.engines.hashing import key_hashes
+from spark_midiv.engines.batches import ROWS_AT_ONCE, Batches, Rows, conformed, packed, unpacked
+from spark_midiv.engines.hashing import sharded
 from spark_midiv.engines.signals import before_termination
 from spark_midiv.engines.sorting import Order, sorted_tables
 from spark_midiv.engines.workers import Workers
@@ -129,7 +128,8 @@ def _store(partition: Partition, folder: Path, keys: Sequence[str], shards: int)
     stored: dict[int, _Stored] = defaultdict(list)
     path, file, size = folder / uuid.uuid4().hex, None, 0
     with ExitStack() as stack:
-        for shard, batch in _sharded(partition(), keys, shards):
+        pieces = sharded(partition(), keys, shards) if shards > 1 else zip(repeat(0), partition())
+        for shard, batch in ((shard, batch) for shard, rows in pieces for batch in conformed([rows], rows.schema)):
             content = packed(batch)
             size += len(content)
             if size <= MAX_HELD_BYTES:
@@ -140,17 +140,6 @@ def _store(partition: Partition, folder: Path, keys: Sequence[str], shards: int)
                 file = stack.enter_context(path.open("wb"))
             stored[shard].append(_OnDisk(path, file.tell(), file.write(content)))
     return [stored[shard] for shard in range(shards)]
-
-
-def _sharded(batches: Batches, keys: Sequence[str], shards: int) -> Iterator[tuple[int, pa.RecordBatch]]:
-    if shards == 1:
-        yield from ((0, batch) for batch in batches)
-        return
-    for table in tables(batches, rows=shards * ROWS_AT_ONCE):
-        shard_of = (key_hashes(table, keys) % np.uint64(shards)).astype(np.uint32)
-        ordered, ends = table.take(np.argsort(shard_of, kind="stable")), np.cumsum(np.bincount(shard_of))
-        for shard, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
-            yield from ((shard, batch) for batch in ordered[start:end].to_batches() if len(batch))
 
 
 def _loaded(stored: _Stored, schema: pa.Schema) -> Batches:

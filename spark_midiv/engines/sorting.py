@@ -28,7 +28,7 @@ def in_order(table: pa.Table, order: Order, most: int | None = None) -> pa.Table
     return table.take(_sorting(table, order)[:most])
 
 
-def sorted_tables(batches: Iterable[pa.RecordBatch], order: Order) -> Iterator[pa.Table]:
+def sorted_tables(batches: Iterable[pa.RecordBatch], order: Order, folder: str | None = None) -> Iterator[pa.Table]:
     runs: Iterator[pa.Table] = (in_order(table, order) for table in tables(batches, RUN_BYTES, math.inf))
     if (first := next(runs, None)) is None:
         return
@@ -37,7 +37,7 @@ def sorted_tables(batches: Iterable[pa.RecordBatch], order: Order) -> Iterator[p
         return
     schema, runs_on_disk = first.schema, []
     runs, first, second = chain([first, second], runs), None, None
-    with tempfile.TemporaryFile() as file:
+    with tempfile.TemporaryFile(dir=folder) as file:
         for run in runs:
             pieces: deque[_Piece] = deque()
             for batch in run.to_batches(math.ceil(len(run) / _PIECES_OF_A_RUN)):

@@ -84,8 +84,8 @@ class SettingsAsParams(Params):
     season: Param[str | None]
     def getSeason(self) -> str | None: ...
     def setSeason(self, value: str | None) -> Self:
-        """compare the same hour of the day (day), time of the week (week), or day of the month (month), where every last
-                day counts as the 31st
+        """compare the same hour of the day (day), time of the week (week), or day of the month (month), where every
+                last day counts as the 31st
         """
     volume: Param[bool]
     def getVolume(self) -> bool: ...

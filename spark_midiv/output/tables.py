@@ -31,7 +31,8 @@ def write_table(table: Named, uri: str, size: int | None = None) -> None:
     """Write a new folder. Given its number of rows, make sure that a local one has received them all."""
     engine = table.rows.engine
     system, folder = engine.locate(uri)
-    if engine.jvm and system.in_spark:
+    # On one machine no task is tried twice, and the JVM would take ten times as long.
+    if engine.jvm and system.in_spark and not (engine.jvm.is_local and isinstance(system, Disk)):
         engine.jvm.write_parquet(table.rows, table.names, uri)
     else:
         _write_in_tasks(table, system, folder)

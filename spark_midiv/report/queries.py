@@ -71,7 +71,7 @@ class Queries:
         if not listed:
             return []
         keys, measure, wanted = self._keys, self._blank.measure, np.array(list(listed.values()), np.uint64)
-        # Spark can pick rows by their measure without handing them to Python.
+        # Picking rows by their measure first spares hashing the keys of all.
         rows = self._some(*keys, measure, *EVIDENCE).where(measure, *{getattr(one, measure) for one in listed})
         rows = rows.map_tables(lambda table: table.filter(np.isin(key_hashes(table, keys), wanted)))
         table = rows.to_table()

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from spark_midiv.counting.histograms import most_cells
 from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Rows, is_among, is_known, rows_by_name, with_columns
 from spark_midiv.engines.stopwatch import Stopwatch
@@ -26,9 +25,6 @@ from spark_midiv.verdicts.thresholds import (
     thresholds_by_fleet,
     weighted_points,
 )
-
-_BYTES_A_CELL = 16
-"""An outlier's row has a count and a typical share for each."""
 
 
 class Verdicts(NamedTuple):
@@ -49,7 +45,6 @@ def judge(
     if marks := baseline.marks:
         histograms = replace(histograms, rows=marks.on(histograms.rows))
     needs_one_threshold = thresholds is None and not settings.group_col
-    histograms.engine.expect_rows_of(_BYTES_A_CELL * most_cells(histograms.grids))
     with watch.stage("measure"):
         measured = measure(histograms, baseline.fits, baseline.by, settings.fdr, baseline.without_fit)
         # The measuring is to be shown, and timed, as this stage. Taking the points sees to that too.

@@ -4,7 +4,6 @@ import pyarrow as pa
 import pytest
 from pyspark import TaskContext
 
-from spark_midiv.engines.spark.engine import SparkEngine
 from spark_midiv.engines.spark.internals.crossing import MAX_BYTES, without_arrow_byte_limit
 
 NO_LIMIT = str(2**31 - 1)
@@ -41,11 +40,3 @@ def test_arrays_and_the_users_python_functions_keep_the_limit(spark):
     ):
         with without_arrow_byte_limit(wide):
             assert limit_in_a_task(spark) is None
-
-
-@pytest.mark.parametrize(("row_bytes", "limit"), [(1000, NO_LIMIT), (100_000, None)])
-def test_a_runs_own_rows_go_unweighed_if_they_are_narrow_and_until_it_ends(spark, row_bytes, limit):
-    with SparkEngine(spark) as engine:
-        engine.expect_rows_of(row_bytes)
-        assert limit_in_a_task(spark) == limit
-    assert limit_in_a_task(spark) is None

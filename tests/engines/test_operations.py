@@ -10,6 +10,7 @@ import time
 import numpy as np
 import psutil
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -17,6 +18,8 @@ from hypothesis import strategies as st
 from spark_midiv.engines import batches, local, sorting
 from spark_midiv.engines.local import LocalEngine
 from spark_midiv.engines.reducing import first_rows, reduce_by_key, reduce_to_driver, totals
+from spark_midiv.engines.spark import packing
+from spark_midiv.engines.spark.engine import SparkEngine
 from spark_midiv.errors import InputError
 from tests.conftest import ROOT
 
@@ -157,3 +160,29 @@ time.sleep(100)
     assert were_written
     assert driver.returncode == -signal.SIGTERM
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("tasks", [2, 3, 7, 200])
+def test_spark_sends_each_shard_to_a_task_of_its_own(spark, tasks):
+    shards = spark.createDataFrame(list(enumerate(packing.shards_for(tasks))), "task int, shard int")
+    assert shards.where(f"pmod(hash(shard), {tasks}) = task").count() == tasks
+
+
+def test_columns_are_added_to_the_right_rows_however_many_and_wide_they_are(engine):
+    """On Spark these rows fill many packed values, some of them alone."""
+    sizes = np.tile([0, 10, 300, 90_000], 400)
+    rows = pa.table({"size": sizes, "content": [b"x" * size for size in sizes]})
+    measured = engine.scan([0, 1], lambda _: [rows], rows.schema).with_columns(
+        lambda table: {"found": pc.binary_length(table["content"])}, ["content"], pa.schema({"found": pa.int64()})
+    )
+    found = measured.by_key(["size"], 3).cached().select("size", "found").to_table()
+    assert sorted(batches.records(found.to_batches())) == [(size, size) for size in sorted([*sizes] * 2)]
+
+
+def test_spark_measures_in_a_pandas_udf(spark):
+    with SparkEngine(spark) as engine:
+        rows = numbered(engine).with_columns(
+            lambda table: {"same": table["key"]}, ["key"], pa.schema({"same": pa.int64()})
+        )
+        assert "ArrowEvalPython" in rows.frame._jdf.queryExecution().executedPlan().toString()
+        assert {row.same for row in rows.frame.collect()} == set(KEYS)

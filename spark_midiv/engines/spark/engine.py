@@ -25,7 +25,6 @@ from spark_midiv.engines.spark.dataset import SparkDataset, mapped, sort_columns
 from spark_midiv.engines.spark.failures import explained
 from spark_midiv.engines.spark.feeds import ArrowFeed, RddFeed, map_partitions
 from spark_midiv.engines.spark.frames import FrameSource, frame_or_scan
-from spark_midiv.engines.spark.internals.crossing import for_rows_of
 from spark_midiv.engines.spark.internals.hadoop import locate_through, s3_of
 from spark_midiv.engines.spark.kmeans import best_centres
 from spark_midiv.engines.spark.preaggregation import jvm_plan
@@ -56,7 +55,7 @@ class SparkEngine(Engine):
     def __init__(self, spark: SparkSession) -> None:
         super().__init__()
         self.spark, self.jvm = spark, self
-        self.is_connect = deployment.is_connect(spark)
+        self.is_connect, self.is_local = deployment.is_connect(spark), deployment.is_local(spark)
 
     @classmethod
     def serving(cls, *inputs: Any) -> "SparkEngine":
@@ -101,13 +100,10 @@ class SparkEngine(Engine):
     def two_means(self, points: FloatArray, weights: FloatArray, seed: int) -> tuple[float, ...]:
         return best_centres(self.spark, points, weights, seed)
 
-    def expect_rows_of(self, row_bytes: int) -> None:
-        self.enter_context(for_rows_of(self.spark, row_bytes))
-
     def share(self, table: LookupTable) -> LookupTable:
         """Scores may be computed again later, and an executor that joins fetches every file of its session."""
         path, sent = table.lend(_sent_file), _SENT.setdefault(self.spark, set())
-        if path and path not in sent and not deployment.is_local(self.spark):
+        if path and path not in sent and not self.is_local:
             if self.is_connect:
                 self.spark.addArtifact(str(path), file=True)
             else:

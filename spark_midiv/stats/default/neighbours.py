@@ -76,7 +76,7 @@ class Neighbours:
         divergences = np.zeros(nearest.shape)
         for own, pooled, weight in zip(sides, self._pooled_sides, self.space.view_weights, strict=True):
             # A sequence may be too short for a view of order.
-            is_filled = own.any(axis=1) & pooled.any(axis=1)[nearest]
+            is_filled = own.any(axis=1) & pooled.any(axis=1).take(nearest)
             divergences += weight * is_filled * self.comparer.roughly(own, pooled, nearest)
         by_shape = divergences / (_HELLINGER_IN_CHI_SQUARE * self.comparer.unit)
         noise = np.maximum(self.space.short / counts[:, self.grid.slices[0]].sum(axis=1), 1)

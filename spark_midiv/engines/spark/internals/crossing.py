@@ -1,30 +1,21 @@
 """Make narrow rows cross from the JVM to Python at half the cost or less."""
 
-import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame
 from pyspark.sql.types import AtomicType
 
 from spark_midiv.engines.spark.deployment import is_connect
 
 MAX_BYTES = "spark.sql.execution.arrow.maxBytesPerBatch"
 _NO_LIMIT = str(2**31 - 1)
-_SAFE_BYTES = 2**27
 
 
 def without_arrow_byte_limit(rows: DataFrame) -> AbstractContextManager[None]:
     """Return the context in which to hand a caller's rows to Python."""
     return nullcontext() if is_connect(rows.sparkSession) or _may_be_wide(rows) else _unweighed(rows.sparkSession)
-
-
-def for_rows_of(spark: SparkSession, row_bytes: int) -> AbstractContextManager[None]:
-    """Return the context in which to hand over rows of at most this size."""
-    return (
-        _unweighed(spark) if not is_connect(spark) and _batch_rows(spark) * row_bytes <= _SAFE_BYTES else nullcontext()
-    )
 
 
 @contextmanager
@@ -42,15 +33,10 @@ def _unweighed(spark: Any) -> Iterator[None]:
         context.setLocalProperty(MAX_BYTES, before)
 
 
-def _batch_rows(spark: Any) -> float:
-    rows = int(spark.conf.get("spark.sql.execution.arrow.maxRecordsPerBatch"))
-    return rows if rows > 0 else math.inf
-
-
 def _may_be_wide(rows: DataFrame) -> bool:
     """Say whether batches could grow large: these, or those of a Python function that makes these rows."""
     spark: Any = rows.sparkSession
-    if _batch_rows(spark) == math.inf:
+    if int(spark.conf.get("spark.sql.execution.arrow.maxRecordsPerBatch")) <= 0:
         return True
     python = spark._jvm.org.apache.spark.sql.catalyst.trees.TreePattern.PYTHON_UDF()
     plan = rows._jdf.queryExecution().analyzed()
