@@ -8,8 +8,8 @@ from itertools import islice
 import numpy as np
 from scipy.special import bdtrc
 
+from spark_midiv.errors import counted
 from spark_midiv.parsing.spans import CYCLES, DAY, HOUR
-from spark_midiv.report.wording import counted
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import IntArray
 from spark_midiv.stats.coverage import Coverage

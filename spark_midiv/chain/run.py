@@ -13,11 +13,10 @@ from spark_midiv.counting.histograms import COUNTS, FLEET, N_SAMPLES, Histograms
 from spark_midiv.engines.base import Dataset, Engine
 from spark_midiv.engines.batches import is_among, is_known, rows_by_name
 from spark_midiv.engines.reducing import count_where
-from spark_midiv.errors import InputError
+from spark_midiv.errors import InputError, counted
 from spark_midiv.model import Model
 from spark_midiv.readers.arrow_types import INSTANT_TYPE, type_name, type_named
 from spark_midiv.readers.columns import PERIOD, Columns
-from spark_midiv.report.wording import counted
 from spark_midiv.settings import Settings
 from spark_midiv.stats.coverage import PHASES
 from spark_midiv.storage.lookup_table import LookupTable

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from spark_midiv.engines.stopwatch import LOG
+from spark_midiv.errors import counted
 
 if TYPE_CHECKING:
     from spark_midiv.engines.base import Engine
@@ -69,7 +70,7 @@ class Progress(logging.Handler):
     def _follow(self, engine: "Engine", done: threading.Event) -> None:
         while not done.wait(0.5 if self._live else 30):
             finished, tasks = engine.progress()
-            self._show(f", {finished:,} of {tasks:,} tasks" if tasks else "")
+            self._show(f", {finished:,} of {counted(tasks, 'task')}" if tasks else "")
 
     def _show(self, detail: str = "") -> None:
         line = f"[{time.monotonic() - self._started:4.0f} s] {self._doing}{detail}"

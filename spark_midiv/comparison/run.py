@@ -10,10 +10,11 @@ from spark_midiv.comparison.tally import tally
 from spark_midiv.comparison.verdicts import FIELDS, Verdict, judge
 from spark_midiv.engines.base import Engine
 from spark_midiv.engines.stopwatch import Stopwatch
+from spark_midiv.errors import counted
 from spark_midiv.output.summary import FORMAT_VERSION
 from spark_midiv.readers.columns import SEGMENT
 from spark_midiv.readers.source import Table
-from spark_midiv.report.wording import counted, figure, visible
+from spark_midiv.report.wording import figure, visible
 from spark_midiv.stats.labels import clip
 
 if TYPE_CHECKING:

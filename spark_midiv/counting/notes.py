@@ -10,6 +10,7 @@ import pyarrow as pa
 from spark_midiv.counting.arrays import CHUNK, changes
 from spark_midiv.counting.batches import Batch, Roles, as_numbers, weights_of
 from spark_midiv.counting.results import Kind, Result
+from spark_midiv.errors import counted
 from spark_midiv.readers.columns import INSTANT, PERIOD, Columns
 from spark_midiv.stats.coverage import Coverage
 from spark_midiv.stats.wild import Wild
@@ -100,7 +101,7 @@ class Remarks:
             advice = ". If it holds numbers as text, cast it to double" if may_be_numbers(column) else ""
             yield (
                 f"column {columns.values[column]!r} has too many categories for a cell each: the rare ones "
-                f"({samples:,} samples) were pooled into one cell{advice}"
+                f"({counted(samples, 'sample')}) were pooled into one cell{advice}"
             )
 
     def wild_warnings(self, columns: Columns, table: str) -> Iterator[str]:
@@ -110,7 +111,7 @@ class Remarks:
             yield f"column {columns.values[column]!r} of {table} has {_described(named)}"
         if others := numbers[_MOST_WILD_COLUMNS:]:
             first = columns.values[others[0]]
-            yield f"{len(others):,} more columns have wild values or likely missing codes, from {first!r} on"
+            yield f"wild values or likely missing codes are in {counted(len(others), 'more column')}, from {first!r} on"
 
 
 def _rank(wild: Wild) -> tuple[bool, float, float]:
@@ -125,7 +126,7 @@ def _together(one: Wild, other: Wild) -> Wild:
 
 def _described(named: list[Wild]) -> str:
     parts = [
-        f"the likely missing code {_exact(wild.value)} ({wild.samples:,} sample{'s' * (wild.samples > 1)})"
+        f"the likely missing code {_exact(wild.value)} ({counted(wild.samples, 'sample')})"
         if wild.is_code
         else f"the wild value {_exact(wild.value)}"
         if wild.samples == 1

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
-from spark_midiv.counting.arrays import Codes, add_up, changes, chunks, encode, pair_codes, ranges, tally
+from spark_midiv.counting.arrays import Codes, add_up, changes, encode, pair_codes, ranges, tally
 from spark_midiv.counting.batches import Batch, Roles, Rows, by_fleet
 from spark_midiv.counting.lookup import coded_cells, find_grid, number_cells
 from spark_midiv.counting.partials import Combiner, Partial
@@ -17,11 +17,9 @@ from spark_midiv.counting.profiler import Focus, Profiler
 from spark_midiv.counting.profiles import order_name, transition_text
 from spark_midiv.counting.results import Counter, Counts, Kind, Result, Unordered
 from spark_midiv.counting.runs import Linker, Links, Runs, stitched
-from spark_midiv.readers.columns import GROUP, POSITION
 from spark_midiv.stats import order
 from spark_midiv.stats.cells import Bins, Grid, OrderView
 
-_PIECE_ROWS = 2**18
 _BLOCK_ROWS = 2**16
 _BLOCK_CELLS = 2**20
 
@@ -41,10 +39,7 @@ class OrderedCounter:
         return list(dict.fromkeys([*self._roles.names, *self._samples.needs()]))
 
     def add(self, batch: Batch) -> Iterator[Result]:
-        # Shorter pieces stay in the processor's cache, but each has a cost for every group in it.
-        for rows in [slice(None)] if GROUP in batch else chunks(len(batch[POSITION]), _PIECE_ROWS):
-            piece = {name: column[rows] for name, column in batch.items()}
-            yield from self._take(self._linker.add(Runs.of_batch(self._roles, piece)))
+        yield from self._take(self._linker.add(Runs.of_batch(self._roles, batch)))
         yield from self._samples.add(batch)
 
     def finish(self) -> Iterator[Result]:

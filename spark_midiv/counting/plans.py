@@ -12,9 +12,9 @@ from spark_midiv.stats.cells import Grid
 
 @dataclass(frozen=True)
 class ScanInput:
-    """A feed, and what its columns are for. One that ``is_summary`` has no keys, and serves only to profile.
+    """A feed, and what its columns are for. One that ``is_summary`` has no ids, and serves only to profile.
 
-    ``directions`` are those of rows whose stored order the feed has lost.
+    ``directions`` are those of a summary, which cannot show them itself.
     """
 
     feed: Feed

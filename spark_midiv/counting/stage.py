@@ -19,7 +19,7 @@ from spark_midiv.counting.scan import Scan
 from spark_midiv.counting.segments import folded
 from spark_midiv.counting.sorted_feed import SortedFeed
 from spark_midiv.counting.stitch import stitch
-from spark_midiv.errors import Cause, InputError, Unreadable, input_errors_from_tasks
+from spark_midiv.errors import Cause, InputError, Unreadable, counted, input_errors_from_tasks
 from spark_midiv.parsing import spans
 from spark_midiv.parsing.numbers import are_numbers
 from spark_midiv.readers.columnar import ColumnarSource
@@ -114,14 +114,14 @@ class _Count:
         if not is_profiled:
             remarks = chosen(scan, Chooser(roles, None)).remarks
             self.warnings += tuple(remarks.wild_warnings(samples.columns, samples.table.name))
-        counted = merged(scan, samples.route.schema_of(roles.keys), grids)
+        whole = merged(scan, samples.route.schema_of(roles.keys), grids)
         if segments := samples.columns.segment_columns:
-            counted = folded(counted, segments, grids)
-        histograms = Histograms.of(counted.cached(), grids)
+            whole = folded(whole, segments, grids)
+        histograms = Histograms.of(whole.cached(), grids)
         warnings = [*samples.table.warnings, *samples.warnings, *self.warnings]
-        if histograms.unnamed:
+        if unnamed := histograms.unnamed:
             warnings.append(
-                f"{histograms.unnamed:,} samples of {samples.table.name} have a null "
+                f"{counted(unnamed, 'sample')} of {samples.table.name} {'has' if unnamed == 1 else 'have'} a null "
                 f"{' or '.join(samples.columns.keys.values())}; null is kept as a name of its own"
             )
         return replace(
@@ -154,7 +154,7 @@ class _Count:
         self.warnings += (
             *found.remarks.pooling_warnings(columns, partial(self._may_be_numbers, found.grids)),
             *(() if focus.warm_up else found.remarks.wild_warnings(columns, self.samples.table.name)),
-            *rising_warnings([rows.directions, *scan.results(Kind.DIRECTIONS)], columns),
+            *rising_warnings([rows.directions] if rows.is_summary else scan.results(Kind.DIRECTIONS), columns),
         )
         if not (rows.is_summary or scan.shares[Kind.UNCOUNTED].blocks):
             return scan, found.grids

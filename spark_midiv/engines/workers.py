@@ -12,7 +12,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -23,35 +23,37 @@ _MEMORY = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e9"}
 """What a core is allowed. Where psutil is installed, loky would take 300 MB for a leak, and warn the user of it."""
 
 
-class Workers:
+class Workers(ExitStack):
     """Runs tasks in this process and, once it is told to `start`, in one more for each further core."""
 
     def __init__(self, cores: int | None) -> None:
+        super().__init__()
         self._cores = cores
         self._pool: Any = None
         self.number = 1
         self.progress = 0, 0
 
-    def __enter__(self) -> "Workers":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._pool:  # They hold nothing, and would take a third of a second to end by themselves.
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # Without pgrep it cannot look for their children, and they have none.
-                self._pool.shutdown(kill_workers=True)
-
     def start(self) -> None:
         if self._pool or self._cores == 1:
             return
         import loky
+        from threadpoolctl import threadpool_limits
 
         self.number = self._cores = self._cores or loky.cpu_count()
         if self.number > 1:
             self._pool = loky.ProcessPoolExecutor(
                 self.number - 1, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_THREAD | _MEMORY
             )
+            self.callback(self._end)
             self._pool.submit(int)  # The processes start with the first task.
+            # This process takes tasks too, and its idle BLAS threads would spin on the workers' cores.
+            self.enter_context(threadpool_limits(1, "blas"))
+
+    def _end(self) -> None:
+        """The workers hold nothing, and would take a third of a second to end by themselves."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Without pgrep it cannot look for their children, and they have none.
+            self._pool.shutdown(kill_workers=True)
 
     def run(self, tasks: Sequence[Callable[[], Result]]) -> list[Result]:
         waiting = deque(enumerate(tasks))

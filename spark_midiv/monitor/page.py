@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from spark_midiv.errors import counted
 from spark_midiv.monitor.incidents import Incident, name_of
 from spark_midiv.monitor.status import Status
 from spark_midiv.monitor.trend_chart import trend_chart
@@ -12,7 +13,6 @@ from spark_midiv.report import svg
 from spark_midiv.report.bars import segment_bars
 from spark_midiv.report.document import document
 from spark_midiv.report.markup import Html, note, section, tag
-from spark_midiv.report.wording import counted
 from spark_midiv.stats.labels import clip, listing
 
 _MOST_CARDS, _MOST_LISTED, _MOST_NAMED = 12, 200, 20

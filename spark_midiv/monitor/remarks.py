@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
+from spark_midiv.errors import counted
 from spark_midiv.monitor.incidents import DISMISSED, name_of
 from spark_midiv.monitor.plan import Plan
 from spark_midiv.monitor.recount import Recount
@@ -12,7 +13,6 @@ from spark_midiv.monitor.status import Status
 from spark_midiv.monitor.summaries import ROWS
 from spark_midiv.parsing.spans import CYCLES, DAY, HOUR
 from spark_midiv.parsing.zones import clocks_of
-from spark_midiv.report.wording import counted
 from spark_midiv.tuning.monitor import WORDS_SHARE
 from spark_midiv.verdicts.calendar import LAST_DAY
 

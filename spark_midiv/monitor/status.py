@@ -6,13 +6,14 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import spark_midiv
+from spark_midiv.errors import counted
 from spark_midiv.monitor.incidents import Incident
 from spark_midiv.monitor.plan import Plan
 from spark_midiv.monitor.recount import Recount
 from spark_midiv.monitor.scoring import OUTLIERS, SHORTLISTED, Keys
 from spark_midiv.monitor.shelf import Shelf
 from spark_midiv.monitor.state import FORMAT_VERSION, State
-from spark_midiv.report.wording import counted, visible
+from spark_midiv.report.wording import visible
 from spark_midiv.verdicts.measure import OK
 
 _MOST_PRINTED, _MOST_LISTED = 10, 100

@@ -16,17 +16,19 @@ from spark_midiv.counting.histograms import Histograms, group_text
 from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import records, with_columns
 from spark_midiv.engines.reducing import reduce_to_driver, totals
+from spark_midiv.errors import counted
 from spark_midiv.model import Model
 from spark_midiv.readers.columns import IS_SHORTLISTED
 from spark_midiv.readers.source import Table
 from spark_midiv.settings import Settings
 from spark_midiv.stats.default.learning import HALF
-from spark_midiv.verdicts.measure import OK, STATUS
+from spark_midiv.verdicts.measure import NOT_FINITE, OK, STATUS
 from spark_midiv.verdicts.thresholds import threshold_for
 
 FORMAT_VERSION = 1
 """Of the output folder, which has only gained keys and files. A model has a version of its own."""
 LISTED_FLEETS = 100
+_WAYS_OUT = {NOT_FINITE: "; the paper's estimate needs samples in every cell, so lower --bins or drop --preset paper"}
 
 
 def describe_input(table: Table | None, histograms: Histograms) -> dict[str, Any]:
@@ -49,13 +51,16 @@ def summarise(rows: Dataset, model: Model, histograms: Histograms, warnings: lis
         lambda table: with_columns(table, {"number": np.ones(len(table), np.int64)}),
         kinds.schema_with({"number": pa.int64()}),
     )
-    counted = reduce_to_driver(ones, totals(kinds.names))
-    for status, is_outlier, is_shortlisted, number in sorted(records(counted.to_batches())):
+    found = reduce_to_driver(ones, totals(kinds.names))
+    for status, is_outlier, is_shortlisted, number in sorted(records(found.to_batches())):
         statuses[status] += number
         outliers += number * is_outlier
         shortlisted += number * is_shortlisted
     unscored = [
-        f"{n:,} of {statuses.total():,} sequences have no score: {why}" for why, n in statuses.items() if why != OK
+        f"{n:,} of {counted(statuses.total(), 'sequence')} {'has' if n == 1 else 'have'} no score: {why}"
+        + _WAYS_OUT.get(why, "")
+        for why, n in statuses.items()
+        if why != OK
     ]
     fleets = [_describe_fleet(fleet, model, histograms) for fleet in _listed(model, histograms)]
     summary = {

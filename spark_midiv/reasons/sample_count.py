@@ -1,5 +1,6 @@
 """How a sequence's number of samples differs."""
 
+from spark_midiv.errors import counted
 from spark_midiv.reasons.departure import Departure
 from spark_midiv.stats.labels import percent, rounded
 
@@ -9,6 +10,8 @@ def volume_departure(samples: int, expected: float) -> Departure:
     usual = rounded(expected, max(expected / 200, 1) if expected >= 10 else 0.1)
     if not samples:
         label, text = "no samples", f"absent: no samples, typically {usual}"
+    elif samples == round(expected):
+        label, text = "usual volume", "volume as usual"
     elif samples < expected:
         label, text = "too few samples", f"volume down {percent(1 - samples / expected)}"
     elif samples < 2 * expected or expected <= 0:
@@ -16,5 +19,5 @@ def volume_departure(samples: int, expected: float) -> Departure:
     else:
         label, text = "too many samples", f"volume {rounded(samples / expected, 0.1)} times the usual"
     if samples:
-        text += f": {samples:,} sample{'s' * (samples > 1)}, typically {usual}"
+        text += f": {counted(samples, 'sample')}, typically {usual}"
     return Departure("volume", label, text, -1, range(0), samples, expected)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from spark_midiv.report.wording import counted, visible
+from spark_midiv.errors import counted
+from spark_midiv.report.wording import visible
 from spark_midiv.stats.labels import clip
 
 _LONGEST_CAUSE = 200

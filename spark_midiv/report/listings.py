@@ -4,13 +4,14 @@ import json
 import math
 from collections.abc import Iterable, Sequence
 
+from spark_midiv.errors import counted
 from spark_midiv.output.spreadsheet import as_line
 from spark_midiv.readers.columns import ANSWER
 from spark_midiv.report import svg
 from spark_midiv.report.findings import GROUP_STEPS_PER_UNIT, Digest, Group, Listed
 from spark_midiv.report.markup import Content, Html, note, section, tag
 from spark_midiv.report.score_chart import deciding_threshold, measure_scale, merged
-from spark_midiv.report.wording import NOT_FLAGGED, WORTH_A_LOOK, counted, figure, key_text, q_figure
+from spark_midiv.report.wording import NOT_FLAGGED, WORTH_A_LOOK, figure, key_text, q_figure
 from spark_midiv.stats.labels import clip
 
 _MOST_BYTES = 1_000_000

@@ -1,5 +1,6 @@
 """What a result shows in a notebook: plain markup that takes on the notebook's own look."""
 
+from spark_midiv.errors import counted
 from spark_midiv.report.findings import Digest, Listed
 from spark_midiv.report.markup import Content, Html, tag
 from spark_midiv.report.nouns import worded_warnings
@@ -7,7 +8,6 @@ from spark_midiv.report.story import basis, finding_text, minorities, story, ver
 from spark_midiv.report.wording import (
     NOT_FLAGGED,
     WORTH_A_LOOK,
-    counted,
     figure,
     key_text,
     measure_of,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from spark_midiv.errors import counted
 from spark_midiv.report.cards import findings_section
 from spark_midiv.report.document import document
 from spark_midiv.report.findings import Digest
@@ -15,7 +16,6 @@ from spark_midiv.report.regime_chart import regimes_section
 from spark_midiv.report.score_chart import scores_section
 from spark_midiv.report.story import basis, minorities, story, verdict
 from spark_midiv.report.timeline import time_section
-from spark_midiv.report.wording import counted
 from spark_midiv.stats.labels import clip
 
 _MOST_IN_HEADER = 2

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from spark_midiv.errors import counted
 from spark_midiv.parsing.clock import span_text
 from spark_midiv.report.findings import Digest, Finding, Listed
 from spark_midiv.report.nouns import Noun, column_noun, sequence_noun
 from spark_midiv.report.timing import Timing, timing
-from spark_midiv.report.wording import counted, figure, key_text, measure_of, name_of, q_figure
+from spark_midiv.report.wording import figure, key_text, measure_of, name_of, q_figure
 from spark_midiv.stats.labels import clip, listing
 
 MOST_TOLD = 3

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from itertools import groupby, pairwise
 from typing import Any
 
+from spark_midiv.errors import counted
 from spark_midiv.report import svg
 from spark_midiv.report.findings import Digest, Stretch
 from spark_midiv.report.markup import Html, note, section
 from spark_midiv.report.nouns import period_noun, sequence_noun
 from spark_midiv.report.score_chart import measure_scale, measure_ticks, short_number
-from spark_midiv.report.wording import counted, figure
+from spark_midiv.report.wording import figure
 from spark_midiv.stats.labels import percent
 
 MOST_MARKS = 800

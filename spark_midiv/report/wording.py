@@ -23,11 +23,6 @@ def visible(text: str) -> str:
     )
 
 
-def counted(number: int, noun: str) -> str:
-    """Return ``1 outlier`` or ``1,200 outliers``."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def figure(value: float | None) -> str:
     """Return a measure to about three digits."""
     if value is None:

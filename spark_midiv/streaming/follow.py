@@ -17,10 +17,9 @@ from spark_midiv.engines.spark.deployment import SHUFFLE_PARTITIONS, cores_of
 from spark_midiv.engines.spark.engine import SparkEngine
 from spark_midiv.engines.spark.failures import explained
 from spark_midiv.engines.spark.internals.micro_batches import missed_files
-from spark_midiv.errors import EmptyInput, InputError
+from spark_midiv.errors import EmptyInput, InputError, counted
 from spark_midiv.model import Model
 from spark_midiv.output import OutputFolder
-from spark_midiv.report.wording import counted
 from spark_midiv.storage import local_path
 from spark_midiv.streaming.empty_files import Pointers
 from spark_midiv.streaming.files import is_unfinished

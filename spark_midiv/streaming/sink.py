@@ -13,11 +13,12 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
 from spark_midiv import __version__
+from spark_midiv.errors import counted
 from spark_midiv.model import Model
 from spark_midiv.output.summary import LISTED_FLEETS, settings_as_used
 from spark_midiv.parsing.clock import period_text
 from spark_midiv.readers.columns import PERIOD
-from spark_midiv.report.wording import counted, figure, q_figure, visible
+from spark_midiv.report.wording import figure, q_figure, visible
 from spark_midiv.streaming.folder import StreamFolder
 from spark_midiv.streaming.judge import SCORES
 from spark_midiv.streaming.parcels import LATE, WARNING

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spark_midiv.parsing.periods import count_and_unit, period_starts
+from spark_midiv.parsing.periods import FIRST_MONDAY, count_and_unit, period_starts
 from spark_midiv.parsing.spans import CYCLES, DAY, HOUR, length_of
 from spark_midiv.parsing.zones import clocks_of, instants_of
 from spark_midiv.settings import Settings
@@ -13,7 +13,6 @@ from spark_midiv.stats.cells import IntArray
 
 LAST_DAY = 30
 """Counted from 0."""
-_FIRST_MONDAY = 4 * DAY
 _MONTHS = {"mo": 1, "y": 12}
 
 
@@ -70,7 +69,7 @@ class Calendar:
             return np.zeros(len(instants), np.int64)
         clocks, step = clocks_of(instants, self.zone), max(self.length, HOUR)
         if season != "month":
-            return (clocks - _FIRST_MONDAY) % CYCLES[season] // step
+            return (clocks - FIRST_MONDAY) % CYCLES[season] // step
         days = (clocks // DAY).astype("datetime64[D]")
         today, tomorrow = ((day - day.astype("datetime64[M]")).astype(np.int64) for day in (days, days + 1))
         return (np.where(tomorrow, today, LAST_DAY) * DAY + clocks % DAY) // step
@@ -95,4 +94,4 @@ class Calendar:
 
     @property
     def _origin(self) -> int:
-        return _FIRST_MONDAY if count_and_unit(self.period)[1] == "w" else 0
+        return FIRST_MONDAY if count_and_unit(self.period)[1] == "w" else 0

@@ -25,6 +25,7 @@ from spark_midiv.counting.histograms import (
 from spark_midiv.engines.base import Dataset
 from spark_midiv.engines.batches import Batches, Rows, is_known, rows_by_name, tables
 from spark_midiv.engines.hashing import draws
+from spark_midiv.errors import counted
 from spark_midiv.settings import Settings
 from spark_midiv.stats.cells import Grid, IntArray
 from spark_midiv.stats.fitted import Sequences
@@ -155,7 +156,7 @@ class _Warnings:
         ordered = sorted(self._fleets.items(), key=lambda item: item[1][0])
         named = [_concerning(*fleets) + warning for warning, fleets in islice(ordered, _MOST_WARNINGS)]
         more = len(ordered) - len(named)
-        return (*named, *([f"{more:,} more warnings concern other groups"] if more else []))
+        return (*named, *([f"other groups have {counted(more, 'more warning')}"] if more else []))
 
 
 def _concerning(first: str, number: int) -> str:

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from spark_midiv.engines import batches, local, sorting
 from spark_midiv.engines.local import LocalEngine
@@ -120,6 +121,18 @@ def test_workers_start_for_enough_work_and_hand_back_results_refusals_and_their_
             run("refusing", refuse)
         with pytest.raises(OSError, match="a worker process died"):
             run("dying", lambda: os._exit(1))
+
+
+def test_numpy_keeps_to_one_thread_beside_the_workers_and_only_for_so_long():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        with LocalEngine(cores=2) as engine:
+            engine.tasks_for(1000)
+            assert threads() <= {1}
+        assert threads() == before
 
 
 @pytest.mark.slow

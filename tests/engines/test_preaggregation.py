@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from spark_midiv.counting import count
 from spark_midiv.counting.histograms import unpack
 from spark_midiv.engines.batches import records
-from spark_midiv.engines.spark import deployment, preaggregation, preaggregation_keys
+from spark_midiv.engines.spark import deployment, feeds, preaggregation, preaggregation_keys
 from spark_midiv.engines.spark.engine import SparkEngine
 from spark_midiv.parsing.periods import period_starts
 from spark_midiv.parsing.zones import SECOND, instants_of, offsets_around
@@ -71,16 +71,27 @@ def test_far_fewer_rows_cross_to_python_and_nothing_else_changes(readings, named
     assert len(crossed) == 1 + ("level" in settings.value_cols) and crossed[-1] < ROWS / 10
 
 
+@pytest.mark.parametrize("value", ["level", "seconds"])
+def test_grouped_floats_are_profiled_without_their_ids_and_nothing_else_changes(readings, monkeypatch, value):
+    settings, crossed, scan = Settings(value_cols=(value,), group_col="digit"), [], feeds.ArrowFeed.scan
+    plain = counts_of(readings, settings)
+    monkeypatch.setattr(preaggregation, "PROBED_ROWS", 10_000)
+    monkeypatch.setattr(feeds.ArrowFeed, "scan", lambda *args, **named: crossed.append(args[2]) or scan(*args, **named))
+    assert counts_of(readings, settings) == plain
+    assert ["id_0" in names for names in crossed] == [False, True]
+    assert any("only ever rises" in warning for warning in plain[1]) == (value == "seconds")
+
+
 @pytest.mark.parametrize(("rows_worth_a_task", "tasks"), [(15, 1), (1, 8)])
 def test_on_a_cluster_the_pooled_rows_set_the_number_of_tasks(readings, monkeypatch, rows_worth_a_task, tasks):
-    settings, feeds, feed = Settings(value_cols=("digit",)), [], preaggregation._AggregatedFeed
+    settings, made, feed = Settings(value_cols=("digit",)), [], preaggregation._AggregatedFeed
     plain = counts_of(readings, settings)
     monkeypatch.setattr(deployment, "is_local", lambda _: False)
     monkeypatch.setattr(preaggregation, "PROBED_ROWS", 10_000)
     monkeypatch.setattr(preaggregation, "_ROWS_WORTH_A_TASK", rows_worth_a_task)
-    monkeypatch.setattr(preaggregation, "_AggregatedFeed", lambda *args: feeds.append(feed(*args)) or feeds[-1])
+    monkeypatch.setattr(preaggregation, "_AggregatedFeed", lambda *args: made.append(feed(*args)) or made[-1])
     assert counts_of(readings, settings) == plain
-    (only,) = feeds
+    (only,) = made
     assert only.stored().coalesce(only.tasks).rdd.getNumPartitions() == tasks
 
 

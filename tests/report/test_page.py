@@ -218,3 +218,7 @@ def test_a_notebook_shows_the_verdict_and_the_outliers():
 def test_rendering_imports_no_spark():
     modules = ", ".join(f"spark_midiv.report.{name}" for name in ("page", "terminal", "notebook"))
     subprocess.run([sys.executable, "-c", f"import sys, {modules}; assert 'pyspark' not in sys.modules"], check=True)
+
+
+def test_the_usual_volume_is_not_told_as_a_change():
+    assert volume_departure(114, 114.03).text == "volume as usual: 114 samples, typically 114"

@@ -30,7 +30,7 @@ def test_types_do_not_come_from_the_first_rows_alone(on_spark, make):
 
 
 def test_a_late_word_among_numbers_is_refused(on_spark):
-    with pytest.raises(InputError, match="'oops' in column 'value' is not a double"):
+    with pytest.raises(InputError, match="'oops' in column 'value' is not of type double"):
         tally(samples_of_rdd(on_spark, [("a", 1)] * 3000 + [("a", "oops")]))
 
 

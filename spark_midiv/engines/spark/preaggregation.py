@@ -79,8 +79,11 @@ class _Preaggregation(Plan):
         shift = (
             Buckets().with_numbers(numbers[~preaggregation_keys.are_near_codes(numbers, self._codes)], None).shift - 1
         )
-        if self._number is None or shift < 1 or focus.split_points or focus.warm_up or GROUP in roles.keys:
+        if self._number is None or shift < 1 or focus.split_points or focus.warm_up:
             return self.rows
+        if GROUP in roles.keys:
+            # A small group needs finer buckets than these first rows tell of. So its rows cross, but without their ids.
+            return ScanInput(self._feed, replace(roles, keys=(GROUP,)), is_summary=True, directions=self._directions())
         buckets = self._stored.groupBy(
             *map(F.expr, preaggregation_keys.bucket_keys(self._number, shift, self._codes))
         ).agg(F.min(self._number).alias("low"), F.max(self._number).alias("high"), F.count(F.lit(1)).alias("rows"))

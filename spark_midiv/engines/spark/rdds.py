@@ -90,7 +90,7 @@ def _column(cells: list[Any], kind: Any, name: str) -> pa.Array:
         return pa.array(list(map(kind.toInternal, cells)) if kind.needConversion() else cells, arrow_type(kind))
     except (pa.ArrowInvalid, TypeError, OverflowError, AttributeError) as error:
         raise InputError(
-            f"column {name!r} has a value that is not a {kind.simpleString()} ({error}); give it one type"
+            f"column {name!r} has a value that is not of type {kind.simpleString()} ({error}); give it one type"
         ) from None
 
 
@@ -182,7 +182,7 @@ def _reader(kind: str, column: str, is_used: bool) -> Callable[[Any], Any]:
             return int(cell)
         if is_used:
             raise InputError(
-                f"{cell!r:.80} in column {column!r} is not a {kind}, as earlier rows are; give it one type"
+                f"{cell!r:.80} in column {column!r} is not of type {kind}, as earlier rows are; give it one type"
             )
         return None
 

@@ -78,13 +78,13 @@ def partition_value(text: str | None, kind: pa.DataType) -> pa.Scalar:
         is_clock = is_timestamp(kind) and not (text.endswith("Z") or set(text[10:]) & set("+-"))
         return (texts.cast(CLOCK_TYPE) if is_clock else texts).cast(kind)[0]
     except pa.ArrowException:
-        raise Unreadable(f"the partition value {text!r} is not plainly a {kind}") from None
+        raise Unreadable(f"the partition value {text!r} is not plainly of type {kind}") from None
 
 
 def _plain(texts: pa.Array, kind: pa.DataType) -> pa.Array:
     pattern = next((pattern for is_kind, pattern in _PLAIN_TEXTS.items() if is_kind(kind)), None)
     if pattern is None or pc.all(pc.match_substring_regex(texts, f"^({pattern})$")).as_py() is False:
-        raise Unreadable(f"the filter takes a text for a {kind} that is not plainly one")
+        raise Unreadable(f"the filter takes a text for type {kind}, which it is not plainly")
     return texts
 
 

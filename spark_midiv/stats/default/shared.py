@@ -136,7 +136,9 @@ def _evidence(positions: FloatArray, penalties: FloatArray, tuning: Tuning) -> F
     positions = positions.clip(positions[:, [tuning.no_minority]], positions[:, [-1 - tuning.no_minority]])
     count, variances = positions.shape[1], np.tile(positions.var(axis=1), 2)
     shifted = np.concatenate([positions, -positions]) + shares * steps
-    logs = np.logaddexp(np.log1p(-shares), np.log(shares) + steps * shifted - steps**2 / 2) - shifted**2 / 2
+    # The logarithm of the mixture's density, as np.logaddexp gives it in three times as long.
+    odds = np.log(shares / (1 - shares)) + steps * shifted - steps**2 / 2
+    logs = np.log1p(-shares) + np.maximum(odds, 0) + np.log(1 + np.exp(-np.abs(odds))) - shifted**2 / 2
     mixed = np.logaddexp.reduce(logs.sum(axis=2), axis=0) - np.log(len(shares))
     widest = np.maximum(variances, 1)
     wider = -count / 2 * (np.log(widest) + variances / widest) - np.log(count) / 2
