@@ -10,6 +10,9 @@ RUN = $(call within,$(VENV)) python
 # Two processes, each with one Spark session. ARGS="-n 0" runs the tests in one.
 PYTEST = -m pytest -n 2 --dist loadfile
 
+# Those two fill both cores, so NumPy's threads would only get in their way.
+test test-slow test-spark35: export OMP_NUM_THREADS = 1
+
 .PHONY: help demo test lint test-slow test-spark35 test-docker fuzz bench quality stubs options-page zip java
 .NOTPARALLEL:
 
@@ -27,7 +30,7 @@ lint: $(VENV)/.has-dev ## Check style, format and types
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-test-slow: java $(VENV)/.has-dev ## Run the tests that install the package or start clusters, servers and browsers
+test-slow: java $(VENV)/.has-dev ## Run the tests that take long, install the package, or start clusters, servers and browsers
 	@$(RUN) $(PYTEST) -m slow $(ARGS)
 
 test-spark35: java $(VENV_SPARK35)/.has-spark35 ## Run the tests on PySpark 3.5

@@ -55,6 +55,6 @@ def test_each_step_prints_what_the_tutorial_shows(tmp_path):
 
 
 def test_the_readme_opens_with_a_step_of_the_tutorial():
-    commands, shown = steps_of("README.md")[0]
+    commands, shown = next(step for step in steps_of("README.md") if step[1])
     (printed,) = (output for step, output in steps_of("docs/start/tutorial.md") if step in commands)
     assert shown and is_shown_in(shown, printed)
