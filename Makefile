@@ -22,7 +22,7 @@ help: ## List these targets
 demo: java $(VENV)/.has-demo ## Find the storm days in a year of flights; writes out/demo
 	@$(RUN) scripts/demo.py
 
-test: java $(VENV)/.has-dev ## Run the tests that share a Spark session
+test: java $(VENV)/.has-dev ## Run the quick tests, which share a Spark session
 	@$(RUN) $(PYTEST) $(ARGS)
 
 lint: $(VENV)/.has-dev ## Check style, format and types
@@ -31,10 +31,10 @@ lint: $(VENV)/.has-dev ## Check style, format and types
 	$(BIN)/mypy
 
 test-slow: java $(VENV)/.has-dev ## Run the tests that take long, install the package, or start clusters, servers and browsers
-	@$(RUN) $(PYTEST) -m slow $(ARGS)
+	@$(RUN) $(PYTEST) -m 'slow or long' $(ARGS)
 
 test-spark35: java $(VENV_SPARK35)/.has-spark35 ## Run the tests on PySpark 3.5
-	@$(call within,$(VENV_SPARK35)) python $(PYTEST) $(ARGS)
+	@$(call within,$(VENV_SPARK35)) python $(PYTEST) -m 'not slow' $(ARGS)
 
 test-docker: $(VENV)/.has-dev ## Build the image, then run the demo and the cluster in it
 	@$(call within,$(VENV)) scripts/with_base_image.sh python -m pytest -m slow tests/deploy/docker $(ARGS)

@@ -158,6 +158,7 @@ def test_without_periods_volume_compares_a_sequence_with_its_fleet(run_job):
     ]
 
 
+@pytest.mark.long
 def test_both_engines_go_on_alike_from_a_backtest_to_an_absent_id_and_an_empty_input(year, run_job, tmp_path):
     (tmp_path / "model.json").write_bytes(year.model.to_bytes())
     first = run_job("score", year.rows.query(f"{FITTED_DAYS} <= day < 70"), "--model", tmp_path)

@@ -16,6 +16,7 @@ def test_weekends_that_stand_far_apart_are_typical_of_their_season(ids):
     assert len(weekends) == 20 * ids and np.mean(weekends.p_value <= 0.01) <= 0.1
 
 
+@pytest.mark.long
 def test_in_a_growing_year_the_holidays_are_flagged_and_few_other_days():
     year = simulated_year(np.random.default_rng(0), 1, 400, 364)
     for flagged in backtests(year).values():

@@ -90,6 +90,7 @@ def test_results_too_large_for_the_driver_merge_in_tasks_alike(engine, readings,
     assert counts == by_hand(readings, values, on_driver.grids)
 
 
+@pytest.mark.long
 def test_of_a_million_categories_the_common_keep_their_cells_and_the_rest_are_pooled_with_a_warning(spark, on_spark):
     word = F.when(F.col("id") < 10**6, F.concat(F.lit("a rare word, "), "id")).otherwise(
         F.col("id").cast("string")[7:1]

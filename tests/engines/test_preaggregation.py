@@ -59,6 +59,7 @@ def counts_of(rows, settings):
 
 
 @pytest.mark.parametrize("named", CASES.values(), ids=CASES)
+@pytest.mark.long
 def test_far_fewer_rows_cross_to_python_and_nothing_else_changes(readings, named, monkeypatch):
     settings, crossed, pooled = Settings(**named), [], preaggregation._Preaggregation._kept
     monkeypatch.setattr(

@@ -61,6 +61,7 @@ def test_a_floor_withholds_flags_and_the_session_is_left_as_it_was(spark, fleet,
     assert state() == before
 
 
+@pytest.mark.long
 def test_a_fleet_too_large_to_fit_on_whole_does_not_depend_on_partitioning(spark, run_job, tmp_path):
     table = binomial_fleet(sequences=6000, outliers=0, samples=40)
     table.loc[table["sequence_id"] == "s17", "value"] = 11

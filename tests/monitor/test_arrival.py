@@ -24,7 +24,8 @@ def daily(folder, rows, *options, kind="parquet"):
     return monitor
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))])
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.long
 def test_any_order_of_arrival_gives_the_verdicts_of_one_run(tmp_path, seed):
     rng, kind = np.random.default_rng(seed), ("parquet", "csv")[seed % 2]
     rows = without(days(0, 75, levels=LEVELS | {"N": 5}, size=90), "N", range(rng.integers(5, 40)))

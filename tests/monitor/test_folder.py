@@ -28,6 +28,7 @@ class Killed(BaseException):
 
 
 @pytest.mark.parametrize("is_first", [True, False])
+@pytest.mark.long
 def test_a_run_that_dies_at_any_step_is_completed_by_the_next(monitor, tmp_path, monkeypatch, is_first):
     if not is_first:
         monitor.run(40)
@@ -108,6 +109,7 @@ def test_input_that_only_spark_reads_is_counted_whole(monitor, tmp_path, spark):
     assert_same(monitor.run(46, *more), Monitor(tmp_path, output="once").run(46))
 
 
+@pytest.mark.long
 def test_input_and_folder_may_lie_on_s3(monitor, tmp_path):
     pytest.importorskip("moto")
     with s3_server() as client:

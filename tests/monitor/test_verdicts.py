@@ -30,6 +30,7 @@ def test_under_baseline_fleet_an_id_is_judged_by_all(backtest):
     assert {shop for shop, _ in found.flagged} == {"Z"} and len(found.flagged) > 70
 
 
+@pytest.mark.long
 def test_clean_days_are_seldom_flagged(backtest):
     rows = days(0, 328, levels={f"s{number}": 1.5**number for number in range(20)}, size=60)
     found = backtest(rows.assign(amount=rows.amount * 1.005**rows.day), options=(*OPTIONS[:4], *OPTIONS[6:]))
@@ -223,6 +224,7 @@ def test_counts_alone_are_watched(backtest):
 
 
 @pytest.mark.parametrize(("period", "last"), [("1h", 23), ("15min", 95), ("1w", 0)])
+@pytest.mark.long
 def test_other_periods_have_defaults_that_suit_them(tmp_path, period, last):
     length = 140 if period == "1w" else 36
     fault = range(133, 140) if period == "1w" else [35]

@@ -98,6 +98,7 @@ def test_a_new_segment_is_named_for_what_is_wrong_in_it():
     assert found.segment.to_dict() == {59: "app=ios 2"} and found.reason.item().endswith("all in app=ios 2")
 
 
+@pytest.mark.long
 def test_clean_fleets_keep_their_false_discovery_rate():
     assert sum(not outliers(orders(40, (50, 300, 2000)[seed % 3], seed)).empty for seed in range(24)) <= 2
 
@@ -114,6 +115,7 @@ def test_rare_values_are_pooled():
     assert result.to_pandas().query("is_outlier").segment.to_dict() == {9: "country=PT"}
 
 
+@pytest.mark.long
 def test_both_engines_agree_a_model_remembers_and_the_page_charts_the_segment(run_job, tmp_path):
     rows = changed(orders(40), "day == 30 and country == 'IS'", wait=np.nan)
     fitted = run_job("detect", rows, **BY_DAY)

@@ -56,6 +56,7 @@ def test_a_daily_monitor_keeps_its_answers_as_its_window_moves(tmp_path):
     assert list(scores.index[scores["is_outlier"]]) == [(76, "b")]
 
 
+@pytest.mark.long
 def test_a_stream_follows_its_models_answers(spark, tmp_path):
     history = pd.concat([readings(hour, faulty=[2] if hour > -4 else []) for hour in range(-8, 0)])
     hours = [START - pd.Timedelta(hours=ago) for ago in (1, 2, 3)]
@@ -72,6 +73,7 @@ def test_a_stream_follows_its_models_answers(spark, tmp_path):
     assert outliers(scores, "sensor") == [str(FIRST_ID + 5)]
 
 
+@pytest.mark.long
 def test_a_pipeline_keeps_the_path_of_its_answers(spark, tmp_path):
     answers(no=WIDE[:3]).to_csv(path := tmp_path / "answers.csv", index=False)
     Pipeline(stages=[MIDivergenceDetector(labels=str(path))]).save(str(tmp_path / "pipeline"))

@@ -82,6 +82,7 @@ def test_a_file_may_have_units_that_the_one_before_it_lacks(tmp_path):
     assert table_in(tmp_path) == [NAMES, *ROWS, *ROWS]
 
 
+@pytest.mark.long
 def test_what_spark_writes_is_read_in_each_of_its_codecs(spark, tmp_path):
     frame = spark.range(0, 60_000, 1, 1).selectExpr("concat('s', id % 7) AS sequence_id", "id AS value")
     for codec in ("snappy", "deflate", "lz4"):

@@ -99,6 +99,7 @@ def stored(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("ansi", "session_zone"), [("true", ZONE), ("false", "UTC")])
+@pytest.mark.long
 def test_filters_keep_the_rows_that_spark_keeps(spark, stored, ansi, session_zone):
     table, path = stored
     plain, footer = table.to_batches()[0], pq.read_metadata(path)

@@ -11,6 +11,7 @@ from tests.streaming.following import follow, totals
 from tests.streaming.sensors import FIRST_ID, SENSORS, as_frame, assert_as_batch, deliver, readings
 
 
+@pytest.mark.long
 def test_a_folder_is_followed_past_a_backlog_late_rows_and_a_corrupt_file(
     spark, sensor_model, saved_model, tmp_path, capsys
 ):
@@ -132,6 +133,7 @@ def test_a_place_that_cannot_be_followed_or_written_is_refused_before_spark_star
         assert message in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_a_file_that_is_empty_when_spark_finds_it_is_read_once_it_has_rows(spark, sensor_model, saved_model, tmp_path):
     source, output = tmp_path / "in {a,b} [1]", tmp_path / "out, {c}"
     command, hours = [source, "--model", saved_model, "-o", output], [readings(0), readings(1), readings(2, (0, 1))]

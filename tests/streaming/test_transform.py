@@ -78,6 +78,7 @@ def test_a_checkpoint_refuses_another_model(spark, run):
         started(spark, other, run.folder).processAllAvailable()
 
 
+@pytest.mark.long
 def test_state_is_released_as_200_periods_close(spark, sensor_model, tmp_path):
     query, states = started(spark, sensor_model, tmp_path), []
     try:
