@@ -1,7 +1,8 @@
 """Fit the default method: choose exemplars, measure the examples against them, and learn the null from that."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,9 +32,13 @@ HALF = 0.5
 
 
 class _Learned(NamedTuple):
-    """A fit's parameters; and of the fleet's examples, the scores and who is an outlier, or an extreme one."""
+    """Of the fleet's examples, the scores and who is an outlier, or an extreme one.
 
-    parameters: Parameters
+    The ``parameters`` are made on demand, since only the pass that is kept needs to rank, and to test each view.
+    """
+
+    parameters: Callable[[], Parameters]
+    shared: Shared | None
     scores: FloatArray
     is_outlier: NDArray[np.bool_]
     is_extreme: NDArray[np.bool_]
@@ -55,16 +60,17 @@ def learn(grid: Grid, method: Method, fleet: Sequences, reference: Sequences | N
     is_outlier, rest = learned.is_outlier, ~learned.is_extreme
     if variety.is_uniform and rows.fleet > np.count_nonzero(rest) >= max(rows.fleet * HALF, tuning.enough_examples):
         others = replace(fleet, counts=fleet.counts[rest], strata=None if fleet.strata is None else fleet.strata[rest])
-        learned = replace(learner, fleet=others, known_shared=learned.parameters.scorer.shared).learned()
+        learned = replace(learner, fleet=others, known_shared=learned.shared).learned()
         is_outlier = ~rest
         is_outlier[rest] = learned.is_outlier
 
-    exemplars = learned.parameters.exemplars
+    parameters = learned.parameters()
+    exemplars = parameters.exemplars
     typical = rows.counts[: len(is_outlier)][~is_outlier]
     regimes = regime_of(views_of(exemplars, layouts, tuning.outward), typical)
     sizes = np.bincount(regimes, minlength=exemplars.regimes.max() + 1) * fleet.total / len(is_outlier)
     warnings = warnings_for(layouts, learner.share, fleet, reference, is_outlier[: rows.fleet])
-    parameters = replace(learned.parameters, regime_sizes=tuple(np.rint(sizes).astype(int).tolist()), warnings=warnings)
+    parameters = replace(parameters, regime_sizes=tuple(np.rint(sizes).astype(int).tolist()), warnings=warnings)
     return DefaultFit(grid, method, parameters, tuning)
 
 
@@ -127,27 +133,27 @@ class _Learner:
         )
         scales = Scales.fit(steady, noise.grain, tuning.bulk if self.reference else self._examples.bulk, tuning)
         tests = Tests.fit(scales.values(steady, each_view=False), self._examples, noise, tuning)
-        each_view = scales.values(steady, each_view=True) if self.layouts[1:] else None
-        view_tests = each_view and Tests.fit(each_view, self._examples, noise, tuning)
 
-        ranker, located = self._ranker(comparer) if tuning.neighbours else (None, None)
-        sizes = SizeTest.fit(located, found.lengths, tuning) if located and self._is_varied else None
+        ranking = cache(partial(self._ranker, comparer))
+        located = ranking()[1] if tuning.neighbours and self._is_varied else None
+        sizes = SizeTest.fit(located, found.lengths, tuning) if located else None
         scorer = Scorer(scales, tests, self._shared, sizes)
         scores = scorer.scores(found, centres, located, tuning)
         is_outlier = q_values(ndtr(-scores[judged])) <= tuning.fit_fdr
         # The test of size has a heavy tail on purpose, and ranks would take back the flags that it gives.
         flagged_from = scores[judged][is_outlier].min(initial=np.inf) if sizes else np.inf
         ranks = Ranks.fit(np.delete(scores, np.flatnonzero(is_outlier[: rows.fleet])), flagged_from, tuning)
-        if ranker and located:
-            strangeness = ranker.strangeness(located.distances, ranks.scores(scores), tuning)
-            threshold = exact_threshold(strangeness[rows.representative(tuning)], tuning)
-            ranker = replace(ranker, threshold=max(threshold, tuning.chance_score * ranker.by_chance))
         # Members of a shared departure stay, since they are what shows its direction.
         alone = replace(scorer, shared=None).scores(found, centres, located, tuning)
         is_extreme = alone[: rows.fleet] > tuning.extreme_score
-        exemplars = self._pool[0]
-        parameters = Parameters(omega, exemplars, noise, scorer, ranks, view_tests, (), (), ranker, self.share)
-        return _Learned(parameters, scores[judged], is_outlier, is_extreme & (tuning.extreme_score > 0))
+
+        def parameters() -> Parameters:
+            each_view = scales.values(steady, each_view=True) if self.layouts[1:] else None
+            view_tests = each_view and Tests.fit(each_view, self._examples, noise, tuning)
+            ranker = self._with_threshold(*ranking(), ranks.scores(scores)) if tuning.neighbours else None
+            return Parameters(omega, self._pool[0], noise, scorer, ranks, view_tests, (), (), ranker, self.share)
+
+        return _Learned(parameters, self._shared, scores[judged], is_outlier, is_extreme & (tuning.extreme_score > 0))
 
     def _ranker(self, comparer: Comparer) -> tuple[Ranker, Located]:
         """Return the ranker, as yet without its threshold, and where it finds the examples."""
@@ -158,6 +164,11 @@ class _Learner:
         located = neighbours.locate(rows.counts, rows.strata, rows.is_source)
         medians, spreads = medians_and_spreads(located.distances[:, rows.representative(tuning)], tuning)
         return replace(ranker, medians=medians, spreads=spreads), located
+
+    def _with_threshold(self, ranker: Ranker, located: Located, scores: FloatArray) -> Ranker:
+        strangeness, tuning = ranker.strangeness(located.distances, scores, self.tuning), self.tuning
+        threshold = exact_threshold(strangeness[self._rows.representative(tuning)], tuning)
+        return replace(ranker, threshold=max(threshold, tuning.chance_score * ranker.by_chance))
 
     @cached_property
     def _pool(self) -> tuple[Exemplars, Exemplars]:
