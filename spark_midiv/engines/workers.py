@@ -8,7 +8,6 @@ import os
 import signal
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
@@ -20,7 +19,7 @@ Result = TypeVar("Result")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _MEMORY = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e9"}
-"""What a core is allowed. Where psutil is installed, loky would take 300 MB for a leak, and warn the user of it."""
+"""What a core is allowed. Otherwise loky would take 300 MB for a leak, and warn the user of it."""
 
 
 class Workers(ExitStack):
@@ -44,16 +43,11 @@ class Workers(ExitStack):
             self._pool = loky.ProcessPoolExecutor(
                 self.number - 1, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_THREAD | _MEMORY
             )
-            self.callback(self._end)
+            # They hold nothing, and would take a third of a second to end by themselves.
+            self.callback(self._pool.shutdown, kill_workers=True)
             self._pool.submit(int)  # The processes start with the first task.
             # This process takes tasks too, and its idle BLAS threads would spin on the workers' cores.
             self.enter_context(threadpool_limits(1, "blas"))
-
-    def _end(self) -> None:
-        """The workers hold nothing, and would take a third of a second to end by themselves."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Without pgrep it cannot look for their children, and they have none.
-            self._pool.shutdown(kill_workers=True)
 
     def run(self, tasks: Sequence[Callable[[], Result]]) -> list[Result]:
         waiting = deque(enumerate(tasks))

@@ -135,6 +135,15 @@ def test_numpy_keeps_to_one_thread_beside_the_workers_and_only_for_so_long():
         assert threads() == before
 
 
+def test_a_run_with_workers_exits_where_no_other_program_is_installed():
+    """loky needs psutil for that, so the package must require it, and not only its tests."""
+    required = (ROOT / "pyproject.toml").read_text().partition("[project.optional-dependencies]")[0]
+    assert '"psutil' in required
+    program = "from spark_midiv.engines.local import LocalEngine\nwith LocalEngine(2) as engine: engine.tasks_for(1000)"
+    done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, env={"PATH": ""}, capture_output=True, timeout=60)
+    assert (done.returncode, done.stderr) == (0, b"")
+
+
 @pytest.mark.slow
 def test_workers_end_with_a_driver_that_is_killed():
     program = """
