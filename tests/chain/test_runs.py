@@ -136,6 +136,7 @@ def test_a_run_without_the_options_warns_of_gaps_and_its_model_goes_stale_and_ho
     assert "looks stale" in later and "since 2024-03-11, are all flagged" in later and "--lookback 12w" in later
 
 
+@pytest.mark.long
 def test_a_reference_gives_the_season_and_the_volume_and_a_part_of_a_day_is_judged_as_such(run_job):
     rows = shops(70, samples=400)
     rows["value"] += 0.8 * (rows.time.dt.hour < 9)  # Mornings differ, and the input ends with one.
@@ -147,6 +148,7 @@ def test_a_reference_gives_the_season_and_the_volume_and_a_part_of_a_day_is_judg
     assert any("2024-03-10 is only partly covered" in line for line in result.summary["warnings"])
 
 
+@pytest.mark.long
 def test_without_periods_volume_compares_a_sequence_with_its_fleet(run_job):
     rng = np.random.default_rng(0)
     sizes = np.append(rng.poisson(300, 40), [60, 900])

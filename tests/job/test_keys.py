@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from tests.job.fleets import binomial_fleet
 
@@ -26,6 +27,7 @@ def test_ids_of_every_type_keep_it_and_ties_go_by_them(run_job):
     assert len(found.scores) == 80 and found.scores["float"].isna().sum() == 2
 
 
+@pytest.mark.long
 def test_a_sampled_fleet_with_float_ids_is_sampled_alike(run_job):
     ids = np.repeat(np.arange(4500) * 4096.5, 20)
     values = np.random.default_rng(0).binomial(11, np.where(ids == 4096.5, 0.9, 0.45))

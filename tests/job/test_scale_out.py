@@ -68,6 +68,7 @@ def test_a_small_group_is_measured_in_one_task_and_a_large_one_in_several(engine
     assert (placed != placed.shift()).any(axis=1).sum() == len(placed.drop_duplicates())
 
 
+@pytest.mark.long
 def test_groups_on_disk_give_the_scores_and_the_model_of_groups_in_memory(run_job, tmp_path, monkeypatch):
     groups = {f"g{seed}": binomial_fleet(seed=seed) for seed in range(5)}
     table = pd.concat(groups, names=["group", None]).reset_index(level="group")

@@ -38,6 +38,7 @@ def test_mild_outliers_are_found_beside_extreme_ones_up_to_a_quarter_of_the_flee
 
 
 @pytest.mark.parametrize("trait", [{"sequences": 1000}, {"burst": 40}], ids=str)
+@pytest.mark.long
 def test_large_fleets_and_long_bursts_keep_to_the_false_discovery_rate(trait):
     clean = (fleet(np.random.default_rng(seed), 0, **trait)[0] for seed in range(30))
     assert sum(measure_rows(rows).is_outlier.any() for rows in clean) <= 2

@@ -116,6 +116,7 @@ def test_an_earlier_present_takes_later_verdicts_back(tmp_path):
     assert_same(monitor.run(55), one_run(monitor, 55))
 
 
+@pytest.mark.long
 def test_frequent_runs_leave_few_files(tmp_path):
     rows, monitor = days(3, 4), Monitor(tmp_path, *OPTIONS[:-1], "1h")
     for hour, own in rows.groupby(rows.time.dt.hour):

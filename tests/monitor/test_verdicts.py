@@ -185,6 +185,7 @@ def test_a_new_category_is_named_then_learned_and_hides_no_other(backtest):
     assert "'crash'" in found.incidents.reason[0] and "'share'" in found.incidents.reason[1]
 
 
+@pytest.mark.long
 def test_cells_follow_values_that_drift_far(backtest):
     rows = days(0, 400, levels={"A": 10})
     rows = times(rows.assign(amount=rows.amount * 1.008**rows.day), "A", 2.5, 390, 391)

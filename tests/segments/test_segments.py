@@ -139,6 +139,7 @@ def test_a_reference_shows_what_is_typical_of_each_segment():
         assert outliers(rows, reference=reference).segment.to_dict() == dict.fromkeys(range(5, 10), "country=SE")
 
 
+@pytest.mark.long
 def test_a_lookback_learns_segments_from_the_periods_before_also_in_a_chain(tmp_path):
     rows = changed(orders(64), "day == 62 and country == 'IS'", wait=np.nan)
     whole = run_on("local", tmp_path / "whole", "detect", rows, **BY_DAY, lookback="6w")
@@ -148,6 +149,7 @@ def test_a_lookback_learns_segments_from_the_periods_before_also_in_a_chain(tmp_
     assert rest.scores.score.tolist() == whole.scores.score[50:].tolist()
 
 
+@pytest.mark.long
 def test_a_monitor_names_segments_however_the_rows_arrive(tmp_path):
     rows = changed(orders(50), "day == 40 and country == 'PT'", wait=np.nan)
     rows = changed(

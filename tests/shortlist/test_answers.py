@@ -79,6 +79,7 @@ def test_answers_tell_kinds_of_order_apart(run_job):
 
 
 @pytest.mark.parametrize("more", [{}, {"per_period": True}, {"lookback": "4w", "season": "week"}], ids=str)
+@pytest.mark.long
 def test_answers_for_some_days_hold_for_later_days_like_them(run_job, more):
     samples = shops(50, weekend=0)
     samples.loc[(samples["shop"] == "a") & samples["day"].isin([30, 32, 45]), "value"] += 2

@@ -43,6 +43,7 @@ def test_answers_add_up_along_a_chain_of_runs_and_a_later_one_replaces_an_earlie
     assert outliers(score("5", fleet(seed=2), revised).scores) == HOT
 
 
+@pytest.mark.long
 def test_a_daily_monitor_keeps_its_answers_as_its_window_moves(tmp_path):
     samples = shops(80, weekend=0)
     samples.loc[(samples["shop"] == "a") & samples["day"].isin([33, 36, 75]), "value"] += 2

@@ -88,6 +88,7 @@ def with_seconds(samples):
 
 
 @pytest.mark.parametrize("form", ["parquet", "orc", "csv", "jsonl"])
+@pytest.mark.long
 def test_feeds_formats_filters_and_file_systems_give_the_same_rows(spark, on_spark, tmp_path, monkeypatch, form):
     monkeypatch.setattr(shares, "_LEAST_BYTES_PER_TASK", 1)
     rng = random.Random(form)

@@ -66,6 +66,7 @@ def test_a_folder_is_followed_past_a_backlog_late_rows_and_a_corrupt_file(
 
 
 @pytest.mark.parametrize("form", ["csv", pytest.param("json", marks=pytest.mark.slow)])
+@pytest.mark.long
 def test_text_that_arrives_in_an_empty_folder_is_cut_into_days_of_a_zone(spark, saved_model, tmp_path, form, capsys):
     source, output = tmp_path / "in", tmp_path / "out"
     source.mkdir()
