@@ -4,10 +4,10 @@ import shutil
 import tempfile
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
-from itertools import chain, repeat
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -128,8 +128,7 @@ def _store(partition: Partition, folder: Path, keys: Sequence[str], shards: int)
     stored: dict[int, _Stored] = defaultdict(list)
     path, file, size = folder / uuid.uuid4().hex, None, 0
     with ExitStack() as stack:
-        pieces = sharded(partition(), keys, shards) if shards > 1 else zip(repeat(0), partition())
-        for shard, batch in ((shard, batch) for shard, rows in pieces for batch in conformed([rows], rows.schema)):
+        for shard, batch in _by_shard(partition(), keys, shards):
             content = packed(batch)
             size += len(content)
             if size <= MAX_HELD_BYTES:
@@ -140,6 +139,14 @@ def _store(partition: Partition, folder: Path, keys: Sequence[str], shards: int)
                 file = stack.enter_context(path.open("wb"))
             stored[shard].append(_OnDisk(path, file.tell(), file.write(content)))
     return [stored[shard] for shard in range(shards)]
+
+
+def _by_shard(batches: Batches, keys: Sequence[str], shards: int) -> Iterator[tuple[int, pa.RecordBatch]]:
+    if shards == 1:
+        return ((0, batch) for batch in batches)
+    return (
+        (shard, batch) for shard, rows in sharded(batches, keys, shards) for batch in rows.to_batches() if len(batch)
+    )
 
 
 def _loaded(stored: _Stored, schema: pa.Schema) -> Batches:
